@@ -1,0 +1,67 @@
+//! What method `burst` keeps: bursts, and the steps of the Markov chain that plays them.
+
+use serde::{Deserialize, Serialize};
+
+use super::Edge;
+use crate::event::Nanos;
+use crate::motif::Motif;
+
+/// A run of related events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Burst {
+    pub start: Nanos,
+    pub first_edge: Edge,
+    /// The number of events, the first included.
+    pub length: u32,
+}
+
+/// One kind of step within a burst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Step {
+    /// The context (the motif of the burst's last `l_max - 1` events), then the step's event.
+    pub motif: Motif,
+    /// The gap before the context's last event was zero.
+    pub after_zero_gap: bool,
+    pub gap: GapBucket,
+}
+
+/// A bucket of the gap histogram: zero, then four per octave of nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct GapBucket(pub u8);
+
+impl GapBucket {
+    #[inline]
+    pub fn of(gap: Nanos) -> Self {
+        if gap < 4 {
+            return Self(gap as u8);
+        }
+        let shift = gap.ilog2() - 2;
+        Self((4 * shift as Nanos + (gap >> shift)) as u8)
+    }
+
+    /// The smallest gap in the bucket, and the largest.
+    pub fn bounds(self) -> (Nanos, Nanos) {
+        if self.0 < 4 {
+            return (self.0.into(), self.0.into());
+        }
+        let shift = (u32::from(self.0) / 4 - 1).min(60);
+        let low = Nanos::from(4 + self.0 % 4) << shift;
+        (low, low + ((1 << shift) - 1))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_gap_lies_within_its_bucket_and_buckets_touch() {
+        for gap in (0..5000).chain([1_000_000_007, Nanos::MAX]) {
+            let (low, high) = GapBucket::of(gap).bounds();
+            assert!((low..=high).contains(&gap), "{gap}");
+        }
+        for bucket in 0..GapBucket::of(Nanos::MAX).0 {
+            assert_eq!(GapBucket(bucket).bounds().1 + 1, GapBucket(bucket + 1).bounds().0);
+        }
+    }
+}
