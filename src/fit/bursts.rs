@@ -1,0 +1,112 @@
+//! The open bursts: each event joins one, or opens one.
+
+use serde::{Deserialize, Serialize};
+
+use super::pane::{Pane, Segment};
+use super::processes::Expiry;
+use super::store::{NONE, Slab};
+use crate::event::Nanos;
+use crate::model::burst::{GapBucket, Step};
+use crate::model::{Edge, Params};
+use crate::motif::{MAX_EVENTS, Motif};
+
+/// On a busy stream a burst would never end, and a very long one strays in time when played.
+const MAX_LENGTH: u16 = 1024;
+
+/// Events of a context need not touch each other, so each may bring two nodes.
+const CONTEXT_NODES: usize = 2 * MAX_EVENTS;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct OpenBurst {
+    /// The motif of its last `l_max - 1` events.
+    pub context: Motif,
+    /// The context's nodes by digit, then [`NONE`].
+    pub nodes: [u32; CONTEXT_NODES],
+    pub last_time: Nanos,
+    after_zero_gap: bool,
+    pub length: u16,
+    /// The number of its latest segment.
+    segment: u32,
+}
+
+impl OpenBurst {
+    #[inline]
+    fn places_of(&self, node: u32) -> u32 {
+        self.nodes.iter().enumerate().fold(0, |bits, (digit, &held)| bits | u32::from(held == node) << digit)
+    }
+
+    /// The node's digit, which is the next unused one if the context does not hold it.
+    #[inline]
+    fn digit(&self, node: u32) -> u8 {
+        (self.places_of(node) | self.places_of(NONE)).trailing_zeros() as u8 % CONTEXT_NODES as u8
+    }
+
+    #[inline]
+    fn step(&mut self, edge: Edge, now: Nanos, l_max: u8) -> Step {
+        let (source, target) = (self.digit(edge.source), self.digit(edge.target));
+        let gap = now - self.last_time;
+        let motif = self.context.then(source, target);
+        let step = Step { motif, after_zero_gap: self.after_zero_gap, gap: GapBucket::of(gap) };
+        self.nodes[usize::from(source)] = edge.source;
+        self.nodes[usize::from(target)] = edge.target;
+        self.context = if motif.len() < l_max.into() {
+            motif
+        } else {
+            let before = std::mem::replace(&mut self.nodes, [NONE; CONTEXT_NODES]);
+            motif.without_first(|old, new| self.nodes[usize::from(new)] = before[usize::from(old)])
+        };
+        (self.last_time, self.after_zero_gap) = (now, gap == 0);
+        self.length += 1;
+        step
+    }
+}
+
+#[derive(Default)]
+pub struct Bursts {
+    pub open: Slab<OpenBurst>,
+}
+
+impl Bursts {
+    /// Adds the event to a burst and returns its slot. `last` holds the last burst of each end.
+    #[inline]
+    pub fn add(
+        &mut self,
+        (edge, now): (Edge, Nanos),
+        last: [u32; 2],
+        (params, expiry): (&Params, Expiry),
+        pane: &mut Pane,
+    ) -> u32 {
+        // One that holds both ends comes first, then the most recent, then the source's.
+        let rank = |slot: u32, own: u32, other: u32| {
+            let burst = self.open.get(slot)?;
+            let can_grow = burst.last_time >= expiry.earliest && burst.length < MAX_LENGTH;
+            (can_grow && burst.places_of(own) != 0).then(|| (burst.places_of(other) != 0, burst.last_time))
+        };
+        let slot = match (rank(last[0], edge.source, edge.target), rank(last[1], edge.target, edge.source)) {
+            (None, None) => NONE,
+            (of_source, of_target) if of_source >= of_target => last[0],
+            _ => last[1],
+        };
+        let mut segment = Segment { start: now, first_edge: edge, length: 1, continues: None };
+        let Some(burst) = self.open.get_mut(slot) else {
+            let mut nodes = [NONE; CONTEXT_NODES];
+            (nodes[0], nodes[1]) = (edge.source, edge.target);
+            let segment = pane.add_segment(segment);
+            let burst =
+                OpenBurst { context: Motif::COLD, nodes, last_time: now, after_zero_gap: false, length: 1, segment };
+            return self.open.insert(burst);
+        };
+        *pane.steps.entry(burst.step(edge, now, params.l_max)).or_default() += 1;
+        if let Some(own) = pane.segment_mut(burst.segment) {
+            own.length += 1;
+        } else {
+            segment.continues = Some(burst.segment);
+            burst.segment = pane.add_segment(segment);
+        }
+        slot
+    }
+
+    pub fn sweep(&mut self, budget: usize, expiry: Expiry) {
+        self.open.sweep(budget, |_, burst| burst.last_time < expiry.earliest || burst.length >= MAX_LENGTH);
+    }
+}

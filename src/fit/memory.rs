@@ -1,0 +1,139 @@
+//! Frees what has left the window, and shortens the window when memory runs short.
+//!
+//! Sweeps go a little at a time between events, so that fitting never pauses for long.
+
+use super::Fitter;
+use super::processes::Expiry;
+use crate::event::Nanos;
+
+pub const EVENTS_BETWEEN_CHORES: u64 = 1024;
+
+/// A sweep ends before its table has grown by a thirtieth.
+const SWEEP_BUDGET: usize = 64 * EVENTS_BETWEEN_CHORES as usize;
+
+/// What an event costs when both of its ids are new, without the ids' text.
+const WORST_EVENT_BYTES: u64 = 400;
+
+/// The least that a pane holds when no window sets the panes' width.
+const MIN_PANE_EVENTS: usize = 4096;
+
+pub struct Housekeeping {
+    limit: usize,
+    /// The current timestamp alone has used up the limit, so its further events are dropped.
+    pub instant_is_full: bool,
+    /// Panes were shed, and the sweeps that free their nodes and edges have not finished.
+    shedding: bool,
+    /// `dead_below` and the number of nodes when nodes were last swept.
+    last_node_sweep: (u32, usize),
+}
+
+impl Default for Housekeeping {
+    fn default() -> Self {
+        Self { limit: usize::MAX, instant_is_full: false, shedding: false, last_node_sweep: (0, 0) }
+    }
+}
+
+impl Fitter {
+    /// Keeps [`Fitter::heap_bytes`] near `limit` by giving up the oldest panes.
+    pub(crate) fn set_memory_limit(&mut self, limit: usize) {
+        self.housekeeping.limit = limit;
+    }
+
+    pub(crate) fn heap_bytes(&self) -> usize {
+        let open = self.processes.heap_bytes() + self.bursts.open.live_bytes();
+        open + self.window.heap_bytes() + self.nodes.heap_bytes() + self.edges.heap_bytes()
+    }
+
+    /// Runs every [`EVENTS_BETWEEN_CHORES`] events, and may be called when there are none.
+    #[cold]
+    pub(crate) fn do_chores(&mut self) {
+        if self.pane_is_full() {
+            self.pane_end = Nanos::MIN;
+        }
+        self.start_due_sweeps();
+        self.sweep();
+        self.housekeeping.shedding &= self.is_sweeping();
+        let limit = self.housekeeping.limit;
+        if limit < usize::MAX && !self.housekeeping.shedding && self.heap_bytes() > limit {
+            self.shed_panes();
+        }
+    }
+
+    /// Panes end early so that memory can be given up in small steps. Without a window they grow
+    /// with the stream, which keeps their number small.
+    fn pane_is_full(&self) -> bool {
+        let pane = &self.window.current;
+        let events = pane.edges.len();
+        let worst_bytes = events as u64 * WORST_EVENT_BYTES + pane.id_bytes;
+        worst_bytes > self.housekeeping.limit as u64 / 16
+            || self.params.window.is_none() && events >= MIN_PANE_EVENTS.max(self.progress.fitted as usize / 8)
+    }
+
+    fn start_due_sweeps(&mut self) {
+        if self.processes.open.is_due_for_sweep() {
+            self.processes.open.start_sweep();
+        }
+        if self.bursts.open.is_due_for_sweep() {
+            self.bursts.open.start_sweep();
+        }
+        if self.window.first == 1 {
+            return;
+        }
+        let is_worth_it = |held: usize, live: u64| held as u64 > live + live / 16;
+        if !self.edges.is_sweeping() && is_worth_it(self.edges.len(), self.census.edges.total()) {
+            self.edges.start_sweep();
+        }
+        // Nodes stay while a process may hold them, so a sweep waits until more can have died.
+        let nodes = &mut self.nodes.states;
+        let (dead_below, held_before) = self.housekeeping.last_node_sweep;
+        let can_have_died = self.window.evicted_ends.len() / 16 < (self.window.dead_below - dead_below) as usize
+            || nodes.len() > held_before + held_before / 16 && self.window.dead_below > dead_below;
+        if !nodes.is_sweeping() && can_have_died && is_worth_it(nodes.len(), self.census.nodes.total()) {
+            self.housekeeping.last_node_sweep = (self.window.dead_below, nodes.len());
+            nodes.start_sweep();
+        }
+    }
+
+    fn sweep(&mut self) {
+        let expiry = self.expiry();
+        self.processes.sweep(SWEEP_BUDGET, expiry);
+        // A burst that has been silent since before the window gives way when memory is short.
+        let floor = if self.housekeeping.shedding { self.window.start } else { Nanos::MIN };
+        self.bursts.sweep(SWEEP_BUDGET, Expiry { earliest: expiry.earliest.max(floor), ..expiry });
+        self.edges.sweep(SWEEP_BUDGET, self.window.first);
+        self.nodes.sweep(SWEEP_BUDGET / 2, expiry.dead_below, |node| self.processes.forget_list(node.waiting));
+    }
+
+    fn is_sweeping(&self) -> bool {
+        self.edges.is_sweeping()
+            || self.nodes.states.is_sweeping()
+            || self.processes.open.is_sweeping()
+            || self.bursts.open.is_sweeping()
+    }
+
+    /// Gives up about a tenth of the window, with the processes that began in evicted panes.
+    pub(super) fn shed_panes(&mut self) {
+        // What lingers from panes that the window has passed goes before any pane within it.
+        if self.window.evicted_ends.is_empty() {
+            if self.window.sealed.is_empty() {
+                self.housekeeping.instant_is_full = true;
+                self.window.shortened = true;
+                self.pane_end = Nanos::MIN;
+                return;
+            }
+            let mut surplus = self.window.panes().map(|pane| pane.edges.len()).sum::<usize>() / 10 + 1;
+            while let Some(pane) = self.window.sealed.front().filter(|_| surplus > 0) {
+                surplus = surplus.saturating_sub(pane.edges.len());
+                self.evict_oldest_pane();
+            }
+            let start = self.window.sealed.front().map_or(self.window.current.first_time, |pane| pane.first_time);
+            (self.window.start, self.window.shortened) = (start, true);
+        }
+        self.window.bury_before(Nanos::MAX);
+        self.housekeeping.shedding = true;
+        self.edges.start_sweep();
+        self.nodes.states.start_sweep();
+        self.processes.open.start_sweep();
+        self.bursts.open.start_sweep();
+    }
+}

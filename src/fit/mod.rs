@@ -1,0 +1,255 @@
+//! Fits the model online: Algorithm 2 and the bursts, in one pass over a sliding window.
+
+mod bursts;
+mod census;
+mod edges;
+mod memory;
+mod nodes;
+mod pane;
+mod processes;
+mod state;
+mod store;
+mod summary;
+mod window;
+
+use self::bursts::Bursts;
+use self::census::Census;
+use self::edges::Edges;
+use self::memory::Housekeeping;
+use self::nodes::Nodes;
+use self::pane::Pane;
+use self::processes::{Expiry, Processes};
+pub(crate) use self::state::FitState;
+use self::store::NONE;
+pub(crate) use self::summary::PendingTally;
+use self::window::{Grid, Window};
+use crate::dropped::{Cause, Dropped, Flaw};
+use crate::event::{Event, MAX_ID_BYTES, Nanos, TIME_RANGE};
+use crate::model::tally::gcd;
+use crate::model::{ColdEvent, Edge, Model, Params, Snapshot};
+
+/// Learns a [`Model`] from events, one at a time.
+///
+/// Push events in their sort order. One that is earlier than the last is dropped and counted, as
+/// are self-loops, exact repeats, empty or overlong ids, and times outside the years 1900 to 2189.
+pub struct Fitter {
+    params: Params,
+    progress: Progress,
+    window: Window,
+    nodes: Nodes,
+    edges: Edges,
+    processes: Processes,
+    bursts: Bursts,
+    census: Censuses,
+    /// An event at or after this time opens a new pane.
+    pane_end: Nanos,
+    housekeeping: Housekeeping,
+}
+
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+struct Progress {
+    /// The time of the last event fitted.
+    now: Nanos,
+    /// How many events have been fitted at that time.
+    events_now: u64,
+    fitted: u64,
+    dropped: Dropped,
+}
+
+struct Censuses {
+    nodes: Census,
+    edges: Census,
+    cold_edges: Census,
+}
+
+impl Censuses {
+    fn new(window: &Window) -> Self {
+        let [nodes, edges, cold_edges] = [(); 3].map(|()| Census::new(window.first, window.sealed.len() + 1));
+        Self { nodes, edges, cold_edges }
+    }
+
+    fn each(&mut self, change: fn(&mut Census)) {
+        [&mut self.nodes, &mut self.edges, &mut self.cold_edges].into_iter().for_each(change);
+    }
+}
+
+impl Fitter {
+    /// A fitter that has seen no events.
+    pub fn new(params: Params) -> Self {
+        let window = Window::default();
+        Self {
+            params,
+            progress: Progress { now: Nanos::MIN, events_now: 0, fitted: 0, dropped: Dropped::default() },
+            census: Censuses::new(&window),
+            window,
+            nodes: Nodes::default(),
+            edges: Edges::default(),
+            processes: Processes::default(),
+            bursts: Bursts::default(),
+            pane_end: Nanos::MIN,
+            housekeeping: Housekeeping::default(),
+        }
+    }
+
+    /// Fits one event.
+    #[inline]
+    pub fn push(&mut self, event: Event<'_>) {
+        if let Err(cause) = self.admit(event).and_then(|()| self.fit(event)) {
+            self.progress.dropped.add(cause, 1);
+        }
+    }
+
+    /// The current counts, probabilities and rates. Open processes count as stopped where they stand.
+    pub fn snapshot(&mut self) -> Snapshot {
+        Snapshot { params: self.params, origin: None, partitions: Vec::new(), tally: self.pending_tally().finish() }
+    }
+
+    /// The model of the current window. Fitting can go on afterwards.
+    pub fn model(&mut self) -> Model {
+        let part = self.freeze().into_part(self.pending_tally().finish());
+        Model { params: self.params, origin: None, parts: vec![part.into()] }
+    }
+
+    /// Counts input that was dropped before it reached the fitter.
+    pub(crate) fn count_dropped(&mut self, dropped: &Dropped) {
+        self.progress.dropped.merge(dropped);
+    }
+
+    pub(crate) fn dropped(&self) -> &Dropped {
+        &self.progress.dropped
+    }
+
+    /// Events fitted since the start, including those that have left the window.
+    pub(crate) fn fitted(&self) -> u64 {
+        self.progress.fitted
+    }
+
+    #[inline]
+    fn admit(&self, event: Event<'_>) -> Result<(), Cause> {
+        let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
+        if !is_id(event.source) || !is_id(event.target) {
+            Err(Cause::Malformed(Flaw::BadId))
+        } else if !TIME_RANGE.contains(&event.time) {
+            Err(Cause::Malformed(Flaw::BadTime))
+        } else if event.source == event.target && !self.params.bipartite {
+            Err(Cause::SelfLoop)
+        } else if event.time < self.progress.now {
+            Err(Cause::Late)
+        } else if event.time == self.progress.now && self.housekeeping.instant_is_full {
+            Err(Cause::OverMemory)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[inline]
+    fn fit(&mut self, event: Event<'_>) -> Result<(), Cause> {
+        let now = event.time;
+        if now != self.progress.now {
+            self.advance_to(now);
+        }
+        let edge = Edge {
+            source: self.nodes.intern(event.source, false),
+            target: self.nodes.intern(event.target, self.params.bipartite),
+        };
+        let rules = (&self.params, self.expiry());
+        let pane = self.window.current_number();
+        let seen = self.edges.entry(edge);
+        if seen.time == now {
+            return Err(Cause::Duplicate);
+        }
+        seen.time = now;
+        self.census.edges.moved(&mut seen.pane, pane);
+
+        let mut is_cold = true;
+        let mut last_bursts = [NONE; 2];
+        for (node, last_burst) in [edge.source, edge.target].into_iter().zip(&mut last_bursts) {
+            let Some(state) = self.nodes.states.get_mut(node) else { continue };
+            self.census.nodes.moved(&mut state.pane, pane);
+            *last_burst = state.burst;
+            let list = std::mem::replace(&mut state.waiting, NONE);
+            self.processes.extend_all((node, list), (edge, now), rules, |extension| {
+                is_cold = false;
+                self.window.count(extension);
+            });
+        }
+        let current = &mut self.window.current;
+        if is_cold {
+            self.processes.open(edge, now, pane);
+            self.census.cold_edges.moved(&mut seen.cold_pane, pane);
+            current.cold_events.push(ColdEvent { time: now, edge });
+        }
+        let burst = self.bursts.add((edge, now), last_bursts, rules, current);
+        for node in [edge.source, edge.target] {
+            if let Some(state) = self.nodes.states.get_mut(node) {
+                state.burst = burst;
+            }
+        }
+        current.edges.push(edge);
+        current.id_bytes += (event.source.len() + event.target.len()) as u64;
+        self.progress.events_now += 1;
+        self.progress.fitted += 1;
+        if self.progress.fitted.is_multiple_of(memory::EVENTS_BETWEEN_CHORES) {
+            self.do_chores();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn expiry(&self) -> Expiry {
+        Expiry { earliest: self.progress.now.saturating_sub(self.params.delta), dead_below: self.window.dead_below }
+    }
+
+    #[inline]
+    fn advance_to(&mut self, now: Nanos) {
+        self.processes.time_moves_on(&mut self.nodes.states);
+        self.progress.now = now;
+        self.progress.events_now = 0;
+        if now >= self.pane_end {
+            self.open_pane(now);
+        }
+        let pane = &mut self.window.current;
+        pane.last_time = now;
+        pane.instants += 1;
+        if now % pane.resolution != 0 {
+            pane.resolution = gcd(pane.resolution, now);
+        }
+    }
+
+    #[cold]
+    fn open_pane(&mut self, now: Nanos) {
+        if self.progress.fitted == 0 {
+            self.window.start = now;
+            self.window.current = Pane::after(&self.window.current, now);
+        } else {
+            self.window.open_pane(now);
+            self.census.each(Census::open_pane);
+        }
+        let grid = Grid::of(&self.params);
+        self.pane_end = grid.map_or(Nanos::MAX, |grid| grid.pane_end(now));
+        if let Some(start) = grid.map(|grid| grid.window_start(now)).filter(|&start| start > self.window.start) {
+            while self.window.sealed.front().is_some_and(|pane| pane.last_time < start) {
+                self.evict_oldest_pane();
+            }
+            (self.window.start, self.window.shortened) = (start, false);
+        }
+        self.window.bury_before(now.saturating_sub(self.params.horizon()));
+        if std::mem::take(&mut self.housekeeping.instant_is_full) {
+            self.shed_panes();
+        }
+    }
+
+    fn evict_oldest_pane(&mut self) {
+        self.window.evict_oldest();
+        self.census.each(Census::evict_pane);
+    }
+}
+
+impl<'a> Extend<Event<'a>> for Fitter {
+    fn extend<I: IntoIterator<Item = Event<'a>>>(&mut self, events: I) {
+        events.into_iter().for_each(|event| self.push(event));
+    }
+}
+
+#[cfg(test)]
+mod tests;

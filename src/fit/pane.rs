@@ -1,0 +1,94 @@
+//! One stretch of event time: the unit in which the window moves.
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::store::Chunked;
+use crate::event::{DAY, Nanos};
+use crate::model::burst::Step;
+use crate::model::{ColdEvent, Edge};
+use crate::motif::Motif;
+
+/// The events of one burst within one pane. Splitting bursts so lets a pane seal when it ends.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Segment {
+    pub start: Nanos,
+    pub first_edge: Edge,
+    pub length: u16,
+    /// The number of the burst's segment before this one.
+    pub continues: Option<u32>,
+}
+
+/// Only the newest pane changes. The times of hot events are not kept.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Pane {
+    pub first_time: Nanos,
+    pub last_time: Nanos,
+    /// The largest divisor of a day of which every time is a multiple.
+    pub resolution: Nanos,
+    /// Distinct timestamps.
+    pub instants: u64,
+    /// The bytes of the events' ids, for judging how much memory the pane may be holding.
+    pub id_bytes: u64,
+    /// The edge of each event.
+    pub edges: Chunked<Edge>,
+    pub cold_events: Chunked<ColdEvent>,
+    /// Segments are numbered through all panes, wrapping around.
+    pub first_segment: u32,
+    pub segments: Chunked<Segment>,
+    pub steps: HashMap<Step, u64>,
+    /// Transitions that this pane's events made, whichever pane their processes belong to. Until
+    /// the pane is sealed, only those of processes from earlier panes.
+    pub transitions_made: HashMap<Motif, u64>,
+}
+
+impl Pane {
+    pub fn after(previous: &Self, time: Nanos) -> Self {
+        Self {
+            first_time: time,
+            last_time: time,
+            resolution: DAY,
+            first_segment: previous.next_segment(),
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    fn next_segment(&self) -> u32 {
+        self.first_segment.wrapping_add(self.segments.len() as u32)
+    }
+
+    #[inline]
+    pub fn add_segment(&mut self, segment: Segment) -> u32 {
+        let number = self.next_segment();
+        self.segments.push(segment);
+        number
+    }
+
+    /// The segment with this number, if it lies in this pane.
+    #[inline]
+    pub fn segment_mut(&mut self, number: u32) -> Option<&mut Segment> {
+        let index = number.wrapping_sub(self.first_segment) as usize;
+        (index < self.segments.len()).then(|| &mut self.segments[index])
+    }
+
+    pub fn freeze(&mut self) -> Self {
+        Self {
+            edges: self.edges.freeze(),
+            cold_events: self.cold_events.freeze(),
+            segments: self.segments.freeze(),
+            steps: self.steps.clone(),
+            transitions_made: self.transitions_made.clone(),
+            ..*self
+        }
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let lists = self.edges.heap_bytes() + self.cold_events.heap_bytes() + self.segments.heap_bytes();
+        lists + map_bytes(&self.steps) + map_bytes(&self.transitions_made)
+    }
+}
+
+pub fn map_bytes<K, V>(map: &HashMap<K, V>) -> usize {
+    map.capacity() * (size_of::<(K, V)>() + 1) * 8 / 7
+}

@@ -1,0 +1,41 @@
+//! A frozen copy of a fitter, from which another thread builds a model or writes a checkpoint.
+
+mod part;
+mod restore;
+
+use serde::{Deserialize, Serialize};
+
+use super::bursts::OpenBurst;
+use super::nodes::NodeState;
+use super::processes::Process;
+use super::store::Slab;
+use super::window::Window;
+use super::{Fitter, Progress};
+use crate::model::Params;
+
+/// All that a fitter knows, less its indexes.
+///
+/// The fields of this type, and of each type within it, are the checkpoint format.
+#[derive(Serialize, Deserialize)]
+pub struct FitState {
+    pub params: Params,
+    progress: Progress,
+    window: Window,
+    nodes: Slab<NodeState>,
+    processes: Slab<Process>,
+    bursts: Slab<OpenBurst>,
+}
+
+impl Fitter {
+    /// Shares the fitter's storage, which is copied only where fitting then changes it.
+    pub(crate) fn freeze(&mut self) -> FitState {
+        FitState {
+            params: self.params,
+            progress: self.progress.clone(),
+            window: self.window.freeze(),
+            nodes: self.nodes.states.freeze(),
+            processes: self.processes.open.freeze(),
+            bursts: self.bursts.open.freeze(),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Builds the model from the panes.
+
+use foldhash::HashMap;
+
+use super::FitState;
+use crate::fit::nodes::NodeState;
+use crate::fit::store::{NONE, Slab};
+use crate::fit::window::Window;
+use crate::model::burst::{Burst, Step};
+use crate::model::tally::Tally;
+use crate::model::{ColdEvent, Edge, Node, Part};
+
+impl FitState {
+    /// `tally` must have been taken at the same moment as this state.
+    pub fn into_part(self, tally: Tally) -> Part {
+        let Self { window, nodes, processes, bursts, .. } = self;
+        // Letting go early spares the fitter from copying what it changes.
+        drop((processes, bursts));
+        let (nodes, numbers) = sorted_nodes(nodes, window.first);
+        let mut cold_events = Vec::with_capacity(tally.cold_events as usize);
+        for cold in window.panes().flat_map(|pane| pane.cold_events.iter()) {
+            cold_events.push(ColdEvent { edge: cold.edge.renumbered(&numbers), ..*cold });
+        }
+        Part {
+            partition: None,
+            pseudonymous: false,
+            nodes,
+            edges: edge_events(&window, &numbers),
+            cold_events,
+            bursts: whole_bursts(&window, &numbers),
+            steps: step_counts(&window),
+            tally,
+        }
+    }
+}
+
+/// The nodes of the window in order, and each slot's place in that order.
+fn sorted_nodes(states: Slab<NodeState>, first_pane: u32) -> (Vec<Node>, Vec<u32>) {
+    let in_window = states.iter().filter(|(_, state)| state.pane >= first_pane);
+    let mut nodes: Vec<(Node, u32)> =
+        in_window.map(|(slot, state)| (Node { id: state.id.clone(), is_target: state.is_target }, slot)).collect();
+    let mut numbers = vec![NONE; states.slot_count()];
+    drop(states);
+    nodes.sort_unstable();
+    for (number, (_, slot)) in (0..).zip(&nodes) {
+        numbers[*slot as usize] = number;
+    }
+    (nodes.into_iter().map(|(node, _)| node).collect(), numbers)
+}
+
+fn edge_events(window: &Window, numbers: &[u32]) -> Vec<(Edge, u64)> {
+    let mut keys = Vec::with_capacity(window.panes().map(|pane| pane.edges.len()).sum());
+    window.panes().flat_map(|pane| pane.edges.iter()).for_each(|edge| keys.push(edge.renumbered(numbers).key()));
+    keys.sort_unstable();
+    keys.chunk_by(u64::eq).map(|run| (Edge::from_key(run[0]), run.len() as u64)).collect()
+}
+
+/// Joins each burst's segments. One that began before the window starts at its first event within.
+fn whole_bursts(window: &Window, numbers: &[u32]) -> Vec<Burst> {
+    let first_segment = window.panes().next().map_or(0, |pane| pane.first_segment);
+    let mut bursts: Vec<Burst> = Vec::new();
+    let mut burst_of_segment: Vec<u32> = Vec::new();
+    for segment in window.panes().flat_map(|pane| pane.segments.iter()) {
+        let previous = segment.continues.map(|number| number.wrapping_sub(first_segment) as usize);
+        let burst = previous.and_then(|index| burst_of_segment.get(index).copied()).unwrap_or_else(|| {
+            bursts.push(Burst { start: segment.start, first_edge: segment.first_edge.renumbered(numbers), length: 0 });
+            bursts.len() as u32 - 1
+        });
+        bursts[burst as usize].length += u32::from(segment.length);
+        burst_of_segment.push(burst);
+    }
+    bursts
+}
+
+fn step_counts(window: &Window) -> Vec<(Step, u64)> {
+    let mut sum: HashMap<Step, u64> = HashMap::default();
+    for (&step, &count) in window.panes().flat_map(|pane| &pane.steps) {
+        let total = sum.entry(step).or_default();
+        *total = total.saturating_add(count);
+    }
+    let mut steps: Vec<_> = sum.into_iter().collect();
+    steps.sort_unstable();
+    steps
+}

@@ -1,0 +1,110 @@
+//! Numbered slots that are reused, with a sweep that frees dead ones a few at a time.
+
+use serde::{Deserialize, Serialize};
+
+use super::Chunked;
+
+#[derive(Serialize, Deserialize)]
+#[serde(from = "Chunked<Option<T>>", bound(deserialize = "T: Deserialize<'de> + Clone"))]
+pub struct Slab<T> {
+    slots: Chunked<Option<T>>,
+    #[serde(skip)]
+    free: Vec<u32>,
+    /// The slots below this one are yet to be swept.
+    #[serde(skip)]
+    unswept: usize,
+    #[serde(skip)]
+    len_after_sweep: usize,
+}
+
+impl<T: Clone> Slab<T> {
+    #[inline]
+    pub fn insert(&mut self, value: T) -> u32 {
+        if let Some(slot) = self.free.pop() {
+            self.slots[slot as usize] = Some(value);
+            return slot;
+        }
+        self.slots.push(Some(value));
+        self.slots.len() as u32 - 1
+    }
+
+    #[inline]
+    pub fn remove(&mut self, slot: u32) {
+        if self.slots[slot as usize].take().is_some() {
+            self.free.push(slot);
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, slot: u32) -> Option<&T> {
+        if (slot as usize) < self.slots.len() { self.slots[slot as usize].as_ref() } else { None }
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, slot: u32) -> Option<&mut T> {
+        if (slot as usize) < self.slots.len() { self.slots[slot as usize].as_mut() } else { None }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
+        (0..).zip(self.slots.iter()).filter_map(|(slot, value)| Some((slot, value.as_ref()?)))
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len() - self.free.len()
+    }
+
+    /// One more than the highest slot ever used.
+    pub fn slot_count(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn live_bytes(&self) -> usize {
+        self.len() * (size_of::<Option<T>>() + size_of::<u32>())
+    }
+
+    /// A copy for reading only.
+    pub fn freeze(&mut self) -> Self {
+        Self { slots: self.slots.freeze(), ..Self::default() }
+    }
+
+    /// Whether enough was inserted since the last sweep to pay for another.
+    pub fn is_due_for_sweep(&self) -> bool {
+        !self.is_sweeping() && self.len() > self.len_after_sweep + (self.slots.len() / 8).max(256)
+    }
+
+    pub fn start_sweep(&mut self) {
+        self.unswept = self.slots.len();
+    }
+
+    pub fn is_sweeping(&self) -> bool {
+        self.unswept > 0
+    }
+
+    /// Visits up to `budget` more slots, and frees those for which `release` returns true.
+    pub fn sweep(&mut self, budget: usize, mut release: impl FnMut(u32, &T) -> bool) {
+        if !self.is_sweeping() {
+            return;
+        }
+        let stop = self.unswept.saturating_sub(budget);
+        for slot in (stop as u32..self.unswept as u32).rev() {
+            if self.get(slot).is_some_and(|value| release(slot, value)) {
+                self.remove(slot);
+            }
+        }
+        self.unswept = stop;
+        self.len_after_sweep = self.len();
+    }
+}
+
+impl<T> Default for Slab<T> {
+    fn default() -> Self {
+        Chunked::default().into()
+    }
+}
+
+impl<T> From<Chunked<Option<T>>> for Slab<T> {
+    fn from(slots: Chunked<Option<T>>) -> Self {
+        let free = (0..).zip(slots.iter()).filter(|(_, value)| value.is_none()).map(|(slot, _)| slot).collect();
+        Self { slots, free, unswept: 0, len_after_sweep: 0 }
+    }
+}

@@ -1,0 +1,118 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+use crate::event::{EventBatch, SECOND};
+
+fn restored(fitter: &mut Fitter) -> Fitter {
+    let bytes = postcard::to_stdvec(&fitter.freeze()).unwrap();
+    Fitter::restore(postcard::from_bytes(&bytes).unwrap()).unwrap()
+}
+
+fn push(fitter: &mut Fitter, time: Nanos, source: impl ToString, target: impl ToString) {
+    fitter.push(Event { time, source: &source.to_string(), target: &target.to_string() });
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn restoring_or_sweeping_at_any_point_changes_nothing(
+        l_max in 2..=8u8,
+        window in prop::option::of(1..40i64),
+        rows in prop::collection::vec((0..3i64, 0..14u8, 0..14u8, 0..12u8), 0..200),
+    ) {
+        let params = Params { l_max, delta: 3 * SECOND, window: window.map(|w| w * SECOND), bipartite: false };
+        let (mut steady, mut disturbed) = (Fitter::new(params), Fitter::new(params));
+        let mut time = 0;
+        for (gap, source, target, action) in rows {
+            time += gap * SECOND;
+            push(&mut steady, time, source, target);
+            push(&mut disturbed, time, source, target);
+            match action {
+                0 => disturbed = restored(&mut disturbed),
+                1..4 => {
+                    disturbed.nodes.states.start_sweep();
+                    disturbed.processes.open.start_sweep();
+                    disturbed.bursts.open.start_sweep();
+                    disturbed.edges.start_sweep();
+                    disturbed.do_chores();
+                }
+                _ => {}
+            }
+        }
+        let model = steady.model();
+        prop_assert_eq!(&disturbed.model(), &model);
+
+        let mut bytes = Vec::new();
+        model.write_to(&mut bytes).unwrap();
+        prop_assert_eq!(Model::from_bytes(&bytes).unwrap(), model);
+    }
+}
+
+#[test]
+fn nodes_and_edges_that_left_the_window_leave_memory() {
+    let mut fitter = Fitter::new(Params { delta: SECOND, window: Some(100 * SECOND), ..Params::default() });
+    let mut after_ten_windows = 0;
+    for n in 0..400_000 {
+        push(&mut fitter, n * SECOND / 100, 2 * n, 2 * n + 1);
+        if n == 100_000 {
+            after_ten_windows = fitter.heap_bytes();
+        }
+    }
+    assert!(fitter.nodes.states.slot_count() < 27_000, "{}", fitter.nodes.states.slot_count());
+    assert!(fitter.edges.len() < 13_000);
+    assert!(fitter.heap_bytes() < after_ten_windows * 13 / 10);
+}
+
+const LIMIT: usize = 8 << 20;
+
+#[test]
+fn at_the_memory_limit_the_oldest_panes_go_and_the_counts_stay_exact() {
+    let mut fitter = Fitter::new(Params::default());
+    fitter.set_memory_limit(LIMIT);
+    for n in 0..200_000 {
+        push(&mut fitter, n, 2 * n, 2 * n + 1);
+        assert!(n % 500 != 0 || fitter.heap_bytes() < LIMIT * 12 / 10);
+    }
+    let tally = restored(&mut fitter).snapshot().tally;
+    let window = tally.window.unwrap();
+    assert!(tally.shortened && tally.events > 10_000);
+    assert_eq!((tally.events, tally.nodes), ((window.end - window.start + 1) as u64, 2 * tally.events));
+}
+
+#[test]
+fn one_timestamp_cannot_exceed_the_memory_limit_and_fitting_recovers() {
+    let mut fitter = Fitter::new(Params::default());
+    fitter.set_memory_limit(LIMIT);
+    (0..200_000).for_each(|n| push(&mut fitter, 5, "hub", n));
+    assert!(fitter.heap_bytes() < LIMIT * 12 / 10);
+    let tally = fitter.snapshot().tally;
+    assert!(tally.shortened);
+    assert_eq!(tally.events + tally.dropped.get(Cause::OverMemory), 200_000);
+
+    (6..10_006).for_each(|time| push(&mut fitter, time, "a", "b"));
+    assert_eq!(fitter.snapshot().events(), 10_000);
+    assert!(fitter.heap_bytes() < LIMIT / 4);
+}
+
+#[test]
+fn a_bipartite_fit_keeps_source_7_apart_from_target_7() {
+    let events =
+        [(1, "7", "7"), (2, "8", "7"), (3, "7", "9")].map(|(time, source, target)| Event { time, source, target });
+    let mut fitter = Fitter::new(Params::default().with_bipartite(true));
+    fitter.extend(EventBatch::from_iter(events).iter());
+    let snapshot = fitter.snapshot();
+    assert_eq!((snapshot.events(), snapshot.tally.nodes), (3, 4));
+    assert_eq!(snapshot.transitions().last().unwrap().to.to_string(), "012103");
+}
+
+#[test]
+fn burst_lengths_add_up_to_the_events_of_the_window() {
+    let mut fitter = Fitter::new(Params { window: Some(600 * SECOND), ..Params::default() });
+    (0..5000).for_each(|n| push(&mut fitter, n * SECOND, n % 2, 1 - n % 2));
+    let model = fitter.model();
+    let part = &model.parts[0];
+    assert_eq!(part.bursts.iter().map(|burst| u64::from(burst.length)).sum::<u64>(), part.tally.events);
+    assert!(part.bursts.len() <= 2, "a conversation stays one burst across panes");
+}
