@@ -1,0 +1,1 @@
+//! SVG drawings shared by the compare report and the live page.

@@ -1,0 +1,1 @@
+//! A model to a lazy, ordered iterator of events.
