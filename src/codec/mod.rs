@@ -11,9 +11,13 @@ use crate::event::{Event, EventBatch, SECOND};
 /// Entry points for the fuzz targets.
 pub mod fuzzing {}
 
-/// The flags that say how input is laid out.
-#[derive(Clone, Debug, Default, clap::Args)]
-pub struct InputOptions {}
+mod encode;
+mod options;
+mod record;
+
+pub use encode::{Destination, Encoder};
+pub use options::{InputOptions, OutputOptions};
+pub use record::{Record, RecordDecoder, Reject};
 
 /// Takes a file's events in their sort order.
 pub trait EventSink {
