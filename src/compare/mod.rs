@@ -1,1 +1,148 @@
-//! The paper's measures of synthetic events against real ones.
+//! How alike real and synthetic events are, by the measures of section 5 of the paper and a few more.
+
+mod json;
+mod measure;
+mod motifs;
+mod profile;
+mod sample;
+mod text;
+mod trace;
+
+use std::collections::BTreeSet;
+
+use self::measure::{Distribution, Statistic};
+use self::motifs::{SIZES, SLICES};
+use self::profile::{Profile, Samples, Timeline};
+use self::trace::{Numbering, Trace};
+use crate::event::{EventBatch, Nanos};
+use crate::motif::Motif;
+
+/// A file with nothing to measure.
+#[derive(Debug, thiserror::Error)]
+#[error("it holds no event between two different nodes; check the file and the flags that name its fields")]
+pub struct NoEvents;
+
+/// Real events, and any number of synthetic runs measured against them.
+pub struct Comparison {
+    delta: Nanos,
+    numbering: Numbering,
+    real_trace: Trace,
+    real_samples: Samples,
+    real: Profile,
+    runs: Vec<Run>,
+}
+
+/// What is kept of one synthetic file.
+struct Run {
+    profile: Profile,
+    /// In the order of [`Distribution::ALL`].
+    ks: [Option<f64>; 4],
+    copied_share: f64,
+    /// It shares no time with the real events, so its slices count from its own first event.
+    shifted: bool,
+}
+
+/// One type of motif on both sides.
+struct MotifRow {
+    motif: Motif,
+    real: u64,
+    synthetic: f64,
+    /// `None` if the real events have no such motif.
+    msre: Option<f64>,
+}
+
+impl Comparison {
+    /// `events` must be sorted. `delta` is the longest gap within a motif.
+    pub fn new(name: String, events: &EventBatch, delta: Nanos, bipartite: bool) -> Result<Self, NoEvents> {
+        let mut numbering = Numbering::new(bipartite);
+        let real_trace = Trace::new(events, &mut numbering)?;
+        let (real, real_samples) = Profile::new(name, &real_trace, delta, Timeline::of(&real_trace));
+        Ok(Self { delta, numbering, real_trace, real_samples, real, runs: Vec::new() })
+    }
+
+    /// `events` must be sorted.
+    pub fn add_run(&mut self, name: String, events: &EventBatch) -> Result<(), NoEvents> {
+        let trace = Trace::new(events, &mut self.numbering.clone())?;
+        let shifted = trace.start() > self.real_trace.end() || trace.end() < self.real_trace.start();
+        let timeline = Timeline::of(&self.real_trace);
+        let timeline = if shifted { Timeline { start: trace.start(), ..timeline } } else { timeline };
+        let (profile, samples) = Profile::new(name, &trace, self.delta, timeline);
+        let ks = Distribution::ALL.map(|which| self.real_samples.get(which).ks_distance(samples.get(which)));
+        let copied_share = trace.count_shared(&self.real_trace) as f64 / trace.events.len() as f64;
+        self.runs.push(Run { profile, ks, copied_share, shifted });
+        Ok(())
+    }
+
+    /// What a reader must know in order not to misread the figures.
+    pub fn notes(&self) -> Vec<String> {
+        let note = |run: &Run| {
+            format!(
+                "{} shares no time with the real events, so the KS of timestamps is 1 and its time slices count \
+                 from its own first event",
+                run.profile.name
+            )
+        };
+        self.runs.iter().filter(|run| run.shifted).map(note).collect()
+    }
+
+    fn mean(&self, value: impl Fn(&Run) -> f64) -> f64 {
+        self.runs.iter().map(value).sum::<f64>() / self.runs.len().max(1) as f64
+    }
+
+    /// `None` unless every run has a value.
+    fn mean_if_defined(&self, value: impl Fn(&Run) -> Option<f64>) -> Option<f64> {
+        Some(self.runs.iter().map(value).sum::<Option<f64>>()? / self.runs.len().max(1) as f64)
+    }
+
+    fn synthetic(&self, statistic: Statistic) -> Option<f64> {
+        self.mean_if_defined(|run| run.profile.statistic(statistic))
+    }
+
+    fn ratio(&self, statistic: Statistic) -> Option<f64> {
+        Some(self.synthetic(statistic)? / self.real.statistic(statistic).filter(|&real| real != 0.0)?)
+    }
+
+    fn ks(&self, which: Distribution) -> Option<f64> {
+        self.mean_if_defined(|run| run.ks[which as usize])
+    }
+
+    fn copied_share(&self) -> f64 {
+        self.mean(|run| run.copied_share)
+    }
+
+    fn synthetic_motifs(&self, size: usize) -> f64 {
+        self.mean(|run| run.profile.motifs.total(size) as f64)
+    }
+
+    fn msre(&self, size: usize) -> f64 {
+        self.mean(|run| squared_relative_error(self.real.motifs.total(size), run.profile.motifs.total(size)))
+    }
+
+    fn spectrum_distance(&self, size: usize) -> f64 {
+        self.mean(|run| self.real.motifs.spectrum_distance(&run.profile.motifs, size))
+    }
+
+    fn synthetic_slices(&self, size: usize) -> [f64; SLICES] {
+        std::array::from_fn(|slice| self.mean(|run| run.profile.motifs.slices(size)[slice] as f64))
+    }
+
+    /// Every type of motif that either side has, by size and then by code.
+    fn motif_rows(&self) -> Vec<MotifRow> {
+        let profiles = self.runs.iter().map(|run| &run.profile).chain([&self.real]);
+        let types = profiles.flat_map(|profile| SIZES.into_iter().flat_map(|size| profile.motifs.types(size)));
+        let types: BTreeSet<(usize, Motif)> = types.map(|motif| (motif.len(), motif)).collect();
+        let row = |(_, motif)| {
+            let real = self.real.motifs.count(motif);
+            let count = |run: &Run| run.profile.motifs.count(motif);
+            let msre = (real > 0).then(|| self.mean(|run| squared_relative_error(real, count(run))));
+            MotifRow { motif, real, synthetic: self.mean(|run| count(run) as f64), msre }
+        };
+        types.into_iter().map(row).collect()
+    }
+}
+
+/// The paper divides by the synthetic count. A count of 0 is taken as 1, so that the error is finite.
+fn squared_relative_error(real: u64, synthetic: u64) -> f64 {
+    let (real, synthetic) = (real.max(1) as f64, synthetic.max(1) as f64);
+    ((synthetic - real) / synthetic).powi(2)
+}

@@ -1,1 +1,5 @@
-//! SVG drawings shared by the compare report and the live page.
+//! Tables, plots and motifs, drawn alike for the terminal, the report and the live page.
+
+mod table;
+
+pub use self::table::Table;

@@ -1,0 +1,39 @@
+//! An empirical distribution.
+
+pub struct Sample(Vec<f64>);
+
+impl FromIterator<f64> for Sample {
+    fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
+        let mut values: Vec<f64> = values.into_iter().collect();
+        values.sort_unstable_by(f64::total_cmp);
+        Self(values)
+    }
+}
+
+impl Sample {
+    /// The two-sample Kolmogorov-Smirnov statistic; `None` if either sample is empty.
+    pub fn ks_distance(&self, other: &Self) -> Option<f64> {
+        let (ours, theirs) = (&self.0, &other.0);
+        let (mut i, mut j, mut widest) = (0, 0, None);
+        while let (Some(a), Some(b)) = (ours.get(i), theirs.get(j)) {
+            let value = a.min(*b);
+            i += ours[i..].iter().take_while(|&&x| x <= value).count();
+            j += theirs[j..].iter().take_while(|&&x| x <= value).count();
+            let distance = (i as f64 / ours.len() as f64 - j as f64 / theirs.len() as f64).abs();
+            widest = Some(distance.max(widest.unwrap_or(0.0)));
+        }
+        widest
+    }
+
+    /// Points (x, share of the values that are x or more) for positive x, about evenly spaced on a log axis.
+    pub fn tail(&self) -> Vec<(f64, f64)> {
+        const STEP: f64 = 1.1;
+        let mut points = Vec::new();
+        let mut index = self.0.partition_point(|&x| x <= 0.0);
+        while let Some(&value) = self.0.get(index) {
+            points.push((value, 1.0 - index as f64 / self.0.len() as f64));
+            index = self.0.partition_point(|&x| x <= value * STEP);
+        }
+        points
+    }
+}
