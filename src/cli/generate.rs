@@ -1,8 +1,119 @@
-//! `motifd generate`.
+//! `motifd generate`, and the flags that it shares with `replay`.
 
+use std::io::Write;
+use std::path::PathBuf;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::output::write_to;
+use super::source::ModelSource;
+use crate::codec::{Destination, Encoder, OutputOptions};
+use crate::event::seconds;
+use crate::generate::{GenerateError, Generator, Ids, Method, Options};
+use crate::motif::Motif;
+use crate::usage::usage;
+
+const CHUNK_BYTES: usize = 256 << 10;
+
+/// Fewer events than this are written before a progress bar could be read.
+const LONG_RUN_EVENTS: u64 = 2_000_000;
+
+/// Write one window's worth of synthetic events, on the original timeline
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Examples:
+  motifd generate --fit messages.csv --seed 1 -o synthetic.txt
+  motifd generate --model orders.model --scale 10 --format json -o orders.jsonl
+  motifd generate --model chat.model --boost 010203=5 --ids keep")]
+pub struct Args {
+    #[command(flatten)]
+    generation: GenerationArgs,
 
-pub fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`motifd generate` is not built yet")
+    /// Write the events to this file
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    source: ModelSource,
+
+    #[command(flatten)]
+    layout: OutputOptions,
+}
+
+#[derive(Clone, clap::Args)]
+pub struct GenerationArgs {
+    /// How to generate
+    #[arg(long, value_enum, default_value_t)]
+    method: Method,
+
+    /// The same model, flags and seed give the same events [default: random]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+
+    /// Which ids the events carry
+    #[arg(long, value_enum, default_value_t)]
+    ids: Ids,
+
+    /// Run this many times the population on the same clock
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    scale: u32,
+
+    /// Multiply a motif's odds, as in 010203=5 for more fan-outs or 0110=0.2 for fewer replies (repeatable)
+    #[arg(long, value_name = "CODE=FACTOR", value_parser = parse_boost)]
+    boost: Vec<(Motif, f64)>,
+}
+
+impl GenerationArgs {
+    pub fn options(&self) -> anyhow::Result<Options> {
+        let seed = self.seed.unwrap_or_else(|| {
+            let seed = rand::random::<u32>().into();
+            tracing::info!("using --seed {seed}");
+            seed
+        });
+        let Self { method, ids, scale, .. } = *self;
+        Ok(Options { method, seed, ids, scale, boosts: self.boost.clone(), endless: false })
+    }
+}
+
+fn parse_boost(text: &str) -> Result<(Motif, f64), String> {
+    let (code, factor) = text.split_once('=').ok_or("expected CODE=FACTOR, as in 010203=5")?;
+    let motif = code.parse::<Motif>().map_err(|error| error.to_string())?;
+    let factor = factor.parse().ok().filter(|factor: &f64| factor.is_finite() && *factor >= 0.0);
+    Ok((motif, factor.ok_or("the factor must be a number, 0 or more")?))
+}
+
+/// Wrong options are wrong usage, and an empty model is another failure.
+pub fn explain(error: GenerateError) -> anyhow::Error {
+    if error == GenerateError::EmptyModel { error.into() } else { usage(error) }
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let options = args.generation.options()?;
+    let model = args.source.load(options.ids == Ids::Keep)?;
+    let generator = Generator::new(&model, &options).map_err(explain)?;
+    let encoder = Encoder::new(&args.layout, &args.source.input, Destination::Stream, generator.resolution())?;
+    write_to(&args.output, |out| write_events(generator, encoder, out))
+}
+
+fn write_events(generator: Generator, mut encoder: Encoder, out: &mut dyn Write) -> anyhow::Result<()> {
+    let progress = progress_bar((generator.mean_rate() * seconds(generator.period())) as u64)?;
+    let names = generator.names();
+    let mut chunk = encoder.preamble().to_vec();
+    for (count, event) in (1..).zip(generator) {
+        encoder.encode(names.event(event), &mut chunk)?;
+        if chunk.len() >= CHUNK_BYTES {
+            out.write_all(&chunk)?;
+            chunk.clear();
+            progress.set_position(count);
+        }
+    }
+    Ok(out.write_all(&chunk)?)
+}
+
+/// Draws only at a terminal.
+fn progress_bar(events: u64) -> anyhow::Result<ProgressBar> {
+    if events < LONG_RUN_EVENTS {
+        return Ok(ProgressBar::hidden());
+    }
+    let style = ProgressStyle::with_template("generating {wide_bar} {human_pos} events, {eta} left")?;
+    Ok(ProgressBar::new(events).with_style(style).with_finish(ProgressFinish::AndClear))
 }

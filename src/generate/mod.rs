@@ -1,1 +1,172 @@
-//! A model to a lazy, ordered iterator of events.
+//! Turns a [`Model`] into a lazy, time-ordered iterator of synthetic events.
+//!
+//! The output is a pure function of the model and the [`Options`]. It keeps the input's time
+//! resolution, and has no self-loops and no exact repeats.
+//!
+//! ```
+//! use motifd::generate::{Generator, Options};
+//! use motifd::{Event, Fitter, Params};
+//!
+//! let mut fitter = Fitter::new(Params::default());
+//! for (second, source, target) in [(0, "ann", "bo"), (40, "bo", "ann"), (9000, "cy", "bo")] {
+//!     fitter.push(Event { time: second * 1_000_000_000, source, target });
+//! }
+//! let mut options = Options::default();
+//! options.seed = 7;
+//! let generator = Generator::new(&fitter.model(), &options)?;
+//! let names = generator.names();
+//! for event in generator {
+//!     let Event { time, source, target } = names.event(event);
+//!     println!("{source} {target} {time}");
+//! }
+//! # Ok::<(), motifd::generate::GenerateError>(())
+//! ```
+
+mod instant;
+mod names;
+mod options;
+mod paper;
+mod queue;
+mod random;
+mod rewire;
+mod timetable;
+
+use std::sync::Arc;
+
+pub use self::names::{Names, NodeId};
+pub(crate) use self::names::{PseudonymKey, pseudonymize};
+pub use self::options::{GenerateError, Ids, Method, Options};
+use self::queue::Queue;
+use self::random::Random;
+use self::timetable::Timeline;
+use crate::event::{Nanos, TIME_RANGE, seconds};
+use crate::model::{Edge, Model, Part};
+
+/// One generated event. [`Names::event`] gives its ids.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SyntheticEvent {
+    /// When it happens, on the model's timeline.
+    pub time: Nanos,
+    /// Who acts.
+    pub source: NodeId,
+    /// Who or what is acted on.
+    pub target: NodeId,
+}
+
+/// Synthetic events in time order.
+pub struct Generator {
+    populations: Vec<Population>,
+    /// The next event of each population, when there are several.
+    upcoming: Queue<(usize, Edge)>,
+    names: Arc<Names>,
+    timeline: Timeline,
+    events_per_pass: f64,
+}
+
+/// One copy of one part of the model.
+struct Population {
+    player: Player,
+    first_node: u32,
+}
+
+enum Player {
+    Paper(Box<paper::Player>),
+}
+
+impl Population {
+    #[inline]
+    fn next(&mut self) -> Option<(Nanos, Edge)> {
+        let (time, edge) = match &mut self.player {
+            Player::Paper(player) => player.next(),
+        }?;
+        let edge = Edge { source: self.first_node + edge.source, target: self.first_node + edge.target };
+        (time <= *TIME_RANGE.end()).then_some((time, edge))
+    }
+}
+
+impl Generator {
+    /// Prepares to generate, in time about linear in the size of the model times the scale.
+    pub fn new(model: &Model, options: &Options) -> Result<Self, GenerateError> {
+        options.check(model)?;
+        let timeline = Timeline::of(model, options.endless).ok_or(GenerateError::EmptyModel)?;
+        let mut populations = Vec::new();
+        let (mut first_node, mut events_per_pass) = (0, 0.0);
+        for (index, part) in model.parts.iter().enumerate() {
+            let plan = paper::Plan::new(part, &options.boosts).map(Arc::new);
+            for copy in 0..options.scale {
+                let mut random = Random::new(options.seed, part.partition.unwrap_or(index as u32), copy);
+                let timeline = if copy == 0 { timeline } else { timeline.staggered(&mut random) };
+                if let Some(plan) = &plan {
+                    events_per_pass += plan.expected_events();
+                    let player = Player::Paper(Box::new(paper::Player::new(plan.clone(), timeline, random)));
+                    populations.push(Population { player, first_node });
+                }
+                first_node += part.nodes.len() as u32;
+            }
+        }
+        if populations.is_empty() {
+            return Err(GenerateError::EmptyModel);
+        }
+        let mut upcoming = Queue::default();
+        if populations.len() > 1 {
+            for (index, population) in populations.iter_mut().enumerate() {
+                if let Some((time, edge)) = population.next() {
+                    upcoming.push(time, (index, edge));
+                }
+            }
+        }
+        Ok(Self { populations, upcoming, names: Arc::new(Names::new(model, options)), timeline, events_per_pass })
+    }
+
+    /// The ids of the nodes in this generator's events.
+    pub fn names(&self) -> Arc<Names> {
+        self.names.clone()
+    }
+
+    /// The start of the model's window. No event is earlier.
+    pub fn start(&self) -> Nanos {
+        self.timeline.start
+    }
+
+    /// The length of one pass over the window.
+    pub fn period(&self) -> Nanos {
+        self.timeline.period
+    }
+
+    /// The expected number of events per second of simulated time.
+    pub fn mean_rate(&self) -> f64 {
+        self.events_per_pass / seconds(self.timeline.period)
+    }
+
+    /// Every event's time is a multiple of this.
+    pub fn resolution(&self) -> Nanos {
+        self.timeline.resolution
+    }
+}
+
+impl Iterator for Generator {
+    type Item = SyntheticEvent;
+
+    #[inline]
+    fn next(&mut self) -> Option<SyntheticEvent> {
+        let (time, edge) = if let [only] = self.populations.as_mut_slice() {
+            only.next()?
+        } else {
+            let (time, (index, edge)) = self.upcoming.pop()?;
+            if let Some((time, edge)) = self.populations[index].next() {
+                self.upcoming.push(time, (index, edge));
+            }
+            (time, edge)
+        };
+        Some(SyntheticEvent { time, source: NodeId(edge.source), target: NodeId(edge.target) })
+    }
+}
+
+/// About how many bytes a generator takes at its peak, besides the model.
+pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
+    let of_part = |part: &Arc<Part>| {
+        let (shared, per_copy) = paper::memory_estimate(part);
+        shared.saturating_add((per_copy + names::memory_estimate(part)).saturating_mul(options.scale as usize))
+    };
+    model.parts.iter().map(of_part).fold(0, usize::saturating_add)
+}

@@ -1,0 +1,136 @@
+//! Makes an id that looks like another and says no more about it than its kind and rough length.
+//!
+//! Kinds with at most 2^64 members are permuted, so two ids cannot meet. The others are hashed into
+//! at least 2^63 values. An id that is too short to hide among its like is made longer.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use smol_str::{SmolStr, SmolStrBuilder, ToSmolStr, format_smolstr};
+
+use super::cipher::Cipher;
+
+const DIGITS: &[u8] = b"0123456789";
+const LOWER_HEX: &[u8] = b"0123456789abcdef";
+const UPPER_HEX: &[u8] = b"0123456789ABCDEF";
+const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyz";
+
+pub fn look_alike(id: &str, cipher: &Cipher) -> SmolStr {
+    let kinds = [integer, digits, hex, uuid, address, email];
+    kinds.iter().find_map(|kind| kind(id, cipher)).unwrap_or_else(|| text(id, cipher))
+}
+
+/// Stays within the narrowest of int32, int64 and uint64 that holds the id, and keeps its sign. All
+/// of that range is used: keeping the number of digits would single out the oldest accounts.
+fn integer(id: &str, cipher: &Cipher) -> Option<SmolStr> {
+    let (sign, magnitude) = id.strip_prefix('-').map_or(("", id), |magnitude| ("-", magnitude));
+    if !is_all(magnitude, DIGITS) || (magnitude.starts_with('0') && id != "0") {
+        return None;
+    }
+    // Negative numbers reach one further than positive ones.
+    let offset = sign.len() as u64;
+    let value = magnitude.parse::<u64>().ok()? - offset;
+    let (bits, least) = match value.leading_zeros() {
+        33.. => (31, 0),
+        1.. => (63, 1 << 31),
+        0 if offset == 0 => (64, 1 << 63),
+        0 => return None,
+    };
+    let other = cipher.permute(value, bits, |value| value >= least) + offset;
+    let mut buffer = itoa::Buffer::new();
+    Some(if offset == 0 { buffer.format(other).into() } else { format_smolstr!("-{other}") })
+}
+
+/// Digits that are padded with zeros, or too many for an integer.
+fn digits(id: &str, cipher: &Cipher) -> Option<SmolStr> {
+    if !is_all(id, DIGITS) {
+        return None;
+    }
+    if let (10..20, Ok(value)) = (id.len(), id.parse::<u64>()) {
+        let (width, bound) = (id.len(), 10u64.pow(id.len() as u32 - 1));
+        return Some(format_smolstr!("{:0width$}", cipher.permute(value, bound.ilog2() + 1, |value| value < bound)));
+    }
+    let first: &[u8] = if id.starts_with('0') { b"0" } else { &DIGITS[2..] };
+    Some(spell(id, cipher, "", &[(first, 1), (DIGITS, id.len().max(20) - 1)], ""))
+}
+
+fn hex(id: &str, cipher: &Cipher) -> Option<SmolStr> {
+    let (prefix, body) = id.split_at(if id.starts_with("0x") || id.starts_with("0X") { 2 } else { 0 });
+    // Without a prefix, a short one is as likely a word.
+    if body.len() < if prefix.is_empty() { 8 } else { 1 } || !body.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return None;
+    }
+    let (width, alphabet) = (body.len(), hex_alphabet(body));
+    if !(8..=16).contains(&width) || !is_all(body, alphabet) {
+        return Some(spell(id, cipher, prefix, &[(alphabet, width.max(16))], ""));
+    }
+    // One without a letter would be of another kind or case, and could meet an id of that.
+    let has_letter = |value: u64| (0..16).any(|digit| value >> (4 * digit) & 15 > 9);
+    let value = u64::from_str_radix(body, 16).ok()?;
+    let other = cipher.permute(value, 4 * width as u32, |other| has_letter(other) == has_letter(value));
+    Some(match alphabet {
+        UPPER_HEX => format_smolstr!("{prefix}{other:0width$X}"),
+        _ => format_smolstr!("{prefix}{other:0width$x}"),
+    })
+}
+
+/// Always a valid random (version 4) UUID.
+fn uuid(id: &str, cipher: &Cipher) -> Option<SmolStr> {
+    let fits =
+        |(at, byte): (usize, u8)| if [8, 13, 18, 23].contains(&at) { byte == b'-' } else { byte.is_ascii_hexdigit() };
+    if id.len() != 36 || !id.bytes().enumerate().all(fits) {
+        return None;
+    }
+    let (hex, dash) = (hex_alphabet(id), (&b"-"[..], 1));
+    let (version, variant) = ((&hex[4..5], 1), (&hex[8..12], 1));
+    let runs = [(hex, 8), dash, (hex, 4), dash, version, (hex, 3), dash, variant, (hex, 3), dash, (hex, 12)];
+    Some(spell(id, cipher, "", &runs, ""))
+}
+
+fn address(id: &str, cipher: &Cipher) -> Option<SmolStr> {
+    if let Ok(address) = id.parse::<Ipv4Addr>() {
+        return Some(Ipv4Addr::from_bits(cipher.permute(address.to_bits().into(), 32, |_| true) as u32).to_smolstr());
+    }
+    id.parse::<Ipv6Addr>().ok()?;
+    let mut bits = cipher.stream(id);
+    let random = u128::from(bits()) << 64 | u128::from(bits());
+    // Within fd00::/8, which is not routed on the internet.
+    Some(Ipv6Addr::from_bits(0xfd << 120 | random >> 8).to_smolstr())
+}
+
+/// At a reserved domain, so that a system under test mails nobody.
+fn email(id: &str, cipher: &Cipher) -> Option<SmolStr> {
+    let (user, domain) = id.split_once('@')?;
+    (!user.is_empty() && !domain.is_empty()).then(|| spell(id, cipher, "", &[(LETTERS, 16)], "@example.com"))
+}
+
+/// The length is rounded up, as an exact one could tell names apart. The first letter is no hex digit.
+fn text(id: &str, cipher: &Cipher) -> SmolStr {
+    spell(id, cipher, "", &[(&LETTERS[6..], 1), (LETTERS, id.len().next_multiple_of(8).max(16) - 1)], "")
+}
+
+/// Between `prefix` and `suffix`, so many characters from each alphabet in turn.
+fn spell(id: &str, cipher: &Cipher, prefix: &str, runs: &[(&[u8], usize)], suffix: &str) -> SmolStr {
+    let mut stream = cipher.stream(id);
+    let mut spelt = SmolStrBuilder::new();
+    spelt.push_str(prefix);
+    let mut bits = 0;
+    for (at, alphabet) in runs.iter().flat_map(|&(alphabet, count)| std::iter::repeat_n(alphabet, count)).enumerate() {
+        if at % 10 == 0 {
+            bits = stream();
+        }
+        let product = u128::from(bits) * alphabet.len() as u128;
+        spelt.push(alphabet[(product >> 64) as usize].into());
+        bits = product as u64;
+    }
+    spelt.push_str(suffix);
+    spelt.finish()
+}
+
+fn hex_alphabet(id: &str) -> &'static [u8] {
+    let has = |test: fn(&u8) -> bool| id.as_bytes().iter().any(test);
+    if has(u8::is_ascii_uppercase) && !has(u8::is_ascii_lowercase) { UPPER_HEX } else { LOWER_HEX }
+}
+
+fn is_all(text: &str, alphabet: &[u8]) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| alphabet.contains(&byte))
+}

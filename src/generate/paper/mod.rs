@@ -1,0 +1,147 @@
+//! Method `paper`: Algorithm 1. Each cold event starts a process, which is simulated on its own.
+
+mod graph;
+mod tree;
+
+use std::sync::Arc;
+
+use self::graph::Graph;
+use self::tree::Tree;
+use super::instant::Instant;
+use super::queue::Queue;
+use super::random::Random;
+use super::timetable::{Start, Timeline, Timetable};
+use crate::event::Nanos;
+use crate::model::{Edge, Part};
+use crate::motif::{MAX_EVENTS, Motif};
+
+/// What all copies of a part share.
+pub struct Plan {
+    part: Arc<Part>,
+    tree: Tree,
+    /// The distinct edges of the cold events.
+    cold_edges: Vec<Edge>,
+    /// For each cold event, its place in `cold_edges`.
+    edge_of_cold_event: Vec<u32>,
+    /// Equation 1: the chance that a new node comes by an edge that the output does not have yet.
+    new_edge_probability: f64,
+}
+
+impl Plan {
+    /// `None` if the part has no cold events.
+    pub fn new(part: &Arc<Part>, boosts: &[(Motif, f64)]) -> Option<Self> {
+        if part.cold_events.is_empty() {
+            return None;
+        }
+        let mut cold_edges = Vec::new();
+        let mut places = foldhash::HashMap::default();
+        places.reserve(part.cold_events.len().min(part.tally.cold_edges as usize));
+        let place_of = |edge: Edge| {
+            *places.entry(edge.key()).or_insert_with(|| {
+                cold_edges.push(edge);
+                cold_edges.len() as u32 - 1
+            })
+        };
+        let edge_of_cold_event = part.cold_events.iter().map(|cold| cold.edge).map(place_of).collect();
+        let missing = part.edges.len().saturating_sub(cold_edges.len()) as f64;
+        let requests = (part.tally.mu() - 1.0) * part.cold_events.len() as f64;
+        let new_edge_probability = if requests > 0.0 { (missing / requests).min(1.0) } else { 0.0 };
+        let tree = Tree::new(&part.tally, boosts);
+        Some(Self { part: part.clone(), tree, cold_edges, edge_of_cold_event, new_edge_probability })
+    }
+
+    pub fn expected_events(&self) -> f64 {
+        self.part.cold_events.len() as f64 * self.tree.mean_events()
+    }
+}
+
+pub struct Player {
+    plan: Arc<Plan>,
+    random: Random,
+    resolution: Nanos,
+    timetable: Timetable,
+    graph: Graph,
+    pass: u64,
+    /// Turns the list of cold edges, so that each pass deals the timestamps to other edges.
+    rotation: usize,
+    hot_events: Queue<Edge>,
+    instant: Instant,
+}
+
+impl Player {
+    pub fn new(plan: Arc<Plan>, timeline: Timeline, mut random: Random) -> Self {
+        Self {
+            graph: Graph::new(&plan.part, &plan.cold_edges, &mut random),
+            timetable: Timetable::new(timeline, &plan.part.cold_events, |cold| cold.time),
+            resolution: timeline.resolution,
+            plan,
+            random,
+            pass: 0,
+            rotation: 0,
+            hot_events: Queue::default(),
+            instant: Instant::default(),
+        }
+    }
+
+    #[inline]
+    pub fn next(&mut self) -> Option<(Nanos, Edge)> {
+        loop {
+            let (time, edge) = if self.hot_events.is_due_by(self.timetable.due()) {
+                self.hot_events.pop()?
+            } else {
+                let start = self.timetable.take(&self.plan.part.cold_events, |cold| cold.time)?;
+                let edge = self.cold_edge(start);
+                self.simulate_process(start.time, edge);
+                (start.time, edge)
+            };
+            if self.instant.insert(time, edge) {
+                return Some((time, edge));
+            }
+        }
+    }
+
+    #[inline]
+    fn cold_edge(&mut self, start: Start) -> Edge {
+        let edges = &self.graph.cold_edges;
+        if start.pass != self.pass {
+            (self.pass, self.rotation) = (start.pass, self.random.index(edges.len()));
+        }
+        let place = self.plan.edge_of_cold_event[start.index] as usize + self.rotation;
+        edges[place.checked_sub(edges.len()).unwrap_or(place)]
+    }
+
+    #[inline]
+    fn simulate_process(&mut self, mut time: Nanos, cold: Edge) {
+        let mut nodes = [0; MAX_EVENTS + 1];
+        (nodes[0], nodes[1]) = (cold.source, cold.target);
+        let (mut held, mut state) = (2, Tree::COLD);
+        // Later passes reuse the edges of the first, which keeps memory constant.
+        let is_growing = self.pass == 0;
+        while let Some(transition) = self.plan.tree.draw(state, &mut self.random) {
+            let (source, target) = (usize::from(transition.source), usize::from(transition.target));
+            let mut is_known = transition.repeats_edge;
+            if source.max(target) == held {
+                let (anchor, is_outward) = (nodes[source.min(target)], target == held);
+                let wants_new = is_growing && self.random.fraction() < self.plan.new_edge_probability;
+                let found = self.graph.partner(anchor, is_outward, &nodes[..held], wants_new, &mut self.random);
+                let Some((node, is_neighbour)) = found else { return };
+                (nodes[held], is_known) = (node, is_neighbour);
+                held += 1;
+            }
+            let edge = Edge { source: nodes[source], target: nodes[target] };
+            if is_growing && !is_known {
+                self.graph.add(edge);
+            }
+            let ticks = self.random.exponential(transition.mean_gap / self.resolution as f64) + 0.5;
+            time = time.saturating_add((ticks as Nanos).max(1).saturating_mul(self.resolution));
+            self.hot_events.push(time, edge);
+            state = transition.to;
+        }
+    }
+}
+
+/// The bytes of a plan, and of each player.
+pub fn memory_estimate(part: &Part) -> (usize, usize) {
+    let shared = 4 * part.cold_events.len() + 40 * part.edges.len() + 64 * part.tally.transitions.len();
+    (shared, 1024 + 80 * part.nodes.len() + 56 * part.edges.len())
+}
