@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Context;
 
-use super::output::{is_standard, print, print_json};
+use super::output::{is_standard, print, print_json, write_to};
 use crate::codec::{InputOptions, read_sorted};
 use crate::compare::Comparison;
 use crate::event::{EventBatch, span};
@@ -38,6 +38,10 @@ pub struct Args {
     #[arg(long)]
     json: bool,
 
+    /// Also write a self-contained report with plots to this file
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+
     /// Always read the synthetic files by the input flags. Otherwise they are first tried with no flags
     #[arg(long)]
     same_layout: bool,
@@ -50,6 +54,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if args.synthetic.iter().chain([&args.real]).filter(|path| is_standard(path)).count() > 1 {
         return Err(usage("standard input can be read only once: give - for one file at most"));
     }
+    if args.json && args.html.as_deref().is_some_and(is_standard) {
+        return Err(usage("--json and `--html -` would both write to standard output: give --html a file"));
+    }
     let cannot_compare = |path: &Path| format!("cannot compare {}", name(path));
     let real = read(&args.real, &args.input)?;
     let mut comparison = Comparison::new(name(&args.real), &real, span(args.delta), args.bipartite)
@@ -59,7 +66,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         comparison.add_run(name(path), &args.read_synthetic(path)?).with_context(|| cannot_compare(path))?;
     }
     comparison.notes().iter().for_each(|note| tracing::warn!("{}", note.escape_debug()));
-    if args.json { print_json(&comparison) } else { print(&comparison) }
+    if let Some(path) = &args.html {
+        write_to(path, |out| Ok(out.write_all(comparison.html().as_bytes())?))?;
+    }
+    match &args.html {
+        Some(path) if is_standard(path) => Ok(()),
+        _ if args.json => print_json(&comparison),
+        _ => print(&comparison),
+    }
 }
 
 impl Args {

@@ -4,8 +4,10 @@ mod json;
 mod measure;
 mod motifs;
 mod profile;
+mod report;
 mod sample;
 mod text;
+mod timescale;
 mod trace;
 
 use std::collections::BTreeSet;
@@ -13,6 +15,7 @@ use std::collections::BTreeSet;
 use self::measure::{Distribution, Statistic};
 use self::motifs::{SIZES, SLICES};
 use self::profile::{Profile, Samples, Timeline};
+pub use self::timescale::{TimeScale, round_deltas};
 use self::trace::{Numbering, Trace};
 use crate::event::{EventBatch, Nanos};
 use crate::motif::Motif;

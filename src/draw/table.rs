@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::escape;
+
 pub struct Table {
     header: Vec<String>,
     rows: Vec<Vec<String>>,
@@ -14,6 +16,16 @@ impl Table {
 
     pub fn is_empty(&self) -> bool {
         self.rows.is_empty()
+    }
+
+    pub fn html(&self) -> String {
+        let line = |cells: &[String], tag: &str| {
+            let cells: String = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect();
+            format!("<tr>{cells}</tr>")
+        };
+        let rows: String = self.rows.iter().map(|row| line(row, "td")).collect();
+        let header = line(&self.header, "th");
+        format!("<div class=\"card table\"><table><thead>{header}</thead><tbody>{rows}</tbody></table></div>")
     }
 }
 

@@ -1,0 +1,160 @@
+//! A comparison as one HTML file that loads nothing and runs nothing.
+
+use super::measure::{Distribution, Statistic, format_mean_count};
+use super::motifs::{SIZES, SLICES};
+use super::profile::{Profile, RATE_BINS, Timeline};
+use super::{Comparison, MotifRow};
+use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, escape, percent, section, tile};
+use crate::units::{format_count, format_span};
+
+const POLICY: &str = "<meta http-equiv=\"Content-Security-Policy\" \
+    content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">";
+const LEGEND: &str = "<p><span class=\"key real\">real</span><span class=\"key synthetic\">synthetic</span></p>";
+const MOTIFS_DRAWN: usize = 12;
+const RUNS_PLOTTED: usize = 10;
+
+impl Comparison {
+    pub fn html(&self) -> String {
+        let parts = [self.header(), self.headlines(), self.figures(), self.distributions(), self.over_time()];
+        let body = parts.concat() + &self.spectrum();
+        draw::document(&format!("{}: real against synthetic", self.real.name), POLICY, &body)
+    }
+
+    fn header(&self) -> String {
+        let names: Vec<&str> = self.runs.iter().map(|run| run.profile.name.as_str()).collect();
+        let mean = if names.len() > 1 { format!(" (figures are the mean of {})", names.len()) } else { String::new() };
+        let notes: String = self.notes().iter().map(|note| draw::notice("warning", note)).collect();
+        format!(
+            "<header><p class=\"brand\">motifd compare</p><h1>Real against synthetic</h1>\
+             <p><b class=\"key real\">real</b>{}</p><p><b class=\"key synthetic\">synthetic</b>{}{mean}</p></header>{notes}",
+            escape(&self.real.name),
+            escape(&names.join(", ")),
+        )
+    }
+
+    fn headlines(&self) -> String {
+        let change = |which: Statistic| match self.ratio(which) {
+            Some(ratio) => format!("{:+.1}%", 100.0 * (ratio - 1.0)),
+            None => "n/a".to_owned(),
+        };
+        let tiles = [
+            tile("Events", &change(Statistic::Events), "against the real count"),
+            tile("Edges", &change(Statistic::Edges), "distinct source and target pairs"),
+            tile("Hot-key share", &change(Statistic::HotKeyShare), "the load of the busiest 1% of nodes"),
+            tile("Motif mix", &percent(self.spectrum_distance(3)), "of 3-event motifs would have to change type"),
+            tile("Copied", &percent(self.copied_share()), "of synthetic events equal a real one"),
+        ];
+        format!("<div class=\"grid tiles\">{}</div>", tiles.concat())
+    }
+
+    fn figures(&self) -> String {
+        let [statistics, ks, motifs] =
+            [self.statistics_table(), self.ks_table(), self.motifs_table()].map(|t| t.html());
+        section(
+            "Figures",
+            "A ratio of 1 is a perfect match. So is 0 for KS (the widest gap between two cumulative distributions), \
+             for MSRE (the mean squared relative error of a count) and for spectrum distance (the share of motifs \
+             that would have to change type).",
+            &format!("<div class=\"grid halves\">{statistics}<div class=\"stack\">{ks}{motifs}</div></div>"),
+        )
+    }
+
+    /// The real line first, so that the thinner synthetic ones lie on top of it.
+    fn series(&self, points: impl Fn(&Profile) -> Vec<(f64, f64)>) -> Vec<Series> {
+        let runs = self.runs.iter().take(RUNS_PLOTTED).map(|run| (Side::Synthetic, &run.profile));
+        let profiles = [(Side::Real, &self.real)].into_iter().chain(runs);
+        profiles.map(|(side, profile)| Series { side, points: points(profile) }).collect()
+    }
+
+    fn distributions(&self) -> String {
+        let degrees = |which: Distribution, title, x_label| Plot {
+            title,
+            note: "The share of nodes with at least this many",
+            x_label,
+            x: Scale::Log(Unit::Count),
+            y: Scale::Log(Unit::Share),
+            series: self.series(|profile| profile.tails[which as usize].clone()),
+        };
+        let gaps = Plot {
+            title: "Gaps between events",
+            note: "The share of gaps at least this long",
+            x_label: "time from one event to the next",
+            x: Scale::Log(Unit::Seconds),
+            y: Scale::Linear(Unit::Share),
+            series: self.series(|profile| profile.tails[Distribution::Gap as usize].clone()),
+        };
+        let plots = [
+            degrees(Distribution::InDegree, "In-degree", "distinct sources of a node"),
+            degrees(Distribution::OutDegree, "Out-degree", "distinct targets of a node"),
+            gaps,
+        ];
+        section(
+            "Degrees and gaps",
+            &format!("The closer the lines, the better. Each synthetic file, up to {RUNS_PLOTTED}, has its own line."),
+            &format!("{LEGEND}<div class=\"grid\">{}</div>", plots.map(|plot| plot.html()).concat()),
+        )
+    }
+
+    fn over_time(&self) -> String {
+        let length = Timeline::of(&self.real_trace).length;
+        let plot = |title: &str, slices: usize, counts: &dyn Fn(&Profile) -> Vec<u64>| {
+            let point = |(slice, count): (usize, u64)| ((slice as f64 + 0.5) * length / slices as f64, count as f64);
+            let plot = Plot {
+                title,
+                note: &format!("The count in each of {slices} equal slices of time"),
+                x_label: "time since the first event",
+                x: Scale::Linear(Unit::Seconds),
+                y: Scale::Linear(Unit::Count),
+                series: self.series(|profile| counts(profile).into_iter().enumerate().map(point).collect()),
+            };
+            plot.html()
+        };
+        let rate = plot("Events", RATE_BINS, &|profile| profile.events_over_time.into());
+        let motifs = SIZES.map(|size| plot(&format!("{size}-event motifs"), SLICES, &|p| p.motifs.slices(size).into()));
+        section(
+            "Over time",
+            "Busy and quiet periods should fall in the same places.",
+            &format!("{LEGEND}<div class=\"grid halves\">{rate}{}</div>", motifs.concat()),
+        )
+    }
+
+    fn spectrum(&self) -> String {
+        let rows = self.motif_rows();
+        let of_size = |size: usize| spectrum_of_size(size, rows.iter().filter(|row| row.motif.len() == size).collect());
+        section(
+            "Motif spectrum",
+            &format!(
+                "A motif is a few events in a row that share nodes, each within {} of the one before. Dots are nodes, \
+                 and arrows are events numbered in time order.",
+                format_span(self.delta)
+            ),
+            &format!("{LEGEND}{}", SIZES.map(of_size).concat()),
+        )
+    }
+}
+
+fn spectrum_of_size(size: usize, mut rows: Vec<&MotifRow>) -> String {
+    let larger = |row: &MotifRow| row.synthetic.max(row.real as f64);
+    rows.sort_by(|a, b| larger(b).total_cmp(&larger(a)));
+    let Some(largest) = rows.first().map(|row| larger(row)) else {
+        return format!("<h3>{size} events</h3><p class=\"card empty\">Neither side has a motif of this size.</p>");
+    };
+    let card = |row: &&MotifRow| {
+        let counts = format!(
+            "<p class=\"note\">{} real</p>{}<p class=\"note\">{} synthetic</p>{}",
+            format_count(row.real),
+            bar("real", row.real as f64 / largest),
+            format_mean_count(row.synthetic),
+            bar("synthetic", row.synthetic / largest),
+        );
+        draw::motif_card(row.motif, &counts)
+    };
+    let cards: String = rows.iter().take(MOTIFS_DRAWN).map(card).collect();
+    let table = Table::new(["motif", "real", "synthetic", "MSRE"], rows.iter().map(|row| row.cells()));
+    format!(
+        "<h3>{size} events, commonest first</h3><div class=\"card grid motifs\">{cards}</div>\
+         <details><summary>Counts and MSRE of all {} types</summary>{}</details>",
+        rows.len(),
+        table.html()
+    )
+}
