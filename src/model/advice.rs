@@ -2,65 +2,113 @@
 
 use super::Params;
 use super::tally::Tally;
-use crate::units::format_span;
+use crate::event::Nanos;
+use crate::units::{format_count, format_span};
 
 /// Shares of fewer events than this say little.
 const ENOUGH_EVENTS: u64 = 1000;
 
+const TRY_SWEEP: &str = "`motifd sweep` suggests one from a file of these events";
+
 pub fn warnings(params: &Params, tally: &Tally) -> Vec<String> {
+    let Some(window) = tally.window else { return Vec::new() };
     let mut warnings = Vec::new();
-    if let (true, Some(window)) = (tally.shortened, tally.window) {
+    if tally.shortened {
         warnings.push(format!(
             "the memory limit has shortened the window to {}; raise --max-memory or lower --window",
             format_span(window.end - window.start)
         ));
     }
     if tally.events >= ENOUGH_EVENTS {
-        warnings.extend(coarse_timestamps(params, tally).or_else(|| unsuitable_delta(params, tally)));
+        let signs = Signs::new(params, tally, window.end - window.start);
+        // A coarse clock makes events cold too, and no delta mends that.
+        warnings.extend(signs.coarse_timestamps().or_else(|| signs.short_delta()));
+        warnings.extend(signs.long_delta());
     }
     warnings
 }
 
-/// A process needs a strictly later event, so a coarse clock hides transitions.
-fn coarse_timestamps(params: &Params, tally: &Tally) -> Option<String> {
-    let resolution = format_span(tally.resolution);
-    if tally.resolution > params.delta {
-        return Some(format!(
-            "timestamps are too coarse: they are multiples of {resolution}, which is more than delta ({}), so no \
-             event can follow another; use a finer time field or a longer --delta",
-            format_span(params.delta)
-        ));
-    }
-    let per_timestamp = tally.events / tally.instants.max(1);
-    (per_timestamp >= 100).then(|| {
-        format!(
-            "timestamps are too coarse: about {per_timestamp} events share each one (resolution {resolution}), so \
-             their order is unknown; use a finer time field if there is one"
-        )
-    })
+/// What the counts say about the settings. Times are in nanoseconds.
+struct Signs<'a> {
+    params: &'a Params,
+    tally: &'a Tally,
+    span: f64,
+    transitions: f64,
+    /// Within a process. `None` with no transitions.
+    mean_gap: Option<f64>,
 }
 
-fn unsuitable_delta(params: &Params, tally: &Tally) -> Option<String> {
-    let delta = format_span(params.delta);
-    let cold_share = tally.cold_events as f64 / tally.events as f64;
-    if cold_share > 0.95 {
-        return Some(format!(
-            "delta ({delta}) looks too short: {:.1}% of events follow no other within it; `motifd sweep` suggests one",
-            100.0 * cold_share
-        ));
+impl<'a> Signs<'a> {
+    fn new(params: &'a Params, tally: &'a Tally, span: Nanos) -> Self {
+        let transitions: f64 = tally.transitions.values().map(|stat| stat.count as f64).sum();
+        let gap_sum: f64 = tally.transitions.values().map(|stat| stat.gap_sum as f64).sum();
+        let mean_gap = (transitions > 0.0).then(|| gap_sum / transitions);
+        Self { params, tally, span: span as f64, transitions, mean_gap }
     }
-    let (count, gap_sum) = tally
-        .transitions
-        .values()
-        .fold((0.0, 0.0), |(n, sum), stat| (n + stat.count as f64, sum + stat.gap_sum as f64));
-    let mean_gap = gap_sum / count;
-    // Processes then end at l_max, not by silence, and unrelated events are chained.
-    let possible = tally.cold_events as f64 * f64::from(params.l_max - 1);
-    (count > 0.8 * possible && mean_gap * 100.0 < params.delta as f64).then(|| {
-        format!(
-            "delta ({delta}) looks too long: the mean gap within a process is {}, so unrelated events are chained; \
-             `motifd sweep` suggests one",
-            format_span(mean_gap as i64)
-        )
-    })
+
+    /// A process needs a strictly later event, so a clock that ticks slowly beside its gaps hides transitions.
+    /// Many events to a timestamp are no harm in themselves: on a busy topic they are mostly unrelated.
+    fn coarse_timestamps(&self) -> Option<String> {
+        let Self { params, tally, .. } = self;
+        if tally.resolution > params.delta / 2 {
+            return Some(format!(
+                "timestamps are too coarse for delta ({}): they are all multiples of {}; use a finer time field or a \
+                 longer --delta",
+                format_span(params.delta),
+                format_span(tally.resolution)
+            ));
+        }
+        let sharing = tally.events / tally.instants.max(1);
+        // Batches may be stamped at long intervals by a fine clock.
+        let interval = (self.span / tally.instants.max(1) as f64).max(tally.resolution as f64);
+        let gap_is_under = |limit: f64| self.mean_gap.is_none_or(|gap| gap < limit);
+        let is_coarse = match sharing {
+            0..2 => false,
+            2..100 => self.mean_gap.is_some() && gap_is_under(3.0 * tally.resolution as f64),
+            100..10_000 => gap_is_under(30.0 * interval),
+            _ => true,
+        };
+        is_coarse.then(|| {
+            format!(
+                "timestamps are too coarse: about {} events share each one, so their order is unknown and their \
+                 transitions are lost; use a finer time field if there is one",
+                format_count(sharing)
+            )
+        })
+    }
+
+    /// Hardly any event follows another, or few do and their gaps are still not thinning out at `delta`.
+    fn short_delta(&self) -> Option<String> {
+        let (events, delta) = (self.tally.events as f64, self.params.delta as f64);
+        let is_cut_off = self.mean_gap.is_some_and(|gap| gap > 0.4 * delta);
+        let is_short = self.transitions < events * if is_cut_off { 0.15 } else { 0.03 };
+        // Until the events span delta, a longer one would change nothing.
+        (is_short && self.span > delta).then(|| {
+            format!(
+                "delta ({}) looks too short: {:.1}% of events follow no other within it; {TRY_SWEEP}",
+                format_span(self.params.delta),
+                100.0 * self.tally.cold_events as f64 / events
+            )
+        })
+    }
+
+    fn long_delta(&self) -> Option<String> {
+        let (gap, delta) = (self.mean_gap?, self.params.delta as f64);
+        let room = self.tally.cold_events as f64 * f64::from(self.params.l_max - 1);
+        let events_within_delta = self.tally.events as f64 * delta / self.span.max(1.0);
+        let harm = if self.transitions > 0.8 * room && delta > 20.0 * gap {
+            "nearly all run to --l-max, so unrelated events are likely to be chained"
+        } else if events_within_delta > 1e7 && delta > 10.0 * gap {
+            "over ten million events fall within delta, so unrelated ones are likely to be chained"
+        } else if delta > 1000.0 * gap && self.span > 100.0 * gap {
+            "each is held in memory far longer than that"
+        } else {
+            return None;
+        };
+        Some(format!(
+            "delta ({}) looks too long: the mean gap within a process is {}, and {harm}; {TRY_SWEEP}",
+            format_span(self.params.delta),
+            format_span(gap as Nanos)
+        ))
+    }
 }
