@@ -1,16 +1,28 @@
 //! The counts of the window, taken in microseconds and added up on another thread.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::Fitter;
+use super::pane::Pane;
 use super::store::Shared;
 use super::window::Transitions;
+use crate::model::tally::drift::{Drift, Stretch, simultaneous};
 use crate::model::tally::{Span, Tally, gcd};
+use crate::motif::Motif;
 
 pub struct PendingTally {
-    /// Complete but for the transitions.
+    /// Complete but for the transitions and the drift.
     tally: Tally,
     transitions: VecDeque<Shared<Transitions>>,
+    sealed: VecDeque<Arc<Pane>>,
+    open: OpenPane,
+}
+
+/// What drift needs of the pane that is still changing, copied without hashing anything.
+struct OpenPane {
+    stretch: Stretch,
+    completions: Vec<(Motif, u64)>,
 }
 
 impl Fitter {
@@ -33,16 +45,38 @@ impl Fitter {
             tally.instants += pane.instants;
             tally.resolution = gcd(pane.resolution, tally.resolution);
         }
-        PendingTally { tally, transitions: self.window.freeze_transitions() }
+        let current = &self.window.current;
+        let open = OpenPane { stretch: empty_stretch(current), completions: completions(current).collect() };
+        PendingTally { tally, transitions: self.window.freeze_transitions(), sealed: self.window.sealed.clone(), open }
     }
 }
 
 impl PendingTally {
     pub fn finish(self) -> Tally {
+        let OpenPane { stretch: mut open, completions: of_earlier_processes } = self.open;
+        open.add(of_earlier_processes);
+        open.add(self.transitions.back().into_iter().flat_map(|own| own.iter()).map(|(&to, stat)| (to, stat.count)));
+        let sealed = self.sealed.iter().map(|pane| {
+            let mut stretch = empty_stretch(pane);
+            stretch.add(completions(pane));
+            stretch
+        });
+        let drift = Drift::of_panes(&sealed.chain([open]).collect::<Vec<_>>());
+
         let mut sum = Transitions::default();
         for pane in self.transitions {
             pane.iter().for_each(|(&motif, &stat)| sum.entry(motif).or_default().add(stat));
         }
-        Tally { transitions: sum.into_iter().collect(), ..self.tally }
+        Tally { transitions: sum.into_iter().collect(), drift, ..self.tally }
     }
+}
+
+fn empty_stretch(pane: &Pane) -> Stretch {
+    Stretch::new(pane.first_time, pane.last_time, pane.edges.len() as u64, pane.cold_events.len() as u64)
+}
+
+fn completions(pane: &Pane) -> impl Iterator<Item = (Motif, u64)> {
+    let has_ties = pane.instants < pane.edges.len() as u64;
+    let steps = has_ties.then_some(&pane.steps).into_iter().flatten().map(|(&step, &count)| (step, count));
+    pane.transitions_made.iter().map(|(&motif, &count)| (motif, count)).chain(simultaneous(steps))
 }

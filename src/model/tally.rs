@@ -1,9 +1,12 @@
 //! The counts of a fit. They hold no ids, and add up exactly across partitions.
 
+pub mod drift;
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use self::drift::Drift;
 use crate::dropped::Dropped;
 use crate::event::{DAY, Nanos, SECOND};
 use crate::motif::Motif;
@@ -59,6 +62,8 @@ pub struct Tally {
     pub transitions: BTreeMap<Motif, TransitionStat>,
     /// Since the start, not within the window.
     pub dropped: Dropped,
+    /// The newest panes against the rest. `None` while there are too few.
+    pub drift: Option<Drift>,
 }
 
 impl Default for Tally {
@@ -75,6 +80,7 @@ impl Default for Tally {
             cold_edges: 0,
             transitions: BTreeMap::new(),
             dropped: Dropped::default(),
+            drift: None,
         }
     }
 }
@@ -133,6 +139,7 @@ impl Tally {
             self.transitions.entry(motif).or_default().add(stat);
         }
         self.dropped.merge(&other.dropped);
+        self.drift = Drift::higher(self.drift.take(), other.drift.clone());
     }
 }
 

@@ -40,6 +40,7 @@ impl Serialize for Snapshot {
             "mu": tally.mu(),
             "dropped": tally.dropped.by_cause(),
             "malformed": tally.dropped.by_flaw(),
+            "drift": tally.drift,
             "warnings": self.warnings(),
         });
         if !self.partitions.is_empty() {

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use super::Snapshot;
 use crate::event::{DAY, SECOND, TIME_RANGE};
+use crate::model::tally::drift::Drift;
 use crate::model::tally::{Span, Tally, TransitionStat};
 use crate::model::{Origin, Params};
 use crate::motif::Motif;
@@ -69,6 +70,7 @@ impl Snapshot {
             timestamps: tally.instants,
             resolution_nanos: tally.resolution,
             warnings: self.warnings(),
+            drift: tally.drift.as_ref().map(Drift::to_proto),
         }
     }
 
@@ -97,6 +99,7 @@ impl Snapshot {
             cold_edges: message.cold_edges,
             transitions: transitions.collect::<Option<_>>().ok_or("a transition is not valid")?,
             dropped: message.dropped.into(),
+            drift: message.drift.map(|drift| Drift::from_proto(drift).ok_or("its drift is not valid")).transpose()?,
         };
         if message.truncated || tally.checked_stops().is_none() {
             return Err("its transitions do not add up");

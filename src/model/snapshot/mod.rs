@@ -1,5 +1,6 @@
 //! The model's properties without its lists of nodes, edges and times.
 
+mod drift;
 mod json;
 mod message;
 mod text;

@@ -34,11 +34,19 @@ impl fmt::Display for Snapshot {
         let dropped: Vec<String> =
             dropped.map(|(cause, count)| format!("{} {}", format_count(count), cause.name())).collect();
         writeln!(f, "Dropped      {}", if dropped.is_empty() { "nothing".to_owned() } else { dropped.join(", ") })?;
+        self.write_drift(f)?;
         self.write_commonest(f)
     }
 }
 
 impl Snapshot {
+    fn write_drift(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(drift) = &self.tally.drift else { return Ok(()) };
+        let (events, start) = (format_count(drift.events), rfc3339(drift.start));
+        writeln!(f, "Drift        {}, in {events} events from {start}", drift.verdict())?;
+        if drift.alert { write!(f, "\n{}", drift.table()) } else { Ok(()) }
+    }
+
     fn write_commonest(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut transitions: Vec<_> = self.transitions().collect();
         if transitions.is_empty() {
