@@ -64,9 +64,13 @@ fn glyph(motif: Motif) -> String {
         let class = if index + 1 == motif.len() { "last" } else { "earlier" };
         arrows += &format!("<g class=\"{class}\">{}</g>", arrow(from, control, to));
 
-        // Diagonals cross at their middles, so their numbers sit nearer the source.
+        // The diagonals of a square cross at their middles, so their numbers sit off centre.
         let is_diagonal = (2..places.len() - 1).contains(&usize::from(source.abs_diff(target)));
-        let along = if is_diagonal { 0.34 } else { 0.44 };
+        let along = match (is_diagonal, places.len()) {
+            (true, 4) => 0.66,
+            (true, _) => 0.56,
+            (false, _) => 0.45,
+        };
         let Point(x, y) = from.between(control, along).between(control.between(to, along), along);
         numbers += &format!(
             "<g class=\"{class}\" transform=\"translate({x:.1} {y:.1})\"><circle r=\"7.5\"/><text y=\"4\">{}</text></g>",

@@ -7,9 +7,8 @@ use super::Fitter;
 use super::pane::Pane;
 use super::store::Shared;
 use super::window::Transitions;
-use crate::model::tally::drift::{Drift, Stretch, simultaneous};
+use crate::model::tally::drift::{self, Drift, Pattern, Stretch};
 use crate::model::tally::{Span, Tally, gcd};
-use crate::motif::Motif;
 
 pub struct PendingTally {
     /// Complete but for the transitions and the drift.
@@ -19,10 +18,11 @@ pub struct PendingTally {
     open: OpenPane,
 }
 
-/// What drift needs of the pane that is still changing, copied without hashing anything.
+/// What drift needs of the pane that is still changing.
 struct OpenPane {
     stretch: Stretch,
-    completions: Vec<(Motif, u64)>,
+    /// Lacks the transitions of the pane's own processes.
+    completions: Vec<(Pattern, u64)>,
 }
 
 impl Fitter {
@@ -53,14 +53,9 @@ impl Fitter {
 
 impl PendingTally {
     pub fn finish(self) -> Tally {
-        let OpenPane { stretch: mut open, completions: of_earlier_processes } = self.open;
-        open.add(of_earlier_processes);
-        open.add(self.transitions.back().into_iter().flat_map(|own| own.iter()).map(|(&to, stat)| (to, stat.count)));
-        let sealed = self.sealed.iter().map(|pane| {
-            let mut stretch = empty_stretch(pane);
-            stretch.add(completions(pane));
-            stretch
-        });
+        let own = self.transitions.back().into_iter().flat_map(|own| own.iter()).map(|(&to, stat)| (to, stat.count));
+        let open = self.open.stretch.with(self.open.completions).with(drift::completions(own, []));
+        let sealed = self.sealed.iter().map(|pane| empty_stretch(pane).with(completions(pane)));
         let drift = Drift::of_panes(&sealed.chain([open]).collect::<Vec<_>>());
 
         let mut sum = Transitions::default();
@@ -75,8 +70,8 @@ fn empty_stretch(pane: &Pane) -> Stretch {
     Stretch::new(pane.first_time, pane.last_time, pane.edges.len() as u64, pane.cold_events.len() as u64)
 }
 
-fn completions(pane: &Pane) -> impl Iterator<Item = (Motif, u64)> {
+fn completions(pane: &Pane) -> impl Iterator<Item = (Pattern, u64)> {
     let has_ties = pane.instants < pane.edges.len() as u64;
     let steps = has_ties.then_some(&pane.steps).into_iter().flatten().map(|(&step, &count)| (step, count));
-    pane.transitions_made.iter().map(|(&motif, &count)| (motif, count)).chain(simultaneous(steps))
+    drift::completions(pane.transitions_made.iter().map(|(&motif, &count)| (motif, count)), steps)
 }

@@ -26,7 +26,7 @@ fn verdict(drift: &Drift) -> String {
     let scope = format!("{} events from {} to {}", format_count(drift.events), clock(drift.start), clock(drift.end));
     let shifts: String = drift.shifts.iter().take(SHIFTS_DRAWN).map(|shift| shift_card(shift, drift.alert)).collect();
     format!(
-        "<div class=\"card\"><div class=\"tile\"><b>{:.1}</b> <b class=\"state {tone}\">{state}</b></div>\
+        "<div class=\"card\"><div class=\"tile\"><b>{:.1}</b> <strong class=\"state {tone}\">{state}</strong></div>\
          <p class=\"note\">{}. {}</p><div class=\"grid motifs\">{shifts}</div></div>",
         drift.score,
         escape(&scope),
@@ -43,5 +43,6 @@ fn shift_card(shift: &Shift, alert: bool) -> String {
         format_frequency(shift.before),
         bar("usual", shift.before / larger),
     );
-    motif_card(shift.motif, &figures)
+    let timing = if shift.pattern.simultaneous { "<p class=\"note\">at one instant</p>" } else { "" };
+    motif_card(shift.pattern.motif, &format!("{timing}{figures}"))
 }

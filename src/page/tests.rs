@@ -29,6 +29,7 @@ fn the_tree_shows_probabilities_and_gaps_but_no_ids_at_every_l_max() {
         let status = proto::GetStatusResponse { ready: true, ..Default::default() };
         let page = fragment(&View { snapshot: &snapshot, status: &status, rates: &[0.0, 2500.0] });
         assert!(page.contains("reply <code>0110</code></h4><p class=\"note\"><b>100%</b> after 2s"), "{page}");
+        assert_eq!(page.matches("<li>").count(), usize::from(l_max.min(4)) - 2);
         assert!(page.contains("<b>1,250</b> events a second") && !page.contains("alice"));
     }
 }

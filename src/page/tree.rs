@@ -61,7 +61,8 @@ fn likeliest(tally: &Tally, motif: Motif) -> Vec<(Motif, TransitionStat)> {
 fn continuations(tally: &Tally, motif: Motif) -> impl Iterator<Item = (Motif, TransitionStat)> {
     let digits = 0..=motif.node_count() as u8;
     let events = digits.clone().flat_map(move |source| digits.clone().map(move |target| (source, target)));
-    let grown = events.map(move |(source, target)| motif.then(source, target));
+    let grown =
+        events.filter(|(source, target)| source != target).map(move |(source, target)| motif.then(source, target));
     grown.filter_map(|grown| Some((grown, *tally.transitions.get(&grown)?)))
 }
 

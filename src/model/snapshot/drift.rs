@@ -5,15 +5,16 @@ use serde_json::json;
 
 use crate::draw::Table;
 use crate::event::{TIME_RANGE, rfc3339};
-use crate::model::tally::drift::{ALERT_SCORE, Drift, Shift, format_frequency};
+use crate::model::tally::drift::{ALERT_SCORE, Drift, Pattern, Shift, format_frequency};
 use crate::proto;
 
 impl Serialize for Drift {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let shift = |shift: &Shift| {
             json!({
-                "motif": shift.motif.to_string(),
-                "shape": shift.motif.describe(),
+                "motif": shift.pattern.motif.to_string(),
+                "shape": shift.pattern.motif.describe(),
+                "simultaneous": shift.pattern.simultaneous,
                 "before": shift.before,
                 "after": shift.after,
                 "score": shift.score,
@@ -40,8 +41,9 @@ impl Drift {
 
     pub fn table(&self) -> Table {
         let row = |shift: &Shift| {
+            let Pattern { motif, simultaneous } = shift.pattern;
             [
-                format!("{:<8} {}", shift.motif, shift.motif.describe()),
+                format!("{motif:<8} {}{}", motif.describe(), if simultaneous { ", simultaneous" } else { "" }),
                 format_frequency(shift.before),
                 format_frequency(shift.after),
                 format!("{:+.1}", shift.score),
@@ -51,8 +53,9 @@ impl Drift {
     }
 
     pub(super) fn to_proto(&self) -> proto::Drift {
-        let shift = |&Shift { motif, before, after, score }| proto::MotifShift {
-            motif: motif.to_string(),
+        let shift = |&Shift { pattern, before, after, score }| proto::MotifShift {
+            motif: pattern.motif.to_string(),
+            simultaneous: pattern.simultaneous,
             before,
             after,
             score,
@@ -68,9 +71,10 @@ impl Drift {
     }
 
     pub(super) fn from_proto(message: proto::Drift) -> Option<Self> {
-        let shift = |proto::MotifShift { motif, before, after, score }| {
+        let shift = |proto::MotifShift { motif, simultaneous, before, after, score }| {
             let is_valid = [before, after, score].iter().all(|value| value.is_finite());
-            Some(Shift { motif: motif.parse().ok().filter(|_| is_valid)?, before, after, score })
+            let pattern = Pattern { motif: motif.parse().ok()?, simultaneous };
+            is_valid.then_some(Shift { pattern, before, after, score })
         };
         let proto::Drift { score, alert, start_unix_nanos: start, end_unix_nanos: end, events, motifs } = message;
         let shifts = motifs.into_iter().map(shift).collect::<Option<_>>()?;

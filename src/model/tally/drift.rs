@@ -13,8 +13,8 @@ use crate::model::Model;
 use crate::model::burst::{GapBucket, Step};
 use crate::motif::Motif;
 
-/// In standard deviations. Chance reaches it about once in 150,000 tests, and a pane takes up to 955.
-pub const ALERT_SCORE: f64 = 4.5;
+/// In standard deviations. Chance reaches it once in 16,000 tests, and under a hundred motifs are common enough to.
+pub const ALERT_SCORE: f64 = 4.0;
 
 /// Fewer panes say too little about how much panes vary.
 const MIN_USUAL_PANES: usize = 5;
@@ -22,7 +22,7 @@ const MIN_USUAL_PANES: usize = 5;
 /// Longer motifs are too many and too rare to test, and a change in one shows in its first four events.
 const LONGEST_TESTED: usize = 4;
 
-/// Variation that is allowed however many events there are, so that a change of under 9% never alerts.
+/// Variation that is allowed however many events there are, so that a change of under 8% never alerts.
 const TOLERANCE: f64 = 0.02;
 
 /// For two models, the dispersion assumed of each transition that a hot event makes.
@@ -44,10 +44,10 @@ pub struct Drift {
     pub shifts: Vec<Shift>,
 }
 
-/// The change in one motif.
+/// The change in one pattern.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shift {
-    pub motif: Motif,
+    pub pattern: Pattern,
     /// Completions per event.
     pub before: f64,
     pub after: f64,
@@ -55,47 +55,61 @@ pub struct Shift {
     pub score: f64,
 }
 
-/// The motifs that the events of one pane, or one model, completed.
-#[derive(Default)]
+/// A motif, and how it was completed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Pattern {
+    pub motif: Motif,
+    /// By a step of a burst with no gap, not by a transition. A process cannot see such steps, so a fan-out
+    /// with one timestamp would otherwise go unnamed.
+    pub simultaneous: bool,
+}
+
+impl Pattern {
+    const COLD: Self = Self { motif: Motif::COLD, simultaneous: false };
+}
+
+/// Names the patterns of transitions and of simultaneous steps, with their counts.
+pub fn completions(
+    transitions: impl IntoIterator<Item = (Motif, u64)>,
+    steps: impl IntoIterator<Item = (Step, u64)>,
+) -> impl Iterator<Item = (Pattern, u64)> {
+    let steps = steps.into_iter().filter(|(step, _)| step.gap == GapBucket::of(0) && step.motif.is_connected());
+    let steps = steps.map(|(step, count)| (Pattern { motif: step.motif, simultaneous: true }, count));
+    let transitions = transitions.into_iter().map(|(motif, count)| (Pattern { motif, simultaneous: false }, count));
+    transitions.chain(steps).filter(|(pattern, _)| pattern.motif.len() <= LONGEST_TESTED)
+}
+
+/// The patterns that the events of one pane, or one model, completed.
 pub struct Stretch {
-    pub start: Nanos,
-    pub end: Nanos,
-    pub events: u64,
-    counts: HashMap<Motif, f64>,
+    start: Nanos,
+    end: Nanos,
+    events: u64,
+    counts: HashMap<Pattern, f64>,
 }
 
 impl Stretch {
     pub fn new(start: Nanos, end: Nanos, events: u64, cold_events: u64) -> Self {
-        let mut stretch = Self { start, end, events, ..Self::default() };
-        stretch.add([(Motif::COLD, cold_events)]);
-        stretch
+        Self { start, end, events, counts: HashMap::from_iter([(Pattern::COLD, cold_events as f64)]) }
     }
 
-    pub fn add(&mut self, completions: impl IntoIterator<Item = (Motif, u64)>) {
-        for (motif, count) in completions.into_iter().filter(|(motif, _)| motif.len() <= LONGEST_TESTED) {
-            *self.counts.entry(motif).or_default() += count as f64;
+    pub fn with(mut self, completions: impl IntoIterator<Item = (Pattern, u64)>) -> Self {
+        for (pattern, count) in completions {
+            *self.counts.entry(pattern).or_default() += count as f64;
         }
+        self
     }
 
     fn of_model(model: &Model) -> Self {
         let tally = model.tally();
         let (start, end) = tally.window.map_or((0, 0), |window| (window.start, window.end));
-        let mut stretch = Self::new(start, end, tally.events, tally.cold_events);
-        stretch.add(tally.transitions.iter().map(|(&motif, stat)| (motif, stat.count)));
-        stretch.add(simultaneous(model.parts.iter().flat_map(|part| part.steps.iter().copied())));
-        stretch
+        let transitions = tally.transitions.iter().map(|(&motif, stat)| (motif, stat.count));
+        let steps = model.parts.iter().flat_map(|part| part.steps.iter().copied());
+        Self::new(start, end, tally.events, tally.cold_events).with(completions(transitions, steps))
     }
 
-    fn count(&self, motif: Motif) -> f64 {
-        self.counts.get(&motif).copied().unwrap_or(0.0)
+    fn count(&self, pattern: Pattern) -> f64 {
+        self.counts.get(&pattern).copied().unwrap_or(0.0)
     }
-}
-
-/// The motifs completed by steps with no gap. A process cannot see them, so a fan-out with one timestamp
-/// would otherwise go unnamed.
-pub fn simultaneous(steps: impl Iterator<Item = (Step, u64)>) -> impl Iterator<Item = (Motif, u64)> {
-    let is_simultaneous = |(step, _): &(Step, u64)| step.gap == GapBucket::of(0) && step.motif.is_connected();
-    steps.filter(is_simultaneous).map(|(step, count)| (step.motif, count))
 }
 
 impl Drift {
@@ -124,15 +138,15 @@ impl Drift {
 struct Usual {
     events: f64,
     panes: f64,
-    motifs: BTreeMap<Motif, UsualMotif>,
-    /// The least dispersion of any motif, since a rare one may not yet have shown its clumps.
+    patterns: BTreeMap<Pattern, UsualCount>,
+    /// The least dispersion of any pattern, since a rare one may not yet have shown its clumps.
     least_dispersion: f64,
     /// `None` if the dispersions are assumed.
     degrees_of_freedom: Option<f64>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct UsualMotif {
+struct UsualCount {
     count: f64,
     /// The variance of a pane's count over its mean: 1 for independent completions.
     dispersion: f64,
@@ -140,54 +154,56 @@ struct UsualMotif {
 
 impl Usual {
     fn measured(panes: &[Stretch]) -> Self {
-        let mut sums: HashMap<Motif, (f64, f64)> = HashMap::default();
+        let mut sums: HashMap<Pattern, (f64, f64)> = HashMap::default();
         for pane in panes {
-            for (&motif, &count) in &pane.counts {
-                let (total, squares) = sums.entry(motif).or_default();
+            for (&pattern, &count) in &pane.counts {
+                let (total, squares) = sums.entry(pattern).or_default();
                 *total += count;
                 *squares += count * count / pane.events.max(1) as f64;
             }
         }
         let events: f64 = panes.iter().map(|pane| pane.events as f64).sum();
         let freedom = panes.len() as f64 - 1.0;
-        let with_dispersion = |(motif, (count, squares)): (Motif, (f64, f64))| {
+        let with_dispersion = |(pattern, (count, squares)): (Pattern, (f64, f64))| {
             let pearson = squares * events / count - count;
-            (count > 0.0).then_some((motif, UsualMotif { count, dispersion: pearson / freedom }))
+            (count > 0.0).then_some((pattern, UsualCount { count, dispersion: pearson / freedom }))
         };
-        let motifs: BTreeMap<_, _> = sums.into_iter().filter_map(with_dispersion).collect();
-        let mean = motifs.values().map(|motif| motif.dispersion).sum::<f64>() / motifs.len().max(1) as f64;
+        let patterns: BTreeMap<_, _> = sums.into_iter().filter_map(with_dispersion).collect();
+        let mean = patterns.values().map(|pattern| pattern.dispersion).sum::<f64>() / patterns.len().max(1) as f64;
         let panes = panes.len() as f64;
-        Self { events, panes, motifs, least_dispersion: mean.max(1.0), degrees_of_freedom: Some(freedom) }
+        Self { events, panes, patterns, least_dispersion: mean.max(1.0), degrees_of_freedom: Some(freedom) }
     }
 
     fn assumed(before: &Stretch, after: &Stretch) -> Self {
         let per_hot_event = |stretch: &Stretch| {
-            let cold = stretch.count(Motif::COLD);
-            (stretch.counts.values().sum::<f64>() - cold) / (stretch.events as f64 - cold).max(1.0)
+            let transitions = stretch.counts.iter().filter(|(pattern, _)| !pattern.simultaneous);
+            let cold = stretch.count(Pattern::COLD);
+            (transitions.map(|(_, count)| count).sum::<f64>() - cold) / (stretch.events as f64 - cold).max(1.0)
         };
         Self {
             events: before.events as f64,
             panes: 1.0,
-            motifs: before.counts.iter().map(|(&m, &count)| (m, UsualMotif { count, dispersion: 0.0 })).collect(),
+            patterns: before.counts.iter().map(|(&m, &count)| (m, UsualCount { count, dispersion: 0.0 })).collect(),
             least_dispersion: ASSUMED_DISPERSION * per_hot_event(before).max(per_hot_event(after)).max(1.0),
             degrees_of_freedom: None,
         }
     }
 
     fn judge(&self, stretch: &Stretch) -> Drift {
-        let new = stretch.counts.keys().filter(|motif| !self.motifs.contains_key(motif));
-        let mut shifts: Vec<Shift> = self.motifs.keys().chain(new).map(|&motif| self.shift(motif, stretch)).collect();
+        let new = stretch.counts.keys().filter(|pattern| !self.patterns.contains_key(pattern));
+        let mut shifts: Vec<Shift> =
+            self.patterns.keys().chain(new).map(|&pattern| self.shift(pattern, stretch)).collect();
         shifts.retain(|shift| shift.score != 0.0);
-        shifts.sort_by(|a, b| b.score.abs().total_cmp(&a.score.abs()).then(a.motif.cmp(&b.motif)));
+        shifts.sort_by(|a, b| b.score.abs().total_cmp(&a.score.abs()).then(a.pattern.cmp(&b.pattern)));
         shifts.truncate(SHIFTS_KEPT);
         let score = shifts.first().map_or(0.0, |shift| shift.score.abs());
         let Stretch { start, end, events, .. } = *stretch;
         Drift { score, alert: score >= ALERT_SCORE, start, end, events, shifts }
     }
 
-    fn shift(&self, motif: Motif, stretch: &Stretch) -> Shift {
-        let usual = self.motifs.get(&motif).copied().unwrap_or_default();
-        let (events, count) = (stretch.events.max(1) as f64, stretch.count(motif));
+    fn shift(&self, pattern: Pattern, stretch: &Stretch) -> Shift {
+        let usual = self.patterns.get(&pattern).copied().unwrap_or_default();
+        let (events, count) = (stretch.events.max(1) as f64, stretch.count(pattern));
         let (before, after) = (usual.count / self.events.max(1.0), count / events);
         let mut dispersion = usual.dispersion.max(self.least_dispersion);
         if self.degrees_of_freedom.is_some() {
@@ -199,12 +215,12 @@ impl Usual {
         let root = |frequency: f64| 2.0 * (frequency * fewer / dispersion + 0.375).sqrt();
         let tolerated = TOLERANCE.powi(2) * before * fewer / dispersion;
         let deviations = (root(after) - root(before)) / (fewer / events + fewer / self.events + tolerated).sqrt();
-        Shift { motif, before, after, score: self.degrees_of_freedom.map_or(deviations, |n| discount(deviations, n)) }
+        Shift { pattern, before, after, score: self.degrees_of_freedom.map_or(deviations, |n| discount(deviations, n)) }
     }
 }
 
-/// Allows for a dispersion that was measured on few panes: a little more than Student's t asks at
-/// [`ALERT_SCORE`] with many panes, and without flattening large scores.
+/// Allows for a dispersion that was measured on few panes. With many, this is a little more than Student's t asks
+/// at [`ALERT_SCORE`]. With few it is less, since [`Usual::least_dispersion`] rests on all the patterns.
 fn discount(deviations: f64, degrees_of_freedom: f64) -> f64 {
     deviations / (1.0 + 6.0 / degrees_of_freedom)
 }
