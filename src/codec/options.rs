@@ -140,6 +140,10 @@ pub struct InputOptions {
     #[arg(long, value_name = "NAME", value_parser = parse_encoding, help_heading = LAYOUT)]
     pub encoding: Option<&'static encoding_rs::Encoding>,
 
+    /// Read lines that start with # or % as rows
+    #[arg(long, help_heading = LAYOUT)]
+    pub no_comments: bool,
+
     /// Stop at the first row that cannot be read
     #[arg(long, help_heading = LAYOUT)]
     pub strict: bool,
@@ -169,6 +173,13 @@ pub struct InputOptions {
     pub registry_ca: Option<PathBuf>,
 }
 
+impl InputOptions {
+    /// The field flags, in the order of [`ROLES`](super::names::ROLES).
+    pub(super) fn fields(&self) -> [Option<&str>; 3] {
+        [&self.source_field, &self.target_field, &self.time_field].map(Option::as_deref)
+    }
+}
+
 const LAYOUT: &str = "Layout of events";
 const SCHEMAS: &str = "Avro and Protobuf";
 const PAYLOAD: &str = "Payloads";
@@ -194,6 +205,10 @@ pub struct OutputOptions {
     /// Write times as rfc3339 or by a strftime pattern [default: as --time-format]
     #[arg(long, value_name = "PATTERN", conflicts_with = "output_time_unit", help_heading = PAYLOAD)]
     pub output_time_format: Option<String>,
+
+    /// Drop the fractions of times that are numbers, for readers that want an integer
+    #[arg(long, help_heading = PAYLOAD)]
+    pub whole_times: bool,
 
     /// Frame records for Confluent's deserializers with this schema id, without asking a registry
     #[arg(long, value_name = "ID", help_heading = SCHEMAS)]

@@ -1,0 +1,76 @@
+//! Why a row or a record gave no event, and the limits that it may have passed.
+
+use crate::dropped::{Cause, Flaw};
+
+/// The largest row or record.
+pub const MAX_RECORD_BYTES: usize = 4 << 20;
+
+/// The deepest nesting of objects and lists.
+pub const MAX_DEPTH: usize = 64;
+
+/// The most events that one record may give.
+pub const MAX_RECIPIENTS: usize = 10_000;
+
+/// The reason is fixed text, so it costs nothing to make and can hold nothing of the record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bad {
+    pub cause: Cause,
+    pub reason: &'static str,
+}
+
+impl Bad {
+    pub const TOO_LONG: Self = Self::new(Flaw::TooLarge, "it is over 4 MiB");
+    pub const TOO_DEEP: Self = Self::new(Flaw::TooLarge, "it is nested over 64 deep");
+    pub const TOO_MANY_TARGETS: Self = Self::new(Flaw::TooLarge, "it has over 10,000 targets");
+
+    /// By role.
+    pub const MISSING: [Self; 3] = [
+        Self::new(Flaw::MissingField, "it has no source"),
+        Self::new(Flaw::MissingField, "it has no target"),
+        Self::new(Flaw::MissingField, "it has no time"),
+    ];
+
+    pub const fn new(flaw: Flaw, reason: &'static str) -> Self {
+        Self { cause: Cause::Malformed(flaw), reason }
+    }
+
+    pub const fn syntax(reason: &'static str) -> Self {
+        Self::new(Flaw::Syntax, reason)
+    }
+
+    pub const fn time(reason: &'static str) -> Self {
+        Self::new(Flaw::BadTime, reason)
+    }
+
+    /// Nothing is wrong, but there is no event.
+    pub const fn empty(reason: &'static str) -> Self {
+        Self { cause: Cause::Empty, reason }
+    }
+}
+
+/// Users' text made safe for a terminal or a log, and cut to `limit` characters.
+pub fn printable(text: &str, limit: usize) -> String {
+    let mut shown = String::new();
+    for character in text.chars().take(limit) {
+        match character {
+            '"' | '\'' | '\\' => shown.push(character),
+            _ => shown.extend(character.escape_debug()),
+        }
+    }
+    if text.chars().nth(limit).is_some() {
+        shown.push('…');
+    }
+    shown
+}
+
+/// Names for a message, such as the fields that a record has.
+pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 40;
+    let mut names = names.into_iter();
+    let shown: Vec<_> = names.by_ref().take(SHOWN).map(|name| printable(name.as_ref(), 60)).collect();
+    match names.count() {
+        0 if shown.is_empty() => "none".to_owned(),
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
