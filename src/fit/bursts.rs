@@ -6,7 +6,7 @@ use super::pane::{Pane, Segment};
 use super::processes::Expiry;
 use super::store::{NONE, Slab};
 use crate::event::Nanos;
-use crate::model::burst::{GapBucket, Step};
+use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, Step};
 use crate::model::{Edge, Params};
 use crate::motif::{MAX_EVENTS, Motif};
 
@@ -42,11 +42,11 @@ impl OpenBurst {
     }
 
     #[inline]
-    fn step(&mut self, edge: Edge, now: Nanos, l_max: u8) -> Step {
+    fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, l_max: u8) -> Step {
         let (source, target) = (self.digit(edge.source), self.digit(edge.target));
         let gap = now - self.last_time;
         let motif = self.context.then(source, target);
-        let step = Step { motif, after_zero_gap: self.after_zero_gap, gap: GapBucket::of(gap) };
+        let step = Step { motif, after_zero_gap: self.after_zero_gap, meets_burst, gap: GapBucket::of(gap) };
         self.nodes[usize::from(source)] = edge.source;
         self.nodes[usize::from(target)] = edge.target;
         self.context = if motif.len() < l_max.into() {
@@ -82,7 +82,9 @@ impl Bursts {
             let can_grow = burst.last_time >= expiry.earliest && burst.length < MAX_LENGTH;
             (can_grow && burst.places_of(own) != 0).then(|| (burst.places_of(other) != 0, burst.last_time))
         };
-        let slot = match (rank(last[0], edge.source, edge.target), rank(last[1], edge.target, edge.source)) {
+        let ranks = (rank(last[0], edge.source, edge.target), rank(last[1], edge.target, edge.source));
+        let meets_burst = matches!(ranks, (Some((false, _)), Some((false, _))));
+        let slot = match ranks {
             (None, None) => NONE,
             (of_source, of_target) if of_source >= of_target => last[0],
             _ => last[1],
@@ -96,8 +98,10 @@ impl Bursts {
                 OpenBurst { context: Motif::COLD, nodes, last_time: now, after_zero_gap: false, length: 1, segment };
             return self.open.insert(burst);
         };
-        *pane.steps.entry(burst.step(edge, now, params.l_max)).or_default() += 1;
-        if let Some(own) = pane.segment_mut(burst.segment) {
+        *pane.steps.entry(burst.step(edge, now, meets_burst, params.l_max)).or_default() += 1;
+        // A new segment is also how the burst's pace gets noted.
+        let is_timed = burst.length % EVENTS_PER_TIMING == 1;
+        if let Some(own) = pane.segment_mut(burst.segment).filter(|_| !is_timed) {
             own.length += 1;
         } else {
             segment.continues = Some(burst.segment);

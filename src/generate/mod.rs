@@ -22,6 +22,8 @@
 //! # Ok::<(), motifd::generate::GenerateError>(())
 //! ```
 
+mod burst;
+mod edge_index;
 mod instant;
 mod names;
 mod options;
@@ -40,7 +42,7 @@ use self::queue::Queue;
 use self::random::Random;
 use self::timetable::Timeline;
 use crate::event::{Nanos, TIME_RANGE, seconds};
-use crate::model::{Edge, Model, Part};
+use crate::model::{Edge, Model, Params, Part};
 
 /// One generated event. [`Names::event`] gives its ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,7 +71,37 @@ struct Population {
     first_node: u32,
 }
 
+enum Plan {
+    Burst(Arc<burst::Plan>),
+    Paper(Arc<paper::Plan>),
+}
+
+impl Plan {
+    /// `None` if the part has nothing to start from.
+    fn new(part: &Arc<Part>, params: &Params, options: &Options, random: &mut Random) -> Option<Self> {
+        Some(match options.method {
+            Method::Burst => Self::Burst(burst::Plan::new(part, params, &options.boosts, random)?.into()),
+            Method::Paper => Self::Paper(paper::Plan::new(part, &options.boosts)?.into()),
+        })
+    }
+
+    fn expected_events(&self) -> f64 {
+        match self {
+            Self::Burst(plan) => plan.expected_events(),
+            Self::Paper(plan) => plan.expected_events(),
+        }
+    }
+
+    fn player(&self, timeline: Timeline, random: Random) -> Player {
+        match self {
+            Self::Burst(plan) => Player::Burst(burst::Player::new(plan.clone(), timeline, random).into()),
+            Self::Paper(plan) => Player::Paper(paper::Player::new(plan.clone(), timeline, random).into()),
+        }
+    }
+}
+
 enum Player {
+    Burst(Box<burst::Player>),
     Paper(Box<paper::Player>),
 }
 
@@ -77,6 +109,7 @@ impl Population {
     #[inline]
     fn next(&mut self) -> Option<(Nanos, Edge)> {
         let (time, edge) = match &mut self.player {
+            Player::Burst(player) => player.next(),
             Player::Paper(player) => player.next(),
         }?;
         let edge = Edge { source: self.first_node + edge.source, target: self.first_node + edge.target };
@@ -92,14 +125,14 @@ impl Generator {
         let mut populations = Vec::new();
         let (mut first_node, mut events_per_pass) = (0, 0.0);
         for (index, part) in model.parts.iter().enumerate() {
-            let plan = paper::Plan::new(part, &options.boosts).map(Arc::new);
+            let number = part.partition.unwrap_or(index as u32);
+            let plan = Plan::new(part, &model.params, options, &mut Random::new(options.seed, number, u32::MAX));
             for copy in 0..options.scale {
-                let mut random = Random::new(options.seed, part.partition.unwrap_or(index as u32), copy);
+                let mut random = Random::new(options.seed, number, copy);
                 let timeline = if copy == 0 { timeline } else { timeline.staggered(&mut random) };
                 if let Some(plan) = &plan {
                     events_per_pass += plan.expected_events();
-                    let player = Player::Paper(Box::new(paper::Player::new(plan.clone(), timeline, random)));
-                    populations.push(Population { player, first_node });
+                    populations.push(Population { player: plan.player(timeline, random), first_node });
                 }
                 first_node += part.nodes.len() as u32;
             }
@@ -165,7 +198,10 @@ impl Iterator for Generator {
 /// About how many bytes a generator takes at its peak, besides the model.
 pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
     let of_part = |part: &Arc<Part>| {
-        let (shared, per_copy) = paper::memory_estimate(part);
+        let (shared, per_copy) = match options.method {
+            Method::Burst => burst::memory_estimate(part),
+            Method::Paper => paper::memory_estimate(part),
+        };
         shared.saturating_add((per_copy + names::memory_estimate(part)).saturating_mul(options.scale as usize))
     };
     model.parts.iter().map(of_part).fold(0, usize::saturating_add)

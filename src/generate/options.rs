@@ -1,5 +1,6 @@
 //! What to generate, and why it may be refused.
 
+use super::burst;
 use crate::model::Model;
 use crate::motif::Motif;
 
@@ -100,7 +101,11 @@ impl Options {
             if !(0.0..=MAX_BOOST).contains(&factor) {
                 return Err(GenerateError::BoostFactor(motif));
             }
-            if !model.parts.iter().any(|part| part.tally.transitions.contains_key(&motif)) {
+            let is_made = model.parts.iter().any(|part| match self.method {
+                Method::Burst => motif.is_connected() && burst::makes(part, motif),
+                Method::Paper => part.tally.transitions.contains_key(&motif),
+            });
+            if !is_made {
                 return Err(GenerateError::UnknownMotif { motif, l_max: model.params.l_max });
             }
         }

@@ -6,6 +6,9 @@ use super::Edge;
 use crate::event::Nanos;
 use crate::motif::Motif;
 
+/// The fit notes the time of every so many events of a burst, and judges its duration from the last.
+pub const EVENTS_PER_TIMING: u16 = 8;
+
 /// A run of related events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Burst {
@@ -13,6 +16,8 @@ pub struct Burst {
     pub first_edge: Edge,
     /// The number of events, the first included.
     pub length: u32,
+    /// About how long it lasted. Not kept for a short burst, where it would tell a hot event's time.
+    pub duration: Option<GapBucket>,
 }
 
 /// One kind of step within a burst.
@@ -23,6 +28,8 @@ pub struct Step {
     /// The gap before the context's last event was zero.
     pub after_zero_gap: bool,
     pub gap: GapBucket,
+    /// The step's new node was in the context of another open burst.
+    pub meets_burst: bool,
 }
 
 /// A bucket of the gap histogram: zero, then four per octave of nanoseconds.

@@ -71,6 +71,7 @@ fn encode_part(model: &Model, part: &Part) -> proto::ModelPart {
         burst_edges: edge_list(part.bursts.iter().map(|burst| burst.first_edge)),
         burst_time_steps: time_steps(start, part.bursts.iter().map(|burst| burst.start)),
         burst_lengths: part.bursts.iter().map(|burst| burst.length).collect(),
+        burst_durations: part.bursts.iter().map(|burst| burst.duration.map_or(0, |gap| u32::from(gap.0) + 1)).collect(),
         steps: part.steps.iter().map(encode_step).collect(),
     }
 }
@@ -88,6 +89,7 @@ fn encode_step(&(step, count): &(Step, u64)) -> proto::BurstStep {
     proto::BurstStep {
         motif: step.motif.into(),
         after_zero_gap: step.after_zero_gap,
+        meets_burst: step.meets_burst,
         gap_bucket: step.gap.0.into(),
         count,
     }
@@ -108,7 +110,11 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
     let cold_times = decode_times(message.cold_time_steps, window)?;
     let burst_edges = decode_edges(message.burst_edges, message.burst_time_steps.len(), node_count)?;
     let burst_starts = decode_times(message.burst_time_steps, window)?;
-    let bursts = burst_starts.into_iter().zip(burst_edges).zip(message.burst_lengths);
+    let bursts = burst_starts.into_iter().zip(burst_edges).zip(message.burst_lengths).zip(message.burst_durations);
+    let burst = |(((start, first_edge), length), duration): (_, u32)| {
+        let duration = duration.checked_sub(1).map(|bucket| GapBucket(u8::try_from(bucket).unwrap_or(u8::MAX)));
+        Burst { start, first_edge, length, duration }
+    };
 
     let part = Part {
         partition: snapshot.partitions.first().copied(),
@@ -117,7 +123,7 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
         nodes: nodes.collect(),
         edges: edges.zip(message.edge_events).collect(),
         cold_events: cold_times.into_iter().zip(cold_edges).map(|(time, edge)| ColdEvent { time, edge }).collect(),
-        bursts: bursts.map(|((start, first_edge), length)| Burst { start, first_edge, length }).collect(),
+        bursts: bursts.map(burst).collect(),
         steps: message.steps.iter().map(|step| decode_step(step, snapshot.params.l_max)).collect::<Result<_, _>>()?,
     };
     check_totals(&part)?;
@@ -153,7 +159,8 @@ fn decode_step(step: &proto::BurstStep, l_max: u8) -> Result<(Step, u64), &'stat
     let motif = Motif::try_from(step.motif).ok().filter(|motif| (2..=l_max.into()).contains(&motif.len()));
     match (motif, u8::try_from(step.gap_bucket)) {
         (Some(motif), Ok(bucket)) if step.count > 0 => {
-            Ok((Step { motif, after_zero_gap: step.after_zero_gap, gap: GapBucket(bucket) }, step.count))
+            let proto::BurstStep { after_zero_gap, meets_burst, count, .. } = *step;
+            Ok((Step { motif, after_zero_gap, meets_burst, gap: GapBucket(bucket) }, count))
         }
         _ => Err("a step is not valid"),
     }

@@ -3,10 +3,11 @@
 use foldhash::HashMap;
 
 use super::FitState;
+use crate::event::Nanos;
 use crate::fit::nodes::NodeState;
 use crate::fit::store::{NONE, Slab};
 use crate::fit::window::Window;
-use crate::model::burst::{Burst, Step};
+use crate::model::burst::{Burst, EVENTS_PER_TIMING, GapBucket, Step};
 use crate::model::tally::Tally;
 use crate::model::{ColdEvent, Edge, Node, Part};
 
@@ -63,11 +64,18 @@ fn whole_bursts(window: &Window, numbers: &[u32]) -> Vec<Burst> {
     for segment in window.panes().flat_map(|pane| pane.segments.iter()) {
         let previous = segment.continues.map(|number| number.wrapping_sub(first_segment) as usize);
         let burst = previous.and_then(|index| burst_of_segment.get(index).copied()).unwrap_or_else(|| {
-            bursts.push(Burst { start: segment.start, first_edge: segment.first_edge.renumbered(numbers), length: 0 });
+            let first_edge = segment.first_edge.renumbered(numbers);
+            bursts.push(Burst { start: segment.start, first_edge, length: 0, duration: None });
             bursts.len() as u32 - 1
         });
-        bursts[burst as usize].length += u32::from(segment.length);
         burst_of_segment.push(burst);
+        let burst = &mut bursts[burst as usize];
+        let gaps_so_far = burst.length;
+        burst.length += u32::from(segment.length);
+        if gaps_so_far >= EVENTS_PER_TIMING.into() {
+            let mean_gap = (segment.start - burst.start).max(0) / Nanos::from(gaps_so_far);
+            burst.duration = Some(GapBucket::of(mean_gap.saturating_mul(Nanos::from(burst.length - 1))));
+        }
     }
     bursts
 }

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use crate::generate::random::Random;
-use crate::generate::rewire::swap_targets;
+use crate::generate::rewire::Rewirer;
 use crate::model::{Edge, Part};
 
 /// How many nodes are drawn before a kind of partner is given up.
@@ -20,11 +20,11 @@ pub struct Graph {
 impl Graph {
     pub fn new(part: &Part, cold_edges: &[Edge], random: &mut Random) -> Self {
         let mut cold_edges = cold_edges.to_vec();
+        Rewirer::new(&cold_edges, false).swap_targets(&mut cold_edges, random);
         let mut edges = HashSet::default();
         // Replies add edges beyond the input's number, and growing the table would stall a replay.
         edges.reserve(part.edges.len() * 3 / 2);
         edges.extend(cold_edges.iter().map(|edge| edge.key()));
-        swap_targets(&mut cold_edges, &mut edges, Edge::key, random);
         random.shuffle(&mut cold_edges);
         let mut neighbours = vec![[Vec::new(), Vec::new()]; part.nodes.len()];
         cold_edges.iter().for_each(|&edge| link(&mut neighbours, edge));
