@@ -13,7 +13,7 @@ use crate::model::Model;
 use crate::model::burst::{GapBucket, Step};
 use crate::motif::Motif;
 
-/// In standard deviations. Chance reaches it once in 16,000 tests, and under a hundred motifs are common enough to.
+/// In standard deviations. Chance reaches it once in 16,000 tests, which suits a few dozen tests a pane.
 pub const ALERT_SCORE: f64 = 4.0;
 
 /// Fewer panes say too little about how much panes vary.
@@ -193,12 +193,25 @@ impl Usual {
         let new = stretch.counts.keys().filter(|pattern| !self.patterns.contains_key(pattern));
         let mut shifts: Vec<Shift> =
             self.patterns.keys().chain(new).map(|&pattern| self.shift(pattern, stretch)).collect();
+        let allowance = self.allowance_for_many_tests(stretch);
+        shifts.iter_mut().for_each(|shift| shift.score /= allowance);
         shifts.retain(|shift| shift.score != 0.0);
         shifts.sort_by(|a, b| b.score.abs().total_cmp(&a.score.abs()).then(a.pattern.cmp(&b.pattern)));
         shifts.truncate(SHIFTS_KEPT);
         let score = shifts.first().map_or(0.0, |shift| shift.score.abs());
         let Stretch { start, end, events, .. } = *stretch;
         Drift { score, alert: score >= ALERT_SCORE, start, end, events, shifts }
+    }
+
+    /// In a larger stretch more patterns are common enough to score high by chance. The highest of n normal
+    /// scores that is passed with chance p grows as the root of ln(n / p), so scores shrink in that proportion.
+    fn allowance_for_many_tests(&self, stretch: &Stretch) -> f64 {
+        const FEW_TESTS: usize = 30;
+        const CHANCE: f64 = 0.002;
+        const COMMON_COUNT: f64 = 3.0;
+        let is_common = |usual: &&UsualCount| usual.count * stretch.events as f64 >= COMMON_COUNT * self.events;
+        let tests = self.patterns.values().filter(is_common).count().max(FEW_TESTS);
+        ((tests as f64 / CHANCE).ln() / (FEW_TESTS as f64 / CHANCE).ln()).sqrt()
     }
 
     fn shift(&self, pattern: Pattern, stretch: &Stretch) -> Shift {
