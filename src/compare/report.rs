@@ -9,7 +9,8 @@ use crate::units::{format_count, format_span};
 
 const POLICY: &str = "<meta http-equiv=\"Content-Security-Policy\" \
     content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">";
-const LEGEND: &str = "<p><span class=\"key real\">real</span><span class=\"key synthetic\">synthetic</span></p>";
+const LEGEND: &str =
+    "<p class=\"legend\"><span class=\"key real\">real</span><span class=\"key synthetic\">synthetic</span></p>";
 const MOTIFS_DRAWN: usize = 12;
 const RUNS_PLOTTED: usize = 10;
 
