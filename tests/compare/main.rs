@@ -1,0 +1,9 @@
+//! `compare`, `sweep`, `diff`, drift and the warnings about settings.
+
+mod advice;
+#[path = "../common/mod.rs"]
+mod common;
+mod drift;
+mod measures;
+mod sweep;
+mod traffic;
