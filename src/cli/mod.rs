@@ -1,6 +1,7 @@
 //! The command line: a file per subcommand, and a few for the flags that they share.
 
 mod compare;
+mod diff;
 mod fit;
 mod generate;
 mod inspect;
@@ -28,6 +29,7 @@ enum Command {
     Generate(Box<generate::Args>),
     Compare(Box<compare::Args>),
     Sweep(Box<sweep::Args>),
+    Diff(Box<diff::Args>),
     Inspect(Box<inspect::Args>),
 }
 
@@ -40,6 +42,7 @@ pub fn main() -> ExitCode {
         Command::Generate(args) => generate::run(*args),
         Command::Compare(args) => compare::run(*args),
         Command::Sweep(args) => sweep::run(*args),
+        Command::Diff(args) => diff::run(*args),
         Command::Inspect(args) => inspect::run(*args),
     };
     match result {
