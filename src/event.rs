@@ -90,6 +90,10 @@ impl EventBatch {
         self.rows[range].iter().map(|row| row.event(&self.ids))
     }
 
+    pub fn times(&self) -> impl Iterator<Item = Nanos> {
+        self.rows.iter().map(|row| row.time)
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len()
     }
