@@ -9,9 +9,13 @@ mod envelope;
 mod event;
 mod fit;
 pub mod generate;
+mod kafka;
 mod model;
 mod motif;
+mod order;
+mod page;
 pub mod proto;
+mod simulate;
 mod units;
 mod usage;
 

@@ -5,6 +5,7 @@ mod diff;
 mod fit;
 mod generate;
 mod inspect;
+mod kafka;
 mod logging;
 mod output;
 mod params;

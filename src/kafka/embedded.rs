@@ -1,0 +1,22 @@
+//! librdkafka's in-process cluster, which speaks the real protocol on loopback.
+
+use rdkafka::mocking::MockCluster;
+use rdkafka::producer::DefaultProducerContext;
+
+use super::Connection;
+
+/// It keeps only about 5 MiB of each partition, so a writer must not run far ahead of the reader.
+pub struct EmbeddedCluster(MockCluster<'static, DefaultProducerContext>);
+
+impl EmbeddedCluster {
+    pub fn start(topic: &str, partitions: i32) -> anyhow::Result<Self> {
+        let cluster = MockCluster::new(1)?;
+        cluster.create_topic(topic, partitions, 1)?;
+        Ok(Self(cluster))
+    }
+
+    pub fn connection(&self, properties: &[(&str, &str)]) -> anyhow::Result<Connection> {
+        let properties = properties.iter().map(|&(key, value)| (key.to_owned(), value.to_owned()));
+        Connection::new(self.0.bootstrap_servers(), properties.collect())
+    }
+}
