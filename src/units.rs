@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::event::{DAY, HOUR, MAX_SPAN, MILLISECOND, MINUTE, Nanos, SECOND};
+use crate::event::{DAY, HOUR, MAX_SPAN, MILLISECOND, MINUTE, Nanos, SECOND, TIME_RANGE};
 
 const SPAN_UNITS: [(&str, Nanos); 9] = [
     ("w", 7 * DAY),
@@ -48,6 +48,12 @@ pub fn parse_positive_duration(text: &str) -> Result<Duration, String> {
         Duration::ZERO => Err("expected a duration above zero".to_owned()),
         duration => Ok(duration),
     }
+}
+
+pub fn parse_time(text: &str) -> Result<Nanos, String> {
+    let time = text.parse::<jiff::Timestamp>().ok().and_then(|time| Nanos::try_from(time.as_nanosecond()).ok());
+    time.filter(|time| TIME_RANGE.contains(time))
+        .ok_or_else(|| "expected a time such as 2026-01-31T12:00:00Z".to_owned())
 }
 
 pub fn parse_size(text: &str) -> Result<usize, String> {

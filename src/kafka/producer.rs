@@ -123,7 +123,9 @@ impl TopicWriter {
         while let Err((error, returned)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) {
                 receipts.fail(&error);
-                bail!("Kafka refused a record: {error}; check the record size against message.max.bytes");
+                bail!(
+                    "the Kafka client refused a record: {error}; check the topic, and the size against message.max.bytes"
+                );
             }
             record = returned;
             std::thread::sleep(Duration::from_millis(1));
@@ -135,12 +137,11 @@ impl TopicWriter {
         self.producer.context().failed.load(Ordering::Relaxed)
     }
 
-    /// Waits until every record is acknowledged or has failed, which `message.timeout.ms` bounds,
-    /// or until `give_up` says so. Those still unanswered count as failed.
-    pub fn finish(&self, give_up: impl Fn() -> bool) -> Deliveries {
+    /// Waits until every record is acknowledged or has failed, which `message.timeout.ms` bounds.
+    pub fn finish(&self) -> Deliveries {
         let receipts = self.producer.context();
         let latency = || receipts.latency.lock().unwrap_or_else(PoisonError::into_inner);
-        while latency().len() + self.failed() < self.sent && !give_up() {
+        while latency().len() + self.failed() < self.sent {
             let _ = self.producer.flush(Duration::from_millis(5));
         }
         let latency = latency().clone();

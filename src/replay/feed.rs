@@ -1,0 +1,250 @@
+//! One unbroken sequence of events and positions, from one generator after another.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::plan::{Pace, Plan};
+use crate::event::{Event, Nanos, SECOND, TIME_RANGE};
+use crate::generate::{GenerateError, Generator, Names, Options, SyntheticEvent};
+use crate::model::Model;
+
+/// A generator and the event that it is about to give.
+struct Source {
+    model: Arc<Model>,
+    options: Options,
+    generator: Generator,
+    names: Arc<Names>,
+    next: Option<SyntheticEvent>,
+}
+
+impl Source {
+    fn new(model: Arc<Model>, options: Options) -> Result<Self, GenerateError> {
+        let mut generator = Generator::new(&model, &options)?;
+        Ok(Self { names: generator.names(), next: generator.next(), generator, model, options })
+    }
+
+    fn skip_through(&mut self, time: Nanos) {
+        while self.next.is_some_and(|event| event.time <= time) {
+            self.next = self.generator.next();
+        }
+    }
+}
+
+/// A newer model, wound on to where the run was a moment ago.
+struct Successor {
+    source: Source,
+    /// The run's time on the old timeline and on the new one.
+    old_time: Nanos,
+    new_time: Nanos,
+}
+
+struct Following {
+    successors: Receiver<Successor>,
+    /// The run's time on the current timeline.
+    time: Arc<AtomicI64>,
+}
+
+pub struct Feed {
+    source: Source,
+    pace: Pace,
+    keeps_simulated_time: bool,
+    seed: u64,
+    /// A time on the current timeline, and its position.
+    anchor: (Nanos, f64),
+    position_per_nano: f64,
+    /// From the current timeline to the first, on which simulated times are given.
+    stamp_shift: Nanos,
+    taken: u64,
+    last_time: Nanos,
+    following: Option<Following>,
+}
+
+impl Feed {
+    pub fn new(model: Arc<Model>, options: Options, plan: &Plan) -> Result<Self, GenerateError> {
+        let source = Source::new(model, options)?;
+        let first_time = source.next.ok_or(GenerateError::EmptyModel)?.time;
+        let mut feed = Self {
+            seed: source.options.seed,
+            source,
+            pace: plan.pace,
+            keeps_simulated_time: plan.simulated_time,
+            anchor: (0, 0.0),
+            position_per_nano: 0.0,
+            stamp_shift: 0,
+            taken: 0,
+            last_time: first_time - 1,
+            following: None,
+        };
+        feed.set_anchor(first_time, 0.0);
+        Ok(feed)
+    }
+
+    /// Calls `newest` at each interval on a thread of its own, and takes up each model that differs.
+    pub fn start_following(
+        &mut self,
+        interval: Duration,
+        newest: impl FnMut() -> anyhow::Result<Arc<Model>> + Send + 'static,
+    ) -> std::io::Result<()> {
+        // With no buffer, the follower knows when a successor has been taken up.
+        let (sender, successors) = mpsc::sync_channel(0);
+        let time = Arc::new(AtomicI64::new(self.last_time));
+        let follower = Follower {
+            model: self.source.model.clone(),
+            options: self.source.options.clone(),
+            timeline: (self.source.generator.start(), self.source.generator.period()),
+            time: time.clone(),
+        };
+        thread::Builder::new().name("follow".to_owned()).spawn(move || follower.run(interval, newest, &sender))?;
+        self.following = Some(Following { successors, time });
+        Ok(())
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    pub fn mean_rate(&self) -> f64 {
+        self.source.generator.mean_rate()
+    }
+
+    pub fn resolution(&self) -> Nanos {
+        self.source.generator.resolution()
+    }
+
+    /// The position of the next event, or `None` at the end.
+    #[inline]
+    pub(super) fn position(&mut self) -> Option<f64> {
+        let time = match self.source.next {
+            Some(event) => event.time,
+            None => self.begin_again()?,
+        };
+        if self.keeps_simulated_time && time.saturating_add(self.stamp_shift) > *TIME_RANGE.end() {
+            return None;
+        }
+        Some(if let Pace::SteadyRate(_) = self.pace { self.taken as f64 } else { self.position_of(time) })
+    }
+
+    /// The next event at its simulated time. [`Feed::position`] must have said that there is one.
+    #[inline]
+    pub(super) fn event(&self) -> Event<'_> {
+        let event = self.source.names.event(self.source.next.expect("the position was asked first"));
+        Event { time: event.time.saturating_add(self.stamp_shift), ..event }
+    }
+
+    #[inline]
+    pub(super) fn advance(&mut self) {
+        if let Some(event) = std::mem::replace(&mut self.source.next, self.source.generator.next()) {
+            self.last_time = event.time;
+            self.taken += 1;
+        }
+    }
+
+    /// Takes up a newer model at `position`, if one is ready, and says whether it did.
+    pub(super) fn follow(&mut self, position: f64) -> bool {
+        let Some(following) = &self.following else { return false };
+        let time = match self.pace {
+            Pace::Speed(_) | Pace::Rate(_) => {
+                self.anchor.0.saturating_add(((position - self.anchor.1) / self.position_per_nano) as Nanos)
+            }
+            Pace::SteadyRate(_) | Pace::Unpaced => self.last_time,
+        };
+        let time = time.clamp(self.last_time, *TIME_RANGE.end());
+        following.time.store(time, Relaxed);
+        let Ok(Successor { mut source, old_time, new_time }) = following.successors.try_recv() else { return false };
+        let resumes_at = new_time.saturating_add((time - old_time).max(0)).min(*TIME_RANGE.end());
+        following.time.store(resumes_at, Relaxed);
+        source.skip_through(resumes_at);
+        let (position, retired) = (self.position_of(time), std::mem::replace(&mut self.source, source));
+        // Freeing a large generator here would show as lag.
+        let _ = thread::Builder::new().spawn(move || drop(retired));
+        self.set_anchor(resumes_at, position);
+        self.stamp_shift = self.stamp_shift.saturating_add(time - resumes_at);
+        self.last_time = resumes_at;
+        true
+    }
+
+    #[inline]
+    fn position_of(&self, time: Nanos) -> f64 {
+        self.anchor.1 + (time - self.anchor.0) as f64 * self.position_per_nano
+    }
+
+    fn set_anchor(&mut self, time: Nanos, position: f64) {
+        self.anchor = (time, position);
+        self.position_per_nano = if let Pace::Rate(_) = self.pace { self.mean_rate() } else { 1.0 } / SECOND as f64;
+    }
+
+    /// A fast run of a sparse model reaches the end of the calendar. Due times do not, so it goes on.
+    #[cold]
+    fn begin_again(&mut self) -> Option<Nanos> {
+        if !self.source.options.endless || self.keeps_simulated_time {
+            return None;
+        }
+        let position = self.position_of(self.last_time) + self.position_per_nano * SECOND as f64 / self.mean_rate();
+        self.source = Source::new(self.source.model.clone(), with_next_seed(&self.source.options)).ok()?;
+        let time = self.source.next?.time;
+        self.set_anchor(time, position);
+        self.last_time = time - 1;
+        Some(time)
+    }
+}
+
+/// A large odd step, so that runs with neighbouring seeds do not come to repeat each other.
+fn with_next_seed(options: &Options) -> Options {
+    let mut next = options.clone();
+    next.seed = options.seed.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    next
+}
+
+struct Follower {
+    model: Arc<Model>,
+    options: Options,
+    /// The start and period of the timeline in use.
+    timeline: (Nanos, Nanos),
+    time: Arc<AtomicI64>,
+}
+
+impl Follower {
+    fn run(
+        mut self,
+        interval: Duration,
+        mut newest: impl FnMut() -> anyhow::Result<Arc<Model>>,
+        successors: &SyncSender<Successor>,
+    ) {
+        while self.wait(interval) {
+            match newest().and_then(|model| self.prepare(model)) {
+                Ok(None) => {}
+                Ok(Some(successor)) => drop(successors.send(successor)),
+                Err(error) => tracing::warn!("keeping the current model, as a newer one cannot be had: {error:#}"),
+            }
+        }
+    }
+
+    /// Returns false as soon as the feed is gone.
+    fn wait(&self, interval: Duration) -> bool {
+        let (began, feed_exists) = (Instant::now(), || Arc::strong_count(&self.time) > 1);
+        while let Some(left) = interval.checked_sub(began.elapsed()).filter(|_| feed_exists()) {
+            thread::sleep(left.min(Duration::from_millis(200)));
+        }
+        feed_exists()
+    }
+
+    /// The run keeps its place in the window, so at live speed it trails production by one window.
+    fn prepare(&mut self, model: Arc<Model>) -> anyhow::Result<Option<Successor>> {
+        let extent =
+            |model: &Model| model.parts.iter().map(|part| (part.tally.window, part.tally.events)).collect::<Vec<_>>();
+        if extent(&model) == extent(&self.model) {
+            return Ok(None);
+        }
+        let mut source = Source::new(model.clone(), with_next_seed(&self.options))?;
+        let ((old_start, old_period), old_time) = (self.timeline, self.time.load(Relaxed));
+        let (start, period) = (source.generator.start(), source.generator.period());
+        let place = old_start + (old_time - old_start).max(0) % old_period;
+        let new_time = if (0..period).contains(&(place - start)) { place } else { start - 1 };
+        source.skip_through(new_time);
+        (self.model, self.options, self.timeline) = (model, source.options.clone(), (start, period));
+        Ok(Some(Successor { source, old_time, new_time }))
+    }
+}

@@ -1,0 +1,176 @@
+//! Sends a generator's events on schedule, for `motifd replay` and the gRPC stream alike.
+//!
+//! Every event has an absolute deadline on the monotonic clock, so a late wake-up delays one batch
+//! and never adds up. An event that is late is still sent, and its lag is reported.
+
+mod clock;
+mod feed;
+mod plan;
+mod report;
+
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
+
+use hdrhistogram::Histogram;
+
+pub use self::clock::{Clock, SystemClock};
+pub use self::feed::Feed;
+pub use self::plan::{Pace, Plan, Ramp, Shard};
+pub use self::report::{Percentiles, Report};
+use crate::event::{Event, MILLISECOND, Nanos, SECOND, seconds, span};
+
+/// Events that fall due within this go out together, which keeps wake-ups and writes few.
+const SHORTEST_SLEEP: Nanos = MILLISECOND / 2;
+
+/// A stop or a newer model is noticed within this.
+const LONGEST_SLEEP: Nanos = 50 * MILLISECOND;
+
+/// While events are overdue, the clock is read once for this many.
+const EVENTS_PER_READING: u64 = 32;
+
+/// How long past `--duration` a run that is behind may go on.
+const GRACE: Nanos = SECOND;
+
+pub trait Sink {
+    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()>;
+
+    /// No more is due for now.
+    fn flush(&mut self) -> anyhow::Result<()>;
+}
+
+/// What other threads see of a run, and how they stop it.
+#[derive(Default)]
+pub struct Control {
+    pub stop: AtomicBool,
+    pub sent: AtomicU64,
+    /// How late the last event was.
+    pub lag: AtomicI64,
+}
+
+/// Runs until the plan or the feed ends, `control` says stop, or the sink fails.
+pub fn run(
+    feed: Feed,
+    plan: &Plan,
+    clock: &impl Clock,
+    sink: &mut impl Sink,
+    control: &Control,
+) -> (Report, anyhow::Result<()>) {
+    let mut run = Run {
+        feed,
+        plan,
+        deadline: plan.duration.map_or(Nanos::MAX, span),
+        drawn: 0,
+        sent: 0,
+        lags: Percentiles::histogram(),
+        last_stamp: (f64::NAN, Nanos::MIN),
+    };
+    let result = run.send_all(clock, sink, control).and_then(|()| sink.flush());
+    let elapsed = clock.now().max(0);
+    control.sent.store(run.sent, Relaxed);
+    let unsent = if result.is_ok() { run.count_unsent(elapsed, clock) } else { None };
+    let report = Report::new(run.feed.seed(), run.sent, seconds(elapsed));
+    let target_rate = plan.mean_rate(run.feed.mean_rate(), seconds(elapsed.min(run.deadline)));
+    let report = match target_rate {
+        Some(target_rate) => report.paced(target_rate, unsent.map(|unsent| run.sent + unsent), &run.lags),
+        None => report,
+    };
+    (report, result)
+}
+
+struct Run<'a> {
+    feed: Feed,
+    plan: &'a Plan,
+    deadline: Nanos,
+    /// Events of all shards.
+    drawn: u64,
+    sent: u64,
+    /// In microseconds.
+    lags: Histogram<u64>,
+    /// The position and stamp of the last unpaced event.
+    last_stamp: (f64, Nanos),
+}
+
+impl Run<'_> {
+    fn send_all(&mut self, clock: &impl Clock, sink: &mut impl Sink, control: &Control) -> anyhow::Result<()> {
+        let mut now = clock.now();
+        while let Some(position) = self.next_position() {
+            let due = self.plan.due(position);
+            let wake_at = due.unwrap_or(0).min(self.deadline);
+            if wake_at > now || self.drawn.is_multiple_of(EVENTS_PER_READING) {
+                now = clock.now();
+                control.sent.store(self.sent, Relaxed);
+                let grace = if due.is_some() { GRACE } else { 0 };
+                if control.stop.load(Relaxed) || now.saturating_sub(grace) >= self.deadline {
+                    break;
+                }
+                if self.feed.follow(self.plan.position_at(now).unwrap_or(position).min(position)) {
+                    continue;
+                }
+                if wake_at > now {
+                    sink.flush()?;
+                    control.lag.store(0, Relaxed);
+                    clock.sleep((wake_at - now).clamp(SHORTEST_SLEEP, LONGEST_SLEEP));
+                    now = clock.now();
+                    continue;
+                }
+            }
+            if wake_at == self.deadline {
+                break;
+            }
+            if self.plan.shard.takes(self.drawn) {
+                if let Some(due) = due {
+                    self.lags.saturating_record((now - due) as u64 / 1000);
+                    control.lag.store(now - due, Relaxed);
+                }
+                let offset = due.unwrap_or_else(|| self.unpaced_stamp(position, now));
+                let mut event = self.feed.event();
+                if !self.plan.simulated_time {
+                    event.time = clock.start().saturating_add(offset);
+                }
+                sink.send(event)?;
+                self.sent += 1;
+            }
+            self.advance();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn next_position(&mut self) -> Option<f64> {
+        if self.plan.count.is_some_and(|count| self.drawn >= count) {
+            return None;
+        }
+        self.feed.position()
+    }
+
+    #[inline]
+    fn advance(&mut self) {
+        self.feed.advance();
+        self.drawn += 1;
+    }
+
+    /// The time now, nudged so that just those events share a stamp that were simultaneous.
+    fn unpaced_stamp(&mut self, position: f64, now: Nanos) -> Nanos {
+        if position != self.last_stamp.0 {
+            self.last_stamp = (position, now.max(self.last_stamp.1 + 1));
+        }
+        self.last_stamp.1
+    }
+
+    /// How many events were due and are not sent. `None` if they are too many to count in a moment.
+    fn count_unsent(&mut self, elapsed: Nanos, clock: &impl Clock) -> Option<u64> {
+        // What fell due during the last sleep was not yet late.
+        let until = (elapsed - 2 * SHORTEST_SLEEP).min(self.deadline);
+        let mut unsent = 0;
+        while self.next_position().and_then(|position| self.plan.due(position)).is_some_and(|due| due < until) {
+            unsent += u64::from(self.plan.shard.takes(self.drawn));
+            self.advance();
+            if self.drawn.is_multiple_of(4096) && clock.now() > elapsed + GRACE {
+                return None;
+            }
+        }
+        Some(unsent)
+    }
+}
+
+#[cfg(test)]
+mod tests;

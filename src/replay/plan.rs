@@ -1,0 +1,145 @@
+//! How fast and for how long to send, and so when each event is due.
+//!
+//! An event has a position: its simulated seconds from the start under a speed, or the number of
+//! events expected before it under a rate. The pace is how much position passes in a second.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use crate::event::{Nanos, SECOND, seconds};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pace {
+    /// This many times faster than live.
+    Speed(f64),
+    /// This mean of events a second, with the bursts kept.
+    Rate(f64),
+    /// This many events in every second, evenly spaced.
+    SteadyRate(f64),
+    Unpaced,
+}
+
+/// The speed or rate moves along a straight line to `to`, and stays there.
+#[derive(Clone, Copy, Debug)]
+pub struct Ramp {
+    pub to: f64,
+    pub over: Duration,
+}
+
+/// Every shard draws all events and sends each `count`-th, so shards are equal and need not talk.
+#[derive(Clone, Copy, Debug)]
+pub struct Shard {
+    pub index: u32,
+    pub count: u32,
+}
+
+impl Shard {
+    pub const WHOLE: Self = Self { index: 0, count: 1 };
+
+    #[inline]
+    pub(super) fn takes(self, event_number: u64) -> bool {
+        self.count == 1 || event_number % u64::from(self.count) == u64::from(self.index)
+    }
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let numbers = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+        let (index, count) =
+            numbers.filter(|(index, count)| index < count).ok_or("expected I/N with I from 0 to N-1, as in 0/3")?;
+        Ok(Self { index, count })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub pace: Pace,
+    pub ramp: Option<Ramp>,
+    pub duration: Option<Duration>,
+    /// Over all shards.
+    pub count: Option<u64>,
+    pub shard: Shard,
+    /// Events keep their time on the model's timeline, instead of the time at which they are due.
+    pub simulated_time: bool,
+}
+
+impl Plan {
+    pub fn check(&self) -> Result<(), &'static str> {
+        let is_pace = |pace: f64| (1e-9..=1e15).contains(&pace);
+        if !self.first_pace().is_none_or(is_pace) || !self.ramp.is_none_or(|ramp| is_pace(ramp.to)) {
+            return Err("a speed or rate must be a number above zero (from 1e-9 to 1e15)");
+        }
+        if self.ramp.is_some_and(|ramp| ramp.over.is_zero() || self.pace == Pace::Unpaced) {
+            return Err("a ramp needs a length above zero, and a speed or rate to start from");
+        }
+        if self.shard.index >= self.shard.count {
+            return Err("the shard's index must be below the number of shards");
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn first_pace(&self) -> Option<f64> {
+        match self.pace {
+            Pace::Speed(pace) | Pace::Rate(pace) | Pace::SteadyRate(pace) => Some(pace),
+            Pace::Unpaced => None,
+        }
+    }
+
+    /// When the run reaches `position`. `None` if unpaced.
+    #[inline]
+    pub(super) fn due(&self, position: f64) -> Option<Nanos> {
+        let from = self.first_pace()?;
+        let time = match self.ramp {
+            None => position / from,
+            Some(Ramp { to, over }) => {
+                let over = over.as_secs_f64();
+                match position - (from + to) / 2.0 * over {
+                    beyond if beyond >= 0.0 => over + beyond / to,
+                    // The root of the quadratic, in the form that is stable for a gentle ramp.
+                    _ => 2.0 * position / (from + (from * from + 2.0 * (to - from) / over * position).max(0.0).sqrt()),
+                }
+            }
+        };
+        Some((time * SECOND as f64).round() as Nanos)
+    }
+
+    pub(super) fn position_at(&self, now: Nanos) -> Option<f64> {
+        Some(self.mean_pace(seconds(now))? * seconds(now))
+    }
+
+    /// The mean rate of this shard over the first `elapsed` seconds.
+    pub(super) fn mean_rate(&self, live_rate: f64, elapsed: f64) -> Option<f64> {
+        let events_per_position = if let Pace::Speed(_) = self.pace { live_rate } else { 1.0 };
+        Some(self.mean_pace(elapsed)? * events_per_position / f64::from(self.shard.count))
+    }
+
+    fn mean_pace(&self, elapsed: f64) -> Option<f64> {
+        let from = self.first_pace()?;
+        Some(self.ramp.map_or(from, |Ramp { to, over }| match elapsed / over.as_secs_f64() {
+            done if done <= 1.0 => from + (to - from) * done / 2.0,
+            done => to - (to - from) / done / 2.0,
+        }))
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.pace {
+            Pace::Speed(speed) => write!(f, "{speed} times live speed")?,
+            Pace::Rate(rate) => write!(f, "a mean of {rate} events a second")?,
+            Pace::SteadyRate(rate) => write!(f, "a steady {rate} events a second")?,
+            Pace::Unpaced => write!(f, "unpaced")?,
+        }
+        if let Some(ramp) = self.ramp {
+            write!(f, ", ramping to {} over {:?}", ramp.to, ramp.over)?;
+        }
+        if self.shard.count > 1 {
+            write!(f, ", shard {}/{}", self.shard.index, self.shard.count)?;
+        }
+        Ok(())
+    }
+}
