@@ -31,7 +31,7 @@ pub struct Model {
 }
 
 /// The topic that a model was learned from.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Origin {
     pub cluster_id: String,
     pub topic: String,

@@ -1,0 +1,272 @@
+//! A checkpoint: the fit, the waiting events, the counters and the offsets, as one unit.
+//!
+//! The body is postcard, which stores fields by position. Any change to a type within it needs a
+//! new version and a migration; `tests/formats` holds a file of each version released.
+
+mod folder;
+mod topic;
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
+use std::time::Duration;
+
+use anyhow::{anyhow, bail};
+use serde::{Deserialize, Serialize};
+
+use self::folder::Folder;
+use self::topic::TopicStore;
+use super::problems::Kind;
+use super::{Daemon, FitId, Settings, StateLocation};
+use crate::dropped::Dropped;
+use crate::envelope::{Envelope, EnvelopeError};
+use crate::event::Nanos;
+use crate::fit::{FitState, Fitter};
+use crate::generate::PseudonymKey;
+use crate::model::Origin;
+use crate::order::OrderState;
+use crate::usage::UsageError;
+
+const ENVELOPE: Envelope = Envelope { magic: b"MOTIFDCP", version: 1 };
+
+/// Leaves room to count on, in a file that has passed its checksum but is still not trusted.
+const MAX_COUNT: u64 = 1 << 60;
+
+/// How far the topic has been read, and what was read that is not in the fit.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct ReadState {
+    /// `None` until the topic has been reached.
+    pub origin: Option<Origin>,
+    pub positions: BTreeMap<u32, Position>,
+    pub records: u64,
+    /// A record that gave no event counts as one.
+    pub events: u64,
+    /// Offsets that were deleted before they were read.
+    pub skipped: u64,
+    pub dropped: Dropped,
+    /// What the decoder has settled once for the stream.
+    pub decisions: BTreeMap<String, String>,
+    pub order: OrderState,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Position {
+    pub next: i64,
+    pub last: Option<Fingerprint>,
+    /// Chosen by this process and not yet read from, so retention passing it loses nothing.
+    #[serde(skip)]
+    pub is_new: bool,
+}
+
+/// Enough of a record to tell a recreated topic from the one that was read.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    pub offset: i64,
+    pub timestamp: Option<Nanos>,
+    pub bytes: u64,
+}
+
+pub struct Checkpoint {
+    pub fitter: Fitter,
+    pub reading: ReadState,
+    pub pseudonym_key: PseudonymKey,
+}
+
+pub fn write(out: &mut dyn Write, fit: &FitState, reading: &ReadState, key: PseudonymKey) -> io::Result<()> {
+    ENVELOPE.write(out, |out| {
+        let mut out = KeepError { out: BufWriter::with_capacity(256 << 10, out), error: None };
+        let encoded = postcard::to_io(&(key, reading, fit), &mut out).map(drop);
+        out.error.take().map_or(encoded.map_err(io::Error::other), Err)?;
+        out.flush()
+    })
+}
+
+/// postcard reports every failure to write as a full buffer, which would hide a full disk.
+struct KeepError<W> {
+    out: W,
+    error: Option<io::Error>,
+}
+
+impl<W: Write> Write for KeepError<W> {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.out.write_all(bytes).map_err(|error| self.error.insert(error).kind().into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+/// Why a stored checkpoint cannot be used.
+pub enum Unusable {
+    /// An older one may serve.
+    Damaged,
+    /// It is sound, so falling back would lose it.
+    Refused(anyhow::Error),
+}
+
+fn read(bytes: Vec<u8>, settings: &Settings) -> Result<Checkpoint, Unusable> {
+    let body = ENVELOPE.open(&bytes).map_err(|error| match error {
+        EnvelopeError::NewerVersion(version) => Unusable::Refused(anyhow!(
+            "it has format version {version}, which this motifd is too old to read; upgrade motifd"
+        )),
+        EnvelopeError::WrongKind | EnvelopeError::Damaged => Unusable::Damaged,
+    })?;
+    let stored = decode(body).ok_or(Unusable::Damaged)?;
+    drop(bytes);
+    let refuse = |reason: String| {
+        Err(Unusable::Refused(anyhow!(
+            "{reason}. It is left as it is; go back to those settings, or name a new place for the state"
+        )))
+    };
+    match (&stored.1.origin, stored.2.params) {
+        (Some(origin), _) if origin.topic != settings.topic => {
+            refuse(format!("it is of topic {:?}, not {:?}", origin.topic, settings.topic))
+        }
+        (_, params) if params != settings.params => {
+            refuse(format!("it was fitted with `{params}`, not `{}`", settings.params))
+        }
+        _ => revive(stored).ok_or(Unusable::Damaged),
+    }
+}
+
+type Stored = (PseudonymKey, ReadState, FitState);
+
+fn decode(body: &[u8]) -> Option<Stored> {
+    postcard::from_bytes(body).ok()
+}
+
+fn revive((pseudonym_key, reading, fit): Stored) -> Option<Checkpoint> {
+    let is_sound = reading.order.is_consistent()
+        && reading.records.max(reading.events).max(reading.skipped) < MAX_COUNT
+        && reading.positions.values().all(|position| (0..MAX_COUNT as i64).contains(&position.next));
+    Some(Checkpoint { fitter: Fitter::restore(fit).filter(|_| is_sound)?, reading, pseudonym_key })
+}
+
+/// Reads a checkpoint's body and goes on fitting from it, for the fuzzer.
+pub fn fuzz(body: &[u8]) {
+    let Some(Checkpoint { mut fitter, .. }) = decode(body).and_then(revive) else { return };
+    let last_time = fitter.snapshot().tally.window.map_or(0, |window| window.end);
+    for (step, (source, target)) in (0..).zip([("a", "b"), ("b", "c"), ("1", "2"), ("2", "a")]) {
+        fitter.push(crate::Event { time: last_time + step * step * crate::event::SECOND, source, target });
+        fitter.do_chores();
+    }
+    std::hint::black_box(fitter.model());
+}
+
+/// Writes the whole checkpoint to the writer that it is given.
+pub type Contents<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
+
+/// Where one fit's checkpoints are kept: the newest, and the one before as a fallback.
+pub trait Store: Send {
+    /// Nothing stored before is harmed if this fails. Of two checkpoints, the higher `rank` is newer.
+    fn save(&mut self, rank: u64, contents: Contents<'_>) -> anyhow::Result<()>;
+}
+
+/// A stored checkpoint that has yet to be read.
+struct Candidate {
+    name: String,
+    load: Box<dyn FnOnce() -> io::Result<Vec<u8>>>,
+}
+
+/// The first sound candidate, and the names of the damaged ones before it.
+fn newest_sound(candidates: Vec<Candidate>, settings: &Settings, id: FitId) -> anyhow::Result<(Checkpoint, usize)> {
+    let mut damaged = Vec::new();
+    for Candidate { name, load } in candidates {
+        let bytes = load().map_err(|error| anyhow!("cannot read the checkpoint {name}: {error}"))?;
+        match read(bytes, settings) {
+            Ok(checkpoint) => {
+                for bad in &damaged {
+                    tracing::warn!(
+                        "the checkpoint {bad} is damaged; falling back to the previous one, and reading again what came after it"
+                    );
+                }
+                tracing::info!(
+                    partition = id.partition(),
+                    records = checkpoint.reading.records,
+                    "restored the checkpoint {name}"
+                );
+                return Ok((checkpoint, damaged.len()));
+            }
+            Err(Unusable::Damaged) => damaged.push(name),
+            Err(Unusable::Refused(reason)) => bail!("cannot use the checkpoint {name}: {reason}"),
+        }
+    }
+    if !damaged.is_empty() {
+        bail!(
+            "every checkpoint is damaged ({}); nothing was changed. Restore a copy, or name a new place for the state to start afresh",
+            damaged.join(", ")
+        );
+    }
+    let pseudonym_key = PseudonymKey(rand::random());
+    Ok((Checkpoint { fitter: Fitter::new(settings.params), reading: ReadState::default(), pseudonym_key }, 0))
+}
+
+pub enum Stores {
+    None,
+    Folder(Folder),
+    Topic(String),
+}
+
+pub type Restored = (Option<Box<dyn Store>>, Checkpoint);
+
+impl Stores {
+    pub fn open(location: Option<&StateLocation>) -> anyhow::Result<Self> {
+        Ok(match location {
+            None => Self::None,
+            Some(StateLocation::Folder(path)) => Self::Folder(Folder::lock(path)?),
+            Some(StateLocation::Topic(name)) => Self::Topic(name.clone()),
+        })
+    }
+
+    /// A fit's store and its newest state, which is empty on a first run. `None` if told to stop
+    /// while waiting for Kafka.
+    pub(super) fn restore(
+        &self,
+        daemon: &Daemon,
+        id: FitId,
+        stop: &dyn Fn() -> bool,
+    ) -> anyhow::Result<Option<Restored>> {
+        let choose = |candidates| newest_sound(candidates, &daemon.settings, id);
+        match self {
+            Self::None => Ok(Some((None, choose(Vec::new())?.0))),
+            Self::Folder(folder) => {
+                let store = folder.store(id);
+                let (checkpoint, damaged) = choose(store.candidates()?)?;
+                if damaged > 0 {
+                    store.set_newest_aside()?;
+                }
+                Ok(Some((Some(Box::new(store)), checkpoint)))
+            }
+            Self::Topic(name) => {
+                while !stop() {
+                    match daemon
+                        .topic_view()
+                        .map(|view| TopicStore::open(&daemon.settings, name, (id, &view.origin), stop))
+                    {
+                        Some(Ok((mut store, candidates))) => {
+                            daemon.problems.clear(Kind::Checkpoint, id);
+                            let (checkpoint, damaged) = choose(candidates)?;
+                            store.keep_as_fallback(damaged);
+                            return Ok(Some((Some(Box::new(store)), checkpoint)));
+                        }
+                        Some(Err(error)) if error.is::<UsageError>() => return Err(error),
+                        Some(Err(error)) => daemon.problems.raise(
+                            Kind::Checkpoint,
+                            id,
+                            format!("cannot read the state topic {name:?}: {error:#}"),
+                        ),
+                        None => {}
+                    }
+                    std::thread::sleep(Duration::from_millis(200));
+                }
+                Ok(None)
+            }
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! Records to events, with each bad record counted and some of them logged.
+
+use std::time::{Duration, Instant};
+
+use anyhow::bail;
+
+use super::Context;
+use crate::codec::{RecordDecoder, Reject};
+use crate::daemon::checkpoint::ReadState;
+use crate::daemon::problems::Kind;
+use crate::dropped::Cause;
+use crate::event::EventBatch;
+use crate::kafka::{Fetched, SYNTHETIC_HEADER};
+
+/// At most this many bad records are logged in each period.
+const LOG_BURST: u32 = 10;
+const LOG_PERIOD: Duration = Duration::from_secs(60);
+
+/// The share of unreadable records is taken over about this many of the latest.
+const RECENT_RECORDS: u32 = 1000;
+
+pub enum Decoded {
+    Done,
+    /// The schema registry is down, so the record must be offered again.
+    Postponed,
+}
+
+pub struct Decoding {
+    pub decoder: RecordDecoder,
+    recent_good: u32,
+    recent_bad: u32,
+    /// What the latest unreadable record that was examined does hold.
+    explanation: Option<(Instant, String)>,
+    log_period_began: Instant,
+    logged: u32,
+    is_postponed: bool,
+}
+
+impl Decoding {
+    pub fn new(decoder: RecordDecoder) -> Self {
+        Self {
+            decoder,
+            recent_good: 0,
+            recent_bad: 0,
+            explanation: None,
+            log_period_began: Instant::now(),
+            logged: 0,
+            is_postponed: false,
+        }
+    }
+
+    /// Fails only under `--strict`.
+    #[inline]
+    pub(super) fn decode(
+        &mut self,
+        context: &Context,
+        (partition, fetched): (u32, &Fetched<'_>),
+        batch: &mut EventBatch,
+        state: &mut ReadState,
+    ) -> anyhow::Result<Decoded> {
+        let before = batch.len();
+        if !context.daemon.settings.fit_synthetic && (fetched.record.header)(SYNTHETIC_HEADER).is_some() {
+            state.dropped.add(Cause::Synthetic, 1);
+        } else {
+            match self.decoder.decode(fetched.record, batch) {
+                Ok(()) => self.recent_good += 1,
+                Err(Reject::Retry(reason)) => {
+                    self.is_postponed = true;
+                    context.raise(
+                        Kind::Registry,
+                        format!("partition {partition} waits at offset {}: {reason}", fetched.offset),
+                    );
+                    return Ok(Decoded::Postponed);
+                }
+                Err(Reject::Skip { cause, detail }) => {
+                    if cause.is_malformed() {
+                        self.note_unreadable(context, (partition, fetched), cause, &detail)?;
+                    }
+                    state.dropped.add(cause, 1);
+                }
+            }
+        }
+        if self.is_postponed {
+            self.is_postponed = false;
+            context.daemon.problems.clear(Kind::Registry, context.id);
+        }
+        state.records += 1;
+        state.events += (batch.len() - before).max(1) as u64;
+        Ok(Decoded::Done)
+    }
+
+    #[cold]
+    fn note_unreadable(
+        &mut self,
+        context: &Context,
+        (partition, fetched): (u32, &Fetched<'_>),
+        cause: Cause,
+        detail: &str,
+    ) -> anyhow::Result<()> {
+        let offset = fetched.offset;
+        if context.daemon.settings.input.strict {
+            bail!(
+                "partition {partition} has a bad record at offset {offset}: {detail}; without --strict it would be counted and skipped"
+            );
+        }
+        self.recent_bad += 1;
+        if self.explanation.as_ref().is_none_or(|(at, _)| at.elapsed() > Duration::from_secs(1)) {
+            self.explanation = Some((Instant::now(), format!("{detail}; {}", self.decoder.explain(fetched.record))));
+        }
+        if self.log_period_began.elapsed() > LOG_PERIOD {
+            (self.log_period_began, self.logged) = (Instant::now(), 0);
+        }
+        if self.logged < LOG_BURST {
+            self.logged += 1;
+            let more =
+                if self.logged == LOG_BURST { "; for the next minute, bad records are only counted" } else { "" };
+            tracing::warn!(partition, offset, cause = cause.name(), "skipped a bad record: {detail}{more}");
+        }
+        Ok(())
+    }
+
+    /// Raises or clears the problem that almost nothing can be read.
+    pub(super) fn review(&mut self, context: &Context, has_news: bool) {
+        while self.recent_good + self.recent_bad > 2 * RECENT_RECORDS {
+            (self.recent_good, self.recent_bad) = (self.recent_good / 2, self.recent_bad / 2);
+        }
+        match &self.explanation {
+            Some((_, explanation)) if self.recent_bad >= 3 && self.recent_bad >= 9 * self.recent_good => {
+                if has_news {
+                    context.raise(Kind::Unreadable, format!("almost no record can be read: {explanation}"));
+                }
+            }
+            _ => context.daemon.problems.clear(Kind::Unreadable, context.id),
+        }
+    }
+}

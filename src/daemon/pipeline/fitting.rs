@@ -1,0 +1,148 @@
+//! The thread that owns a fitter. It only fits and freezes; all slow work is left to the askers.
+
+use std::sync::{Arc, Mutex};
+
+use tokio::sync::{mpsc, oneshot};
+
+use super::Context;
+use super::saving::Inbox;
+use crate::daemon::checkpoint::ReadState;
+use crate::daemon::lock;
+use crate::dropped::{Cause, Dropped};
+use crate::event::{EventBatch, Nanos};
+use crate::fit::{FitState, Fitter, PendingTally};
+use crate::generate::PseudonymKey;
+use crate::model::Origin;
+use crate::model::tally::Tally;
+use crate::proto::PartitionStatus;
+
+/// Short, so that a snapshot never waits behind many batches.
+const QUEUE_LENGTH: usize = 4;
+
+pub enum Work {
+    Events(EventBatch),
+    /// The reader's counts, as of the events sent so far.
+    Progress(Box<ReadStatus>),
+    Checkpoint(Box<ReadState>),
+    Tally(oneshot::Sender<PendingCounts>),
+    Freeze(oneshot::Sender<(PendingCounts, FitState)>),
+}
+
+/// The fitter's counts, and what was dropped before it.
+pub struct PendingCounts(PendingTally, Dropped);
+
+impl PendingCounts {
+    pub fn finish(self) -> Tally {
+        let mut tally = self.0.finish();
+        tally.dropped.merge(&self.1);
+        tally
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct ReadStatus {
+    pub origin: Option<Origin>,
+    pub is_connected: bool,
+    pub records: u64,
+    /// Offsets that were deleted before they were read.
+    pub skipped: u64,
+    pub events: u64,
+    pub waiting: u64,
+    pub waiting_bytes: usize,
+    pub set_aside: u64,
+    /// Without the events set aside, so that each count only rises.
+    pub dropped: Dropped,
+    pub partitions: Vec<PartitionStatus>,
+}
+
+/// Counts of one moment, so that they add up.
+#[derive(Clone, Default)]
+pub struct FitStatus {
+    /// Its `dropped` includes the fitter's.
+    pub reading: ReadStatus,
+    pub fitted: u64,
+    pub window_bytes: usize,
+    /// On the wall clock.
+    pub checkpointed_at: Option<Nanos>,
+}
+
+#[derive(Clone)]
+pub struct FitHandle {
+    work: mpsc::Sender<Work>,
+    status: Arc<Mutex<FitStatus>>,
+    pub pseudonym_key: PseudonymKey,
+}
+
+impl FitHandle {
+    pub fn status(&self) -> FitStatus {
+        lock(&self.status).clone()
+    }
+
+    /// `None` if the fit has ended.
+    pub async fn tally(&self) -> Option<PendingCounts> {
+        self.ask(Work::Tally).await
+    }
+
+    pub async fn freeze(&self) -> Option<(PendingCounts, FitState)> {
+        self.ask(Work::Freeze).await
+    }
+
+    async fn ask<T>(&self, request: fn(oneshot::Sender<T>) -> Work) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.work.send(request(reply)).await.ok()?;
+        answer.await.ok()
+    }
+
+    /// Waits while the fitter is behind.
+    pub(super) fn send(&self, work: Work) -> anyhow::Result<()> {
+        self.work.blocking_send(work).map_err(|_| anyhow::anyhow!("the fitting thread has ended"))
+    }
+
+    pub(super) fn set_checkpointed_at(&self, time: Option<Nanos>) {
+        lock(&self.status).checkpointed_at = time;
+    }
+}
+
+/// The thread ends when the last handle is dropped.
+pub(super) fn start(
+    context: &Context,
+    mut fitter: Fitter,
+    pseudonym_key: PseudonymKey,
+    saver: Option<Inbox>,
+) -> anyhow::Result<FitHandle> {
+    let (work, mut queue) = mpsc::channel(QUEUE_LENGTH);
+    let status = Arc::new(Mutex::new(FitStatus::default()));
+    let handle = FitHandle { work, status: status.clone(), pseudonym_key };
+    context.daemon.spawn("fit", move |daemon| {
+        let mut dropped_before_fitting = Dropped::default();
+        while let Some(work) = queue.blocking_recv() {
+            match work {
+                Work::Events(events) => fitter.extend(events.iter()),
+                Work::Progress(mut reading) => {
+                    fitter.set_memory_limit(daemon.memory_shares().window);
+                    fitter.do_chores();
+                    dropped_before_fitting = reading.dropped.clone();
+                    dropped_before_fitting.add(Cause::Future, reading.set_aside);
+                    reading.dropped.merge(fitter.dropped());
+                    let mut status = lock(&status);
+                    (status.reading, status.fitted, status.window_bytes) =
+                        (*reading, fitter.fitted(), fitter.heap_bytes());
+                }
+                Work::Checkpoint(reading) => {
+                    if let Some(saver) = &saver {
+                        saver.save(fitter.freeze(), *reading);
+                    }
+                }
+                Work::Tally(reply) => {
+                    drop(reply.send(PendingCounts(fitter.pending_tally(), dropped_before_fitting.clone())))
+                }
+                Work::Freeze(reply) => drop(
+                    reply
+                        .send((PendingCounts(fitter.pending_tally(), dropped_before_fitting.clone()), fitter.freeze())),
+                ),
+            }
+        }
+        Ok(())
+    })?;
+    Ok(handle)
+}

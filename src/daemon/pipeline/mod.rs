@@ -1,0 +1,96 @@
+//! One fit, on three threads: reading and ordering, fitting, and storing checkpoints.
+//!
+//! A checkpoint starts at the reader, between two records, and travels down the same channel as
+//! the events. So the offsets, the waiting events and the fit in it are all of one moment.
+
+mod decoding;
+mod fitting;
+mod offsets;
+mod reading;
+mod saving;
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+pub use self::fitting::{FitHandle, FitStatus};
+use self::reading::Reading;
+use self::saving::Saver;
+use super::checkpoint::Checkpoint;
+use super::problems::Kind;
+use super::{Daemon, FitId};
+use crate::codec::RecordDecoder;
+
+/// How often offsets are committed to the group, which only lag tools read.
+pub const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Checkpoint,
+    /// Another daemon may own the fit by now, so ours is of no use.
+    Discard,
+}
+
+/// What the threads of one pipeline share.
+#[derive(Clone)]
+struct Context {
+    daemon: Arc<Daemon>,
+    id: FitId,
+    ending: Arc<OnceLock<Ending>>,
+}
+
+impl Context {
+    fn ending(&self) -> Option<Ending> {
+        self.ending.get().copied().or(self.daemon.shutdown.is_cancelled().then_some(Ending::Checkpoint))
+    }
+
+    fn raise(&self, kind: Kind, message: String) {
+        self.daemon.problems.raise(kind, self.id, message);
+    }
+}
+
+pub struct Pipeline {
+    ending: Arc<OnceLock<Ending>>,
+    thread: JoinHandle<()>,
+}
+
+impl Pipeline {
+    /// Runs until it is stopped or the daemon shuts down.
+    pub fn start(daemon: &Arc<Daemon>, id: FitId) -> anyhow::Result<Self> {
+        let context = Context { daemon: daemon.clone(), id, ending: Arc::default() };
+        let ending = context.ending.clone();
+        daemon.owned_fits.fetch_add(1, Relaxed);
+        let thread = daemon.spawn("read", move |daemon| {
+            let result = run(&context);
+            daemon.fits.remove(&id);
+            daemon.problems.forget(id);
+            daemon.owned_fits.fetch_sub(1, Relaxed);
+            result
+        })?;
+        Ok(Self { ending, thread })
+    }
+
+    pub fn stop(&self, ending: Ending) {
+        let _ = self.ending.set(ending);
+        self.thread.thread().unpark();
+    }
+
+    pub fn wait(self) {
+        let _ = self.thread.join();
+    }
+}
+
+fn run(context: &Context) -> anyhow::Result<()> {
+    let (daemon, settings) = (&context.daemon, &context.daemon.settings);
+    let decoder = RecordDecoder::new(&settings.input)?;
+    let Some((store, checkpoint)) = daemon.stores.restore(daemon, context.id, &|| context.ending().is_some())? else {
+        return Ok(());
+    };
+    let Checkpoint { fitter, pseudonym_key, reading } = checkpoint;
+    let saver = store.map(|store| Saver::start(context, store, pseudonym_key)).transpose()?;
+    let handle = fitting::start(context, fitter, pseudonym_key, saver.as_ref().map(Saver::inbox))?;
+    let reading = Reading::new(context, decoder, reading, handle.clone(), saver);
+    daemon.fits.insert(context.id, handle);
+    reading.run()
+}

@@ -1,0 +1,349 @@
+//! The thread that polls, decodes and orders, and decides when a checkpoint is taken.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Context as _;
+
+use super::decoding::{Decoded, Decoding};
+use super::fitting::{FitHandle, ReadStatus, Work};
+use super::offsets::{self, Halt};
+use super::saving::Saver;
+use super::{COMMIT_INTERVAL, Context, Ending};
+use crate::codec::RecordDecoder;
+use crate::daemon::FitId;
+use crate::daemon::checkpoint::{Fingerprint, ReadState};
+use crate::daemon::problems::Kind;
+use crate::daemon::topic::TopicView;
+use crate::event::{EventBatch, wall_clock};
+use crate::kafka::{Flow, ReadError, TopicReader};
+use crate::order::Orderer;
+use crate::proto::PartitionStatus;
+
+/// The most taken from one partition before the next has its turn.
+const TURN_RECORDS: usize = 1024;
+const TURN_BYTES: usize = 128 << 10;
+
+/// How often the status, the ends of the log and the timers are attended to.
+const TICK: Duration = Duration::from_millis(50);
+
+/// A passing error is shown for this long after it was last met.
+const PROBLEM_LINGERS: Duration = Duration::from_secs(10);
+
+pub struct Reading {
+    context: Context,
+    /// Its `order` and `decisions` are filled in only for a checkpoint.
+    state: ReadState,
+    decoding: Decoding,
+    orderer: Orderer,
+    fit: FitHandle,
+    reader: Option<TopicReader>,
+    /// The partitions that are being fetched.
+    assigned: BTreeSet<u32>,
+    view: Option<Arc<TopicView>>,
+    checkpoints: Option<Checkpoints>,
+    last_commit: Instant,
+    /// Records read and releases forced, at the last tick.
+    at_last_tick: (u64, u64),
+}
+
+struct Checkpoints {
+    saver: Saver,
+    last_began: Instant,
+    /// The [`Reading::revision`] being stored, and the one last stored.
+    in_flight: Option<Revision>,
+    stored: Option<Revision>,
+}
+
+type Revision = (u64, u64, i64, usize);
+
+impl Reading {
+    pub(super) fn new(
+        context: &Context,
+        mut decoder: RecordDecoder,
+        mut state: ReadState,
+        fit: FitHandle,
+        saver: Option<Saver>,
+    ) -> Self {
+        decoder.resume(&state.decisions);
+        let orderer =
+            Orderer::new(context.daemon.settings.order, std::mem::take(&mut state.order), context.daemon.now());
+        let mut reading = Self {
+            context: context.clone(),
+            state,
+            decoding: Decoding::new(decoder),
+            orderer,
+            fit,
+            reader: None,
+            assigned: BTreeSet::new(),
+            view: None,
+            checkpoints: None,
+            last_commit: Instant::now(),
+            at_last_tick: (0, 0),
+        };
+        let stored = Some(reading.revision());
+        reading.checkpoints =
+            saver.map(|saver| Checkpoints { saver, last_began: Instant::now(), in_flight: None, stored });
+        // A snapshot must not overtake the restored counts.
+        let _ = reading.publish();
+        reading
+    }
+
+    pub fn run(mut self) -> anyhow::Result<()> {
+        let outcome = self.read_until_stopped();
+        let result = match outcome {
+            Ok(Ending::Checkpoint) => self.last_checkpoint(),
+            Ok(Ending::Discard) => Ok(()),
+            Err(Halt::Interrupted(error)) => self.last_checkpoint().and(Err(error)),
+            Err(Halt::Foreign(error)) => Err(error),
+        };
+        if let Some(reader) = self.reader.take() {
+            reader.close(Duration::from_millis(500));
+        }
+        result
+    }
+
+    fn read_until_stopped(&mut self) -> Result<Ending, Halt> {
+        let mut next_tick = Instant::now();
+        let mut wanted = Vec::new();
+        loop {
+            if let Some(ending) = self.context.ending() {
+                return Ok(ending);
+            }
+            let records_before = self.state.records;
+            wanted.extend(self.orderer.wanted(self.context.daemon.now()));
+            for partition in wanted.drain(..) {
+                self.read_partition(partition)?;
+            }
+            let is_tick = Instant::now() >= next_tick;
+            if is_tick {
+                self.attend_to_topic()?;
+            }
+            let released = self.orderer.release(self.context.daemon.now(), wall_clock());
+            if !released.is_empty() {
+                self.fit.send(Work::Events(released))?;
+            }
+            if is_tick {
+                self.attend_to_timers()?;
+                next_tick = Instant::now() + TICK;
+            } else if self.state.records == records_before {
+                thread::park_timeout(next_tick.saturating_duration_since(Instant::now()));
+            }
+        }
+    }
+
+    fn read_partition(&mut self, partition: u32) -> Result<(), Halt> {
+        let Self { reader: Some(reader), context, state, decoding, .. } = self else { return Ok(()) };
+        let Some(mut position) = state.positions.get(&partition).copied() else { return Ok(()) };
+        let (mut batch, mut halt, turn_ends) = (EventBatch::default(), None, state.records + TURN_RECORDS as u64);
+        let polled = reader.poll(partition, |fetched| {
+            if fetched.offset < position.next {
+                halt = offsets::recognize(partition, &position, &fetched).err();
+                return if halt.is_some() { Flow::Enough } else { Flow::Next };
+            }
+            match decoding.decode(context, (partition, &fetched), &mut batch, state) {
+                Ok(Decoded::Done) => {}
+                Ok(Decoded::Postponed) => return Flow::Retry,
+                Err(error) => {
+                    halt = Some(error.into());
+                    return Flow::Enough;
+                }
+            }
+            (position.next, position.last, position.is_new) =
+                (fetched.offset + 1, Some(Fingerprint::of(&fetched)), false);
+            if state.records >= turn_ends || batch.heap_bytes() >= TURN_BYTES { Flow::Enough } else { Flow::Next }
+        });
+        state.positions.insert(partition, position);
+        if !batch.is_empty() {
+            self.orderer.push(partition, batch, self.context.daemon.now());
+        }
+        match polled {
+            Ok(()) => {}
+            Err(ReadError::OutOfRange) => drop(self.assigned.remove(&partition)),
+            Err(ReadError::Other(reason)) => self.context.raise(
+                Kind::Fetch,
+                format!("cannot fetch partition {partition} at offset {}: {reason}", position.next),
+            ),
+        }
+        halt.map_or(Ok(()), Err)
+    }
+
+    /// Takes up new partitions, and tells the orderer which have been read to their end.
+    fn attend_to_topic(&mut self) -> Result<(), Halt> {
+        let Some(view) = self.context.daemon.topic_view() else { return Ok(()) };
+        if self.view.as_ref().is_none_or(|known| !Arc::ptr_eq(known, &view)) {
+            offsets::check_origin(&self.state, &view)?;
+            self.assign_missing(&view)?;
+            self.view = Some(view.clone());
+        }
+        let Some(reader) = &self.reader else { return Ok(()) };
+        reader.serve_client();
+        for (partition, passed) in reader.positions() {
+            self.state.positions.entry(partition).and_modify(|position| position.next = position.next.max(passed));
+        }
+        for (&partition, position) in &self.state.positions {
+            let is_at_end = view.ends.get(&partition).is_some_and(|&end| position.next >= end);
+            self.orderer.set_read_to_end(partition, is_at_end.then_some(view.as_of));
+        }
+        Ok(())
+    }
+
+    fn assign_missing(&mut self, view: &TopicView) -> Result<(), Halt> {
+        let (daemon, settings) = (&self.context.daemon, &self.context.daemon.settings);
+        let owned: BTreeSet<u32> = match self.context.id {
+            FitId::Topic => (0..view.origin.partitions).chain(self.state.positions.keys().copied()).collect(),
+            // The group may have heard of a new partition before the view has.
+            FitId::Partition(partition) if partition >= view.origin.partitions && self.state.positions.is_empty() => {
+                return Ok(());
+            }
+            FitId::Partition(partition) => BTreeSet::from([partition]),
+        };
+        let is_missing = |partition: &u32| !self.assigned.contains(partition) || *partition >= view.origin.partitions;
+        let missing: Vec<u32> = owned.iter().copied().filter(is_missing).collect();
+        if !missing.is_empty() {
+            let Some(offsets) = offsets::locate(&self.context, &mut self.state, view, &missing)? else { return Ok(()) };
+            let reader = match &mut self.reader {
+                Some(reader) => reader,
+                none => {
+                    let bytes_per_partition = daemon.memory_shares().fetched / owned.len();
+                    none.insert(TopicReader::new(
+                        &settings.connection,
+                        &settings.topic,
+                        &settings.group,
+                        bytes_per_partition,
+                    )?)
+                }
+            };
+            for (&partition, &offset) in &offsets {
+                reader.assign(partition, offset)?;
+                self.orderer.add_partition(partition, daemon.now());
+                self.assigned.insert(partition);
+            }
+            let next: BTreeMap<_, _> =
+                missing.iter().map(|partition| (partition, self.state.positions[partition].next)).collect();
+            tracing::info!("reading topic {:?}, by partition from the offsets {next:?}", settings.topic);
+        }
+        self.state.origin = Some(view.origin.clone());
+        Ok(())
+    }
+
+    fn attend_to_timers(&mut self) -> anyhow::Result<()> {
+        let (daemon, id) = (self.context.daemon.clone(), self.context.id);
+        self.orderer.set_memory_limit(daemon.memory_shares().waiting);
+        let (records, forced_releases) =
+            std::mem::replace(&mut self.at_last_tick, (self.state.records, self.orderer.forced_releases()));
+        self.decoding.review(&self.context, records != self.state.records);
+        if forced_releases != self.orderer.forced_releases() {
+            let message = "too many events wait to be ordered, so some are fitted early and others may be late; lower --lateness or raise --max-memory";
+            self.context.raise(Kind::Backlog, message.to_owned());
+        }
+        [Kind::Fetch, Kind::Backlog]
+            .into_iter()
+            .for_each(|kind| daemon.problems.clear_if_older(kind, id, PROBLEM_LINGERS));
+        if self.last_commit.elapsed() >= COMMIT_INTERVAL {
+            self.commit();
+        }
+        self.publish()?;
+
+        let Some(checkpoints) = &mut self.checkpoints else { return Ok(()) };
+        let is_due = checkpoints.last_began.elapsed() >= daemon.settings.checkpoint_interval;
+        if let Ok(result) = checkpoints.saver.results.try_recv() {
+            match self.finish_checkpoint(result) {
+                Ok(()) => daemon.problems.clear(Kind::Checkpoint, id),
+                Err(error) => self
+                    .context
+                    .raise(Kind::Checkpoint, format!("{error:#}; fitting goes on, and the last checkpoint is intact")),
+            }
+        }
+        if is_due { self.begin_checkpoint() } else { Ok(()) }
+    }
+
+    /// Under `--scope partition` only the group's member may commit.
+    fn commit(&mut self) {
+        if let (Some(reader), FitId::Topic) = (&self.reader, self.context.id) {
+            reader.commit(
+                &self.state.positions.iter().map(|(&partition, position)| (partition, position.next)).collect(),
+            );
+        }
+        self.last_commit = Instant::now();
+    }
+
+    fn publish(&self) -> anyhow::Result<()> {
+        let now = self.context.daemon.now();
+        let partitions = self.state.positions.iter().map(|(&partition, position)| {
+            let end = self.view.as_ref().and_then(|view| view.ends.get(&partition));
+            let end_offset = end.map_or(position.next, |&end| end.max(position.next));
+            let (watermark_unix_nanos, idle) = self.orderer.describe(partition, now);
+            PartitionStatus {
+                partition,
+                offset: position.next,
+                end_offset,
+                lag: (end_offset - position.next) as u64,
+                watermark_unix_nanos,
+                idle,
+            }
+        });
+        let mut dropped = self.state.dropped.clone();
+        dropped.merge(self.orderer.dropped());
+        self.fit.send(Work::Progress(Box::new(ReadStatus {
+            origin: self.state.origin.clone(),
+            is_connected: self.reader.is_some(),
+            records: self.state.records,
+            skipped: self.state.skipped,
+            events: self.state.events,
+            waiting: self.orderer.waiting(),
+            waiting_bytes: self.orderer.heap_bytes(),
+            set_aside: self.orderer.set_aside(),
+            dropped,
+            partitions: partitions.collect(),
+        })))
+    }
+
+    /// Differs whenever a checkpoint would.
+    fn revision(&self) -> Revision {
+        let offsets = self.state.positions.values().fold(0, |sum: i64, position| sum.wrapping_add(position.next));
+        (self.state.records, self.orderer.waiting() + self.orderer.set_aside(), offsets, self.state.positions.len())
+    }
+
+    fn begin_checkpoint(&mut self) -> anyhow::Result<()> {
+        let revision = Some(self.revision());
+        let Some(checkpoints) = self.checkpoints.as_mut().filter(|c| c.in_flight.is_none() && c.stored != revision)
+        else {
+            return Ok(());
+        };
+        (checkpoints.in_flight, checkpoints.last_began) = (revision, Instant::now());
+        let state = ReadState {
+            order: self.orderer.state().clone(),
+            decisions: self.decoding.decoder.decisions(),
+            ..self.state.clone()
+        };
+        self.fit.send(Work::Checkpoint(Box::new(state)))
+    }
+
+    fn finish_checkpoint(&mut self, result: anyhow::Result<()>) -> anyhow::Result<()> {
+        let Some(checkpoints) = &mut self.checkpoints else { return result };
+        let revision = checkpoints.in_flight.take();
+        result?;
+        checkpoints.stored = revision;
+        self.fit.set_checkpointed_at(Some(wall_clock()));
+        Ok(())
+    }
+
+    fn await_checkpoint(&mut self) -> anyhow::Result<()> {
+        let Some(checkpoints) = self.checkpoints.as_ref().filter(|checkpoints| checkpoints.in_flight.is_some()) else {
+            return Ok(());
+        };
+        let result = checkpoints.saver.results.recv().context("the checkpoint thread has ended")?;
+        self.finish_checkpoint(result)
+    }
+
+    fn last_checkpoint(&mut self) -> anyhow::Result<()> {
+        self.commit();
+        // Whether an earlier one failed no longer matters.
+        let _ = self.await_checkpoint();
+        self.begin_checkpoint()?;
+        self.await_checkpoint().context("the last checkpoint failed; the next start reads on from the one before")
+    }
+}

@@ -1,0 +1,75 @@
+//! What a daemon is told at its start.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::access::Access;
+use crate::codec::InputOptions;
+use crate::event::Nanos;
+use crate::kafka::Connection;
+use crate::model::Params;
+use crate::order;
+
+pub struct Settings {
+    pub connection: Connection,
+    pub topic: String,
+    pub group: String,
+    pub scope: Scope,
+    pub start: Start,
+    /// Go on when retention has deleted records that were not yet read.
+    pub skip_gaps: bool,
+    pub fit_synthetic: bool,
+    pub input: InputOptions,
+    pub params: Params,
+    pub order: order::Settings,
+    pub max_memory: usize,
+    pub state: Option<StateLocation>,
+    pub checkpoint_interval: Duration,
+    pub listeners: Listeners,
+}
+
+pub struct Listeners {
+    pub grpc: SocketAddr,
+    pub http: SocketAddr,
+    pub access: Access,
+    pub allow_real_ids: bool,
+    pub max_streams: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Scope {
+    /// One exact fit of the whole topic, by one daemon
+    Topic,
+    /// A fit of each partition on its own, shared among the daemons of a group
+    Partition,
+}
+
+/// Where to begin when there is no checkpoint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    Earliest,
+    Latest,
+    /// By the records' Kafka timestamps.
+    At(Nanos),
+}
+
+pub enum StateLocation {
+    Folder(PathBuf),
+    Topic(String),
+}
+
+/// How one fit divides its share of `--max-memory`. The rest is for tables as they grow, copies
+/// made during a checkpoint, the allocator's slack and the program itself.
+#[derive(Clone, Copy)]
+pub struct MemoryShares {
+    pub window: usize,
+    pub waiting: usize,
+    pub fetched: usize,
+}
+
+impl MemoryShares {
+    pub fn of(bytes: usize) -> Self {
+        Self { window: bytes / 100 * 55, waiting: bytes / 100 * 8, fetched: bytes / 100 * 12 }
+    }
+}
