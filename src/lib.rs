@@ -3,6 +3,7 @@
 mod cli;
 mod codec;
 mod compare;
+mod daemon;
 mod draw;
 mod dropped;
 mod envelope;
@@ -15,6 +16,7 @@ mod motif;
 mod order;
 mod page;
 pub mod proto;
+mod replay;
 mod simulate;
 mod units;
 mod usage;

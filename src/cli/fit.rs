@@ -11,6 +11,7 @@ use crate::model::Params;
 
 /// Fit the model to a file of events
 #[derive(clap::Args)]
+#[command(mut_arg("input_format", |arg| arg.alias("format")))]
 #[command(after_help = "Examples:
   motifd fit messages.csv
   motifd fit orders.jsonl.gz --source-field buyer --target-field shop --bipartite -o orders.model

@@ -15,17 +15,20 @@ pub enum LogFormat {
     Json,
 }
 
-fn filter() -> EnvFilter {
-    EnvFilter::try_from_env("RUST_LOG").unwrap_or_else(|_| EnvFilter::new("warn,motifd=info"))
+fn filter(default: &str) -> EnvFilter {
+    EnvFilter::try_from_env("RUST_LOG").unwrap_or_else(|_| EnvFilter::new(default))
 }
 
 pub fn for_people() {
-    let logger = tracing_subscriber::fmt().with_env_filter(filter()).with_writer(io::stderr);
+    // The demo runs a daemon, whose routine news would clutter it.
+    let logger = tracing_subscriber::fmt()
+        .with_env_filter(filter("warn,motifd=info,motifd::daemon=warn"))
+        .with_writer(io::stderr);
     logger.log_internal_errors(false).with_ansi(false).event_format(Plain).init();
 }
 
 pub fn for_daemon(format: LogFormat) {
-    let logger = tracing_subscriber::fmt().with_env_filter(filter()).with_writer(io::stderr);
+    let logger = tracing_subscriber::fmt().with_env_filter(filter("warn,motifd=info")).with_writer(io::stderr);
     let logger = logger.log_internal_errors(false).with_target(false);
     match format {
         LogFormat::Text => logger.with_ansi(io::stderr().is_terminal()).init(),

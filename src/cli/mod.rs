@@ -1,24 +1,38 @@
 //! The command line: a file per subcommand, and a few for the flags that they share.
 
+mod client;
 mod compare;
+mod demo;
 mod diff;
 mod fit;
 mod generate;
 mod inspect;
 mod kafka;
 mod logging;
+mod merge;
 mod output;
 mod params;
+mod replay;
+mod serve;
+mod signals;
+mod snapshot;
 mod source;
+mod status;
 mod sweep;
 
 use std::io;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::usage::UsageError;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 110)]
+#[command(after_help = "Examples:
+  motifd demo
+  motifd serve --brokers kafka:9092 --topic orders --state-dir state
+  motifd replay --server http://127.0.0.1:50051 --rate 5000 --brokers staging:9092 --topic orders")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -26,32 +40,69 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Fit(Box<fit::Args>),
-    Generate(Box<generate::Args>),
-    Compare(Box<compare::Args>),
-    Sweep(Box<sweep::Args>),
-    Diff(Box<diff::Args>),
+    Demo(Box<demo::Args>),
+    Serve(Box<serve::Args>),
+    Status(Box<status::Args>),
+    Snapshot(Box<snapshot::Args>),
     Inspect(Box<inspect::Args>),
+    Fit(Box<fit::Args>),
+    Sweep(Box<sweep::Args>),
+    Generate(Box<generate::Args>),
+    Replay(Box<replay::Args>),
+    Compare(Box<compare::Args>),
+    Diff(Box<diff::Args>),
+    Merge(Box<merge::Args>),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  motifd completions bash > ~/.local/share/bash-completion/completions/motifd")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the `motifd` command. Not a supported part of the library.
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
-    logging::for_people();
-    let result = match command {
-        Command::Fit(args) => fit::run(*args),
-        Command::Generate(args) => generate::run(*args),
-        Command::Compare(args) => compare::run(*args),
-        Command::Sweep(args) => sweep::run(*args),
-        Command::Diff(args) => diff::run(*args),
-        Command::Inspect(args) => inspect::run(*args),
-    };
-    match result {
+    let command = parse();
+    match &command {
+        Ok(Command::Serve(args)) => logging::for_daemon(args.log_format),
+        _ => logging::for_people(),
+    }
+    match command.and_then(run) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error:#}");
-            ExitCode::from(if error.is::<crate::usage::UsageError>() { 2 } else { 1 })
+            ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
+        }
+    }
+}
+
+fn parse() -> anyhow::Result<Command> {
+    let mut definition = Cli::command();
+    if std::env::args_os().nth(1).is_some_and(|name| name == "serve") {
+        let serve = definition.find_subcommand_mut("serve").expect("serve is a subcommand");
+        *serve = serve::with_environment_and_config(std::mem::take(serve))?;
+    }
+    Ok(Cli::from_arg_matches(&definition.get_matches()).unwrap_or_else(|error| error.exit()).command)
+}
+
+fn run(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Demo(args) => demo::run(*args),
+        Command::Serve(args) => serve::run(*args),
+        Command::Status(args) => status::run(*args),
+        Command::Snapshot(args) => snapshot::run(*args),
+        Command::Inspect(args) => inspect::run(*args),
+        Command::Fit(args) => fit::run(*args),
+        Command::Sweep(args) => sweep::run(*args),
+        Command::Generate(args) => generate::run(*args),
+        Command::Replay(args) => replay::run(*args),
+        Command::Compare(args) => compare::run(*args),
+        Command::Diff(args) => diff::run(*args),
+        Command::Merge(args) => merge::run(*args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "motifd", &mut script);
+            output::print(String::from_utf8(script)?)
         }
     }
 }
@@ -59,4 +110,18 @@ pub fn main() -> ExitCode {
 /// The reader of our output has seen enough, as `head` does.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>()).any(|e| e.kind() == io::ErrorKind::BrokenPipe)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_are_consistent_and_every_command_has_an_example() {
+        Cli::command().debug_assert();
+        for command in Cli::command().get_subcommands() {
+            let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(examples.contains(&format!("motifd {}", command.get_name())), "{}", command.get_name());
+        }
+    }
 }

@@ -1,0 +1,230 @@
+//! `motifd demo`: the whole path in one process, on an embedded Kafka cluster.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail, ensure};
+use prost::Message;
+use tokio_util::sync::CancellationToken;
+
+use super::client::ServerArgs;
+use super::output::print;
+use super::params::ParamArgs;
+use super::serve::default_max_memory;
+use super::signals::StopSignals;
+use crate::codec::{self, InputOptions};
+use crate::daemon::{self, Listeners, Scope, Settings, Start};
+use crate::event::{DAY, Event, EventBatch, MAX_SPAN, rfc3339, wall_clock};
+use crate::kafka::{Connection, EmbeddedCluster, TopicWriter};
+use crate::order;
+use crate::proto::stream_events_request::Pace;
+use crate::proto::{self, GetStatusResponse, StreamEventsRequest};
+use crate::simulate::Chat;
+use crate::units::format_count;
+use crate::usage::usage;
+
+const PARTITIONS: i32 = 3;
+const EVENTS_SHOWN: u64 = 10;
+
+/// How far the feed may run ahead of the daemon, well within what the embedded cluster keeps.
+const STRIDE_BYTES: usize = 1 << 20;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Try the whole path with no Kafka: embedded cluster, daemon, snapshot and synthetic events
+#[derive(clap::Args)]
+#[command(mut_arg("input_format", |arg| arg.alias("format")))]
+#[command(after_help = "Examples:
+  motifd demo
+  motifd demo messages.csv --keep-serving")]
+pub struct Args {
+    /// Your own events [default: simulated chat traffic]
+    file: Option<PathBuf>,
+
+    /// Keep the daemon and its live page running until Ctrl-C
+    #[arg(long)]
+    keep_serving: bool,
+
+    /// The loopback address for gRPC; port 0 is any free one
+    #[arg(long, default_value = "127.0.0.1:0", value_name = "ADDRESS")]
+    listen: SocketAddr,
+
+    /// The loopback address for the live page
+    #[arg(long, default_value = "127.0.0.1:0", value_name = "ADDRESS")]
+    http: SocketAddr,
+
+    #[command(flatten)]
+    params: ParamArgs,
+
+    #[command(flatten)]
+    input: InputOptions,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    if !args.listen.ip().is_loopback() || !args.http.ip().is_loopback() {
+        return Err(usage(
+            "the demo has no authentication, so it listens on loopback only; use `motifd serve` for more",
+        ));
+    }
+    let mut chat = Chat::new(1, wall_clock() - DAY, 5000, 0.2).peekable();
+    let (topic, events) = match &args.file {
+        Some(path) => ("demo", codec::read_sorted(path, &args.input)?.0),
+        None => {
+            let (mut past_day, now) = (EventBatch::default(), wall_clock());
+            while let Some(event) = chat.next_if(|event| event.time <= now) {
+                past_day.push(event.borrow());
+            }
+            ("simulated-chat", past_day)
+        }
+    };
+    let cluster = EmbeddedCluster::start(topic, PARTITIONS)?;
+    // Without keys or stickiness, every partition gets events all the time.
+    let connection = cluster.connection(&[("sticky.partitioning.linger.ms", "0"), ("fetch.wait.max.ms", "10")])?;
+    let runtime = tokio::runtime::Runtime::new()?;
+    let daemon = runtime.block_on(daemon::start(settings(&args, connection.clone(), topic)?))?;
+    let (url, page) = (format!("http://{}", daemon.grpc), format!("http://{}/", daemon.http));
+    let stop = CancellationToken::new();
+    let stopped = runtime.spawn(daemon.run_until(stop.clone().cancelled_owned()));
+
+    let origin = args
+        .file
+        .as_ref()
+        .map_or_else(|| "a day of SIMULATED chat traffic".to_owned(), |path| path.display().to_string());
+    print(format!(
+        "Feeding {} events from {origin} through an embedded Kafka cluster to the daemon.\n\n",
+        format_count(events.len() as u64)
+    ))?;
+    let mut feed = Feed::new(&connection, topic, ServerArgs::of(url.clone()))?;
+    feed.send_all(&events)?;
+    show(&feed.daemon)?;
+    if args.keep_serving {
+        let mut signals = runtime.block_on(async { StopSignals::catch() })?;
+        let signalled = runtime.spawn(async move { signals.next().await });
+        print(format!(
+            "\nLive page: {page}\nTry:       motifd replay --server {url} --speed 60\nCtrl-C stops the demo.\n"
+        ))?;
+        while !signalled.is_finished() && !stopped.is_finished() {
+            while let Some(event) = chat.next_if(|event| args.file.is_none() && event.time <= wall_clock()) {
+                feed.send(event.borrow())?;
+            }
+            thread::sleep(Duration::from_millis(100));
+        }
+    } else {
+        print(format!("\nThe live page was at {page}; with --keep-serving it stays up.\n"))?;
+    }
+    stop.cancel();
+    runtime.block_on(stopped)?
+}
+
+fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<Settings> {
+    Ok(Settings {
+        connection,
+        topic: topic.to_owned(),
+        group: "motifd-demo".to_owned(),
+        scope: Scope::Topic,
+        start: Start::Earliest,
+        skip_gaps: false,
+        fit_synthetic: false,
+        input: InputOptions::default(),
+        params: args.params.params()?,
+        // The events are sorted, so every gap in them is real.
+        order: order::Settings { lateness: 0, max_jump: MAX_SPAN, idle_after: Duration::from_secs(1) },
+        max_memory: default_max_memory(),
+        state: None,
+        checkpoint_interval: Duration::MAX,
+        listeners: Listeners {
+            grpc: args.listen,
+            http: args.http,
+            access: Default::default(),
+            allow_real_ids: false,
+            max_streams: 16,
+        },
+    })
+}
+
+struct Feed {
+    writer: TopicWriter,
+
+    daemon: ServerArgs,
+}
+
+impl Feed {
+    fn new(connection: &Connection, topic: &str, daemon: ServerArgs) -> anyhow::Result<Self> {
+        Ok(Self { writer: TopicWriter::connect(connection, topic, false)?, daemon })
+    }
+
+    /// Returns the size of the record.
+    fn send(&mut self, event: Event<'_>) -> anyhow::Result<usize> {
+        let Event { source, target, time } = event;
+        let record = proto::Event { source: source.to_owned(), target: target.to_owned(), time_unix_nanos: time };
+        self.writer.send(None, &record.encode_to_vec())?;
+        Ok(record.encoded_len())
+    }
+
+    fn send_all(&mut self, events: &EventBatch) -> anyhow::Result<()> {
+        let progress = indicatif::ProgressBar::new(events.len() as u64);
+        let (mut ahead_bytes, mut sent_before_stride) = (0, 0);
+        for (sent, event) in (1..).zip(events.iter()) {
+            ahead_bytes += self.send(event)?;
+            if ahead_bytes >= STRIDE_BYTES {
+                self.wait_until(|status| status.records_read >= sent_before_stride)?;
+                progress.set_position(sent);
+                (ahead_bytes, sent_before_stride) = (0, sent);
+            }
+        }
+        let deliveries = self.writer.finish();
+        ensure!(
+            deliveries.failed == 0,
+            "the embedded cluster lost records: {}",
+            deliveries.first_error.unwrap_or_default()
+        );
+        self.wait_until(|status| status.records_read == events.len() as u64 && status.events_waiting == 0)?;
+        progress.finish_and_clear();
+        Ok(())
+    }
+
+    fn wait_until(&self, is_done: impl Fn(&GetStatusResponse) -> bool) -> anyhow::Result<()> {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            let status = self.daemon.statuses()?.pop().context("the daemon gave no status")?;
+            if is_done(&status) {
+                return Ok(());
+            }
+            if Instant::now() > deadline {
+                bail!("the daemon stalled after {} records: {:?}", status.records_read, status.problems);
+            }
+            thread::sleep(Duration::from_millis(10));
+        }
+    }
+}
+
+fn show(daemon: &ServerArgs) -> anyhow::Result<()> {
+    print(format!(
+        "The daemon's snapshot, over gRPC:\n\n{}\nIts first synthetic events, with pseudonyms for ids:\n\n",
+        daemon.snapshot()?
+    ))?;
+    daemon.ask_each(async |mut client| {
+        let request = StreamEventsRequest {
+            seed: Some(1),
+            pace: Some(Pace::Unpaced(true)),
+            count: EVENTS_SHOWN,
+            simulated_time: true,
+            ..StreamEventsRequest::default()
+        };
+        let mut batches = client.service.stream_events(request).await?.into_inner();
+        while let Some(batch) = batches.message().await? {
+            for event in batch.events {
+                print(format!(
+                    "  {:<26}{} -> {}\n",
+                    rfc3339(event.time_unix_nanos),
+                    event.source.escape_debug(),
+                    event.target.escape_debug()
+                ))?;
+            }
+        }
+        Ok(())
+    })?;
+    Ok(())
+}

@@ -1,0 +1,259 @@
+//! `motifd replay`.
+
+mod progress;
+mod sinks;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::bail;
+
+use self::progress::Progress;
+use self::sinks::{Key, StreamSink, TopicSink};
+use super::generate::{GenerationArgs, explain};
+use super::kafka::KafkaArgs;
+use super::output::{is_standard, print_json, write_to};
+use super::source::ModelSource;
+use crate::codec::{Destination, Encoder, OutputOptions};
+use crate::event::Nanos;
+use crate::generate::Ids;
+use crate::kafka::TopicWriter;
+use crate::model::{Model, Origin};
+use crate::replay::{self, Clock, Feed, Pace, Percentiles, Plan, Ramp, Report, Shard, Sink, SystemClock};
+use crate::units::{format_count, parse_positive_duration, parse_time};
+use crate::usage::usage;
+
+/// Send endless synthetic events on schedule, to standard output or a Kafka topic
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  motifd replay --fit messages.csv --speed 60
+  motifd replay --server http://127.0.0.1:50051 --scale 10 --follow --brokers staging:9092 --topic orders
+  motifd replay --model orders.model --rate 1000 --ramp-to 50000 --ramp-over 10m --duration 15m \\
+      --brokers staging:9092 --topic orders --report report.json")]
+pub struct Args {
+    #[command(flatten)]
+    generation: GenerationArgs,
+
+    /// Write the events to this file instead of standard output
+    #[arg(short, long, value_name = "FILE", conflicts_with = "topic")]
+    output: Option<PathBuf>,
+
+    /// Give the final report as JSON: on standard output, unless the events go there
+    #[arg(long)]
+    json: bool,
+
+    /// Also write the final report to this file, as JSON
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+
+    #[command(flatten)]
+    schedule: ScheduleArgs,
+
+    #[command(flatten)]
+    kafka: KafkaArgs,
+
+    /// What each record is keyed by
+    #[arg(long, value_enum, default_value = "source", requires = "topic")]
+    key: Key,
+
+    /// Allow producing into the very topic that the model was learned from
+    #[arg(long)]
+    allow_source_topic: bool,
+
+    #[command(flatten)]
+    source: ModelSource,
+
+    #[command(flatten)]
+    layout: OutputOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Schedule")]
+struct ScheduleArgs {
+    /// Run this many times faster than live [default: 1]
+    #[arg(long, value_name = "N", group = "pace")]
+    speed: Option<f64>,
+
+    /// Pick the speed that gives this mean of events a second over a window, keeping the bursts
+    #[arg(long, value_name = "N", group = "pace")]
+    rate: Option<f64>,
+
+    /// With --rate, space the events evenly instead of keeping the bursts
+    #[arg(long, requires = "rate", conflicts_with_all = ["speed", "unpaced"])]
+    steady: bool,
+
+    /// Send as fast as the destination takes them
+    #[arg(long, group = "pace")]
+    unpaced: bool,
+
+    /// Move the speed or rate along a straight line to this, and then hold it
+    #[arg(long, value_name = "N", requires = "ramp_over")]
+    ramp_to: Option<f64>,
+
+    /// How long the ramp takes
+    #[arg(long, value_name = "DURATION", value_parser = parse_positive_duration, requires = "ramp_to")]
+    ramp_over: Option<Duration>,
+
+    /// Stop after this long
+    #[arg(long, value_name = "DURATION", value_parser = parse_positive_duration)]
+    duration: Option<Duration>,
+
+    /// Stop after this many events, counted over all shards
+    #[arg(long, value_name = "N")]
+    count: Option<u64>,
+
+    /// Send only share I of N, from 0/N; with one model and seed, the N shares make up one run
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+
+    /// Start at this RFC 3339 time, so that shards keep one schedule
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    start_at: Option<Nanos>,
+
+    /// Which time the events carry
+    #[arg(long, value_enum, default_value = "due")]
+    time: Stamp,
+
+    /// Take up the daemon's newer model at this interval
+    #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = "30s")]
+    #[arg(value_parser = parse_positive_duration, conflicts_with_all = ["model", "fit", "shard"])]
+    follow: Option<Duration>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Stamp {
+    /// The wall-clock time at which each is due
+    Due,
+    /// Its time on the model's own timeline
+    Simulated,
+}
+
+impl ScheduleArgs {
+    fn plan(&self) -> anyhow::Result<Plan> {
+        let plan = Plan {
+            pace: match self.rate {
+                Some(rate) if self.steady => Pace::SteadyRate(rate),
+                Some(rate) => Pace::Rate(rate),
+                None if self.unpaced => Pace::Unpaced,
+                None => Pace::Speed(self.speed.unwrap_or(1.0)),
+            },
+            ramp: self.ramp_to.zip(self.ramp_over).map(|(to, over)| Ramp { to, over }),
+            duration: self.duration,
+            count: self.count,
+            shard: self.shard.unwrap_or(Shard::WHOLE),
+            simulated_time: self.time == Stamp::Simulated,
+        };
+        plan.check().map_err(usage)?;
+        Ok(plan)
+    }
+}
+
+pub fn run(mut args: Args) -> anyhow::Result<()> {
+    let plan = args.schedule.plan()?;
+    let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
+    let destination =
+        wants_kafka.then(|| anyhow::Ok((args.kafka.connection()?, args.kafka.topic()?.to_owned()))).transpose()?;
+    if plan.shard.count > 1 {
+        args.generation.seed.get_or_insert(0);
+        if !args.source.servers.server.is_empty() {
+            tracing::warn!(
+                "shards agree only if they get the same model; on a live topic, save one with `motifd snapshot -o`"
+            );
+        }
+    }
+    let mut options = args.generation.options()?;
+    options.endless = true;
+    let keep_ids = options.ids == Ids::Keep;
+    let model = Arc::new(args.source.load(keep_ids)?);
+    let mut feed = Feed::new(model.clone(), options, &plan).map_err(explain)?;
+    if let Some(interval) = args.schedule.follow {
+        let servers = args.source.servers.clone();
+        feed.start_following(interval, move || servers.model(keep_ids).map(Arc::new))?;
+    }
+    // A newer model may have finer times than the first.
+    let resolution = if plan.simulated_time && args.schedule.follow.is_none() { feed.resolution() } else { 1 };
+    let encoder = |destination| Encoder::new(&args.layout, &args.source.input, destination, resolution);
+
+    let Some((connection, topic)) = destination else {
+        drop(model);
+        let mut sink = StreamSink::open(args.output.as_deref(), encoder(Destination::Stream)?)?;
+        let (report, result, _) = play(feed, &plan, &args, &mut sink)?;
+        // A closed pipe ends the run without a word.
+        result?;
+        return conclude(&args, &report, None);
+    };
+    let writer = TopicWriter::connect(&connection, &topic, true)?;
+    check_destination(&model, writer.destination(), args.allow_source_topic)?;
+    drop(model);
+    let mut sink = TopicSink::new(writer, encoder(Destination::Topic(topic))?, args.key);
+    let (mut report, result, clock) = play(feed, &plan, &args, &mut sink)?;
+    let deliveries = sink.finish();
+    (report.acknowledged, report.failed) = (deliveries.acknowledged, deliveries.failed);
+    report.sent = deliveries.acknowledged + deliveries.failed;
+    report.elapsed_seconds = crate::event::seconds(clock.now().max(1));
+    report.achieved_rate = report.acknowledged as f64 / report.elapsed_seconds;
+    report.ack_latency_seconds = Percentiles::of(&deliveries.latency);
+    let concluded = conclude(&args, &report, deliveries.first_error);
+    result.and(concluded)
+}
+
+fn check_destination(model: &Model, destination: &Origin, is_allowed: bool) -> anyhow::Result<()> {
+    // A cluster that does not tell its id may be the same one.
+    let may_be_same_cluster = |a: &str, b: &str| a == b || a.is_empty() || b.is_empty();
+    match &model.origin {
+        Some(origin)
+            if !is_allowed
+                && origin.topic == destination.topic
+                && may_be_same_cluster(&origin.cluster_id, &destination.cluster_id) =>
+        {
+            Err(usage(format!(
+                "the model was learned from topic {:?} on this very cluster, so this would put synthetic events among the \
+                 real ones; choose another topic or cluster, or pass --allow-source-topic",
+                origin.topic
+            )))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn play(
+    feed: Feed,
+    plan: &Plan,
+    args: &Args,
+    sink: &mut impl Sink,
+) -> anyhow::Result<(Report, anyhow::Result<()>, SystemClock)> {
+    let events_fill_terminal = args.kafka.topic.is_none() && args.output.as_deref().is_none_or(is_standard);
+    let progress = Progress::start(plan, events_fill_terminal)?;
+    let clock = SystemClock::starting_at(args.schedule.start_at);
+    let (report, result) = replay::run(feed, plan, &clock, sink, progress.control());
+    Ok((report, result, clock))
+}
+
+fn conclude(args: &Args, report: &Report, first_error: Option<String>) -> anyhow::Result<()> {
+    if report.fell_behind {
+        tracing::warn!(
+            "FELL BEHIND SCHEDULE: the destination did not get the load that was asked for; see the schedule lag"
+        );
+    }
+    let json = serde_json::to_string(report)? + "\n";
+    let standard_output_is_free =
+        args.kafka.topic.is_some() || args.output.as_deref().is_some_and(|path| !is_standard(path));
+    match (args.json, standard_output_is_free) {
+        (true, true) => print_json(report)?,
+        (true, false) => std::io::stderr().write_all(json.as_bytes())?,
+        (false, _) => write!(std::io::stderr(), "{report}")?,
+    }
+    if let Some(path) = &args.report {
+        write_to(path, |out| Ok(out.write_all(json.as_bytes())?))?;
+    }
+    if report.failed > 0 {
+        let reason = first_error.unwrap_or_else(|| "no answer".to_owned());
+        bail!(
+            "{} records were lost, the first to: {reason}; check the brokers and the topic",
+            format_count(report.failed)
+        );
+    }
+    Ok(())
+}

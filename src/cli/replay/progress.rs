@@ -1,0 +1,106 @@
+//! Watches a replay from another thread: the progress line, the warning that it is behind, and Ctrl-C.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::cli::signals::StopSignals;
+use crate::event::MILLISECOND;
+use crate::replay::{Control, Plan};
+use crate::units::{format_count, format_span};
+
+const REFRESH: Duration = Duration::from_millis(500);
+
+/// Away from a terminal, progress is a log line at this interval. Warnings repeat at it too.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+const LAG_WORTH_A_WARNING: i64 = 250 * MILLISECOND;
+
+/// What a shell reports for a command ended by Ctrl-C.
+const INTERRUPTED: i32 = 130;
+
+pub struct Progress {
+    control: Arc<Control>,
+    line: ProgressBar,
+}
+
+impl Progress {
+    pub fn start(plan: &Plan, events_go_to_standard_output: bool) -> anyhow::Result<Self> {
+        let events_fill_terminal = events_go_to_standard_output && io::stdout().is_terminal();
+        let line = if events_fill_terminal { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        line.set_style(ProgressStyle::with_template("{elapsed_precise} {wide_msg}")?);
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let signals = runtime.block_on(async { StopSignals::catch() })?;
+        let control = Arc::<Control>::default();
+        let watcher = Watcher {
+            control: control.clone(),
+            line: line.clone(),
+            plan: plan.to_string(),
+            logs: !io::stderr().is_terminal(),
+        };
+        std::thread::Builder::new()
+            .name("progress".to_owned())
+            .spawn(move || runtime.block_on(watcher.run(signals)))?;
+        Ok(Self { control, line })
+    }
+
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.line.finish_and_clear();
+    }
+}
+
+struct Watcher {
+    control: Arc<Control>,
+    line: ProgressBar,
+    plan: String,
+    logs: bool,
+}
+
+impl Watcher {
+    /// Outlives the run, so that a second Ctrl-C can end the wait for acknowledgements.
+    async fn run(self, mut signals: StopSignals) {
+        let (mut sent_before, mut refreshed, mut logged, mut warned) =
+            (0, Instant::now(), Instant::now(), None::<Instant>);
+        loop {
+            if tokio::time::timeout(REFRESH, signals.next()).await.is_ok() && self.control.stop.swap(true, Relaxed) {
+                std::process::exit(INTERRUPTED);
+            }
+            if self.line.is_finished() {
+                continue;
+            }
+            let (sent, lag) = (self.control.sent.load(Relaxed), self.control.lag.load(Relaxed));
+            let rate = (sent - sent_before) as f64 / refreshed.elapsed().as_secs_f64();
+            (sent_before, refreshed) = (sent, Instant::now());
+            let message = format!(
+                "{} sent, {} a second, lag {} ({})",
+                format_count(sent),
+                format_count(rate as u64),
+                format_span(lag),
+                self.plan
+            );
+            if lag > LAG_WORTH_A_WARNING && warned.is_none_or(|at| at.elapsed() >= LOG_INTERVAL) {
+                warned = Some(Instant::now());
+                let lag = format_span(lag);
+                self.line.suspend(|| {
+                    tracing::warn!(
+                        "FALLING BEHIND: {lag} behind schedule; lower the rate, or split the run with --shard"
+                    )
+                });
+            }
+            if self.logs && logged.elapsed() >= LOG_INTERVAL {
+                logged = Instant::now();
+                tracing::info!("{message}");
+            }
+            self.line.set_message(message);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Where a replay's events go.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+use anyhow::Context;
+
+use crate::cli::output::is_standard;
+use crate::codec::Encoder;
+use crate::event::Event;
+use crate::kafka::{Deliveries, TopicWriter};
+use crate::replay::Sink;
+
+const WRITE_BYTES: usize = 64 << 10;
+
+/// A file or standard output, written as events fall due.
+pub struct StreamSink {
+    out: Box<dyn Write>,
+    encoder: Encoder,
+    pending: Vec<u8>,
+}
+
+impl StreamSink {
+    pub fn open(path: Option<&Path>, encoder: Encoder) -> anyhow::Result<Self> {
+        let out: Box<dyn Write> = match path.filter(|path| !is_standard(path)) {
+            Some(path) => Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?),
+            None => Box::new(io::stdout().lock()),
+        };
+        Ok(Self { out, pending: encoder.preamble().to_vec(), encoder })
+    }
+}
+
+impl Sink for StreamSink {
+    #[inline]
+    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
+        self.encoder.encode(event, &mut self.pending)?;
+        if self.pending.len() >= WRITE_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> anyhow::Result<()> {
+        self.out.write_all(&self.pending).and_then(|()| self.out.flush()).context("cannot write the events")?;
+        self.pending.clear();
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Key {
+    Source,
+    Target,
+    /// SOURCE:TARGET
+    Pair,
+    None,
+}
+
+pub struct TopicSink {
+    writer: TopicWriter,
+    encoder: Encoder,
+    key: Key,
+    pair: Vec<u8>,
+    payload: Vec<u8>,
+    has_warned: bool,
+}
+
+impl TopicSink {
+    pub fn new(writer: TopicWriter, encoder: Encoder, key: Key) -> Self {
+        Self { writer, encoder, key, pair: Vec::new(), payload: Vec::new(), has_warned: false }
+    }
+
+    pub fn finish(self) -> Deliveries {
+        self.writer.finish()
+    }
+}
+
+impl Sink for TopicSink {
+    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
+        self.payload.clear();
+        self.encoder.encode(event, &mut self.payload)?;
+        let key = match self.key {
+            Key::Source => Some(event.source.as_bytes()),
+            Key::Target => Some(event.target.as_bytes()),
+            Key::Pair => {
+                self.pair.clear();
+                [event.source, ":", event.target].iter().for_each(|part| self.pair.extend(part.as_bytes()));
+                Some(self.pair.as_slice())
+            }
+            Key::None => None,
+        };
+        if !self.has_warned && self.writer.failed() > 0 {
+            self.has_warned = true;
+            tracing::warn!(
+                "RECORDS ARE BEING LOST: Kafka did not accept some; the run goes on and will end with an error"
+            );
+        }
+        self.writer.send(key, &self.payload)
+    }
+
+    /// The client sends by itself, after `linger.ms`.
+    fn flush(&mut self) -> anyhow::Result<()> {
+        Ok(())
+    }
+}
