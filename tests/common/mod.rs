@@ -1,10 +1,14 @@
 //! Helpers for the tests that run the binary.
 #![allow(dead_code, reason = "each test binary uses its own share")]
 
+pub mod daemon;
+pub mod kafka;
+
 use std::ffi::OsStr;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -44,6 +48,19 @@ fn finish(command: &mut Command, code: i32) -> Output {
     let output = command.output().unwrap();
     assert_eq!(output.status.code(), Some(code), "{command:?}\n{}", String::from_utf8_lossy(&output.stderr));
     output
+}
+
+/// Polls until `ready` gives a value. The deadline only keeps a failing test from hanging.
+pub fn wait_for<T>(what: &str, mut ready: impl FnMut() -> Option<T>) -> T {
+    let (deadline, mut pause) = (Instant::now() + Duration::from_secs(120), Duration::from_millis(5));
+    loop {
+        if let Some(value) = ready() {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(pause);
+        pause = (2 * pause).min(Duration::from_millis(200));
+    }
 }
 
 /// Says that the calling test is skipped for lack of `what`, or fails it when `CI=true`.
