@@ -10,9 +10,10 @@ use crate::model::Origin;
 
 const INTERVAL: Duration = Duration::from_millis(400);
 
-/// The cluster's latest answers.
+/// The cluster's latest answers. There is none while the topic cannot be seen.
 pub struct TopicView {
     pub origin: Origin,
+    /// Empty while some partition's leader does not answer.
     pub ends: Offsets,
     /// When the ends were asked for, on the daemon's clock.
     pub as_of: Duration,
@@ -20,21 +21,25 @@ pub struct TopicView {
 
 pub fn watch(daemon: &Daemon) -> anyhow::Result<()> {
     while !daemon.shutdown.is_cancelled() {
-        match look(daemon) {
-            Ok(view) => {
-                *lock(&daemon.topic) = Some(Arc::new(view));
-                daemon.problems.clear(Kind::Kafka, FitId::Topic);
-            }
-            Err(error) => daemon.problems.raise(Kind::Kafka, FitId::Topic, format!("{error:#}")),
+        let (view, error) = look(daemon);
+        *lock(&daemon.topic) = view.map(Arc::new);
+        match error {
+            Some(error) => daemon.problems.raise(Kind::Kafka, FitId::Topic, format!("{error:#}")),
+            None => daemon.problems.clear(Kind::Kafka, FitId::Topic),
         }
         std::thread::sleep(INTERVAL);
     }
     Ok(())
 }
 
-fn look(daemon: &Daemon) -> anyhow::Result<TopicView> {
-    let origin = daemon.probe.describe()?;
+fn look(daemon: &Daemon) -> (Option<TopicView>, Option<anyhow::Error>) {
+    let origin = match daemon.probe.describe() {
+        Ok(origin) => origin,
+        Err(error) => return (None, Some(error)),
+    };
     let as_of = daemon.now();
-    let ends = daemon.probe.offsets(0..origin.partitions, Where::End)?;
-    Ok(TopicView { origin, ends, as_of })
+    match daemon.probe.offsets(0..origin.partitions, Where::End) {
+        Ok(ends) => (Some(TopicView { origin, ends, as_of }), None),
+        Err(error) => (Some(TopicView { origin, ends: Offsets::new(), as_of }), Some(error)),
+    }
 }

@@ -14,9 +14,6 @@ const SWEEP_BUDGET: usize = 64 * EVENTS_BETWEEN_CHORES as usize;
 /// What an event costs when both of its ids are new, without the ids' text.
 const WORST_EVENT_BYTES: u64 = 400;
 
-/// The least that a pane holds when no window sets the panes' width.
-const MIN_PANE_EVENTS: usize = 4096;
-
 pub struct Housekeeping {
     limit: usize,
     /// The current timestamp alone has used up the limit, so its further events are dropped.
@@ -47,7 +44,7 @@ impl Fitter {
     /// Runs every [`EVENTS_BETWEEN_CHORES`] events, and may be called when there are none.
     #[cold]
     pub(crate) fn do_chores(&mut self) {
-        if self.pane_is_full() {
+        if self.pane_is_too_large() {
             self.pane_end = Nanos::MIN;
         }
         self.start_due_sweeps();
@@ -59,14 +56,10 @@ impl Fitter {
         }
     }
 
-    /// Panes end early so that memory can be given up in small steps. Without a window they grow
-    /// with the stream, which keeps their number small.
-    fn pane_is_full(&self) -> bool {
+    /// Panes end early so that memory can be given up in small steps.
+    fn pane_is_too_large(&self) -> bool {
         let pane = &self.window.current;
-        let events = pane.edges.len();
-        let worst_bytes = events as u64 * WORST_EVENT_BYTES + pane.id_bytes;
-        worst_bytes > self.housekeeping.limit as u64 / 16
-            || self.params.window.is_none() && events >= MIN_PANE_EVENTS.max(self.progress.fitted as usize / 8)
+        pane.edges.len() as u64 * WORST_EVENT_BYTES + pane.id_bytes > self.housekeeping.limit as u64 / 16
     }
 
     fn start_due_sweeps(&mut self) {

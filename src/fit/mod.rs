@@ -205,7 +205,7 @@ impl Fitter {
         self.processes.time_moves_on(&mut self.nodes.states);
         self.progress.now = now;
         self.progress.events_now = 0;
-        if now >= self.pane_end {
+        if now >= self.pane_end || self.has_filled_its_share() {
             self.open_pane(now);
         }
         let pane = &mut self.window.current;
@@ -214,6 +214,14 @@ impl Fitter {
         if now % pane.resolution != 0 {
             pane.resolution = gcd(pane.resolution, now);
         }
+    }
+
+    /// Without a window to set their width, panes grow with the stream, which keeps them few.
+    #[inline]
+    fn has_filled_its_share(&self) -> bool {
+        const MIN_PANE_EVENTS: u64 = 4096;
+        self.params.window.is_none()
+            && self.window.current.edges.len() as u64 >= MIN_PANE_EVENTS.max(self.progress.fitted / 8)
     }
 
     #[cold]

@@ -26,8 +26,6 @@ pub struct Daemon {
     log: NamedTempFile,
     pub grpc: String,
     pub http: String,
-    /// Added to every client command.
-    pub client_flags: Vec<String>,
 }
 
 impl Daemon {
@@ -38,11 +36,15 @@ impl Daemon {
     pub fn spawn(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
         let process = command.stderr(File::create(log.path()).unwrap()).spawn().unwrap();
-        Self { process, log, grpc: String::new(), http: String::new(), client_flags: Vec::new() }
+        Self { process, log, grpc: String::new(), http: String::new() }
     }
 
     pub fn listening(command: &mut Command) -> Self {
         let mut daemon = Self::spawn(command);
+        wait_for("the daemon's ports", || {
+            assert_eq!(daemon.process.try_wait().unwrap(), None);
+            daemon.log().contains(r#""listening""#).then_some(())
+        });
         let line: Value = serde_json::from_str(&daemon.wait_for_log(r#""listening""#)).unwrap();
         daemon.grpc = line["grpc"].as_str().unwrap().to_owned();
         daemon.http = line["http"].as_str().unwrap().to_owned();
@@ -69,7 +71,7 @@ impl Daemon {
 
     pub fn command(&self, args: &[&str]) -> Command {
         let mut command = motifd(args);
-        command.args(["--server", &self.grpc]).args(&self.client_flags);
+        command.args(["--server", &self.grpc]);
         command
     }
 

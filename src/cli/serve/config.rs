@@ -30,11 +30,12 @@ pub fn with_environment_and_config(serve: Command) -> anyhow::Result<Command> {
     let mut file = config_path().map(|path| read(&path, &flags)).transpose()?.unwrap_or_default();
     Ok(serve.mut_args(|mut arg| {
         let Some(flag) = arg.get_long().map(str::to_owned) else { return arg };
-        if matches!(arg.get_action(), ArgAction::SetTrue) {
+        let is_switch = matches!(arg.get_action(), ArgAction::SetTrue);
+        if is_switch {
             arg = arg.value_parser(BoolishValueParser::new());
         }
         if let Some(values) = file.remove(&flag) {
-            arg = arg.default_values(values).hide_default_value(true);
+            arg = arg.default_values(values).hide_default_value(!is_switch);
         }
         arg.env(variable(&flag)).hide_env(true)
     }))

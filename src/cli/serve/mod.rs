@@ -181,7 +181,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let result = runtime.block_on(async {
         let mut signals = StopSignals::catch()?;
         let max_memory = indicatif::HumanBytes(settings.max_memory as u64);
-        tracing::info!(version = env!("CARGO_PKG_VERSION"), topic = ?settings.topic, %max_memory, "starting with {}", settings.params);
+        tracing::info!(version = env!("CARGO_PKG_VERSION"), topic = settings.topic, %max_memory, "starting with {}", settings.params);
         if settings.state.is_none() {
             tracing::info!("without --state-dir or --state-topic, a restart reads the topic again");
         }

@@ -29,6 +29,9 @@ const TURN_BYTES: usize = 128 << 10;
 /// How often the status, the ends of the log and the timers are attended to.
 const TICK: Duration = Duration::from_millis(50);
 
+/// A topic can be deleted, created and filled again in this time.
+const LONG_ABSENCE: Duration = Duration::from_secs(1);
+
 /// A passing error is shown for this long after it was last met.
 const PROBLEM_LINGERS: Duration = Duration::from_secs(10);
 
@@ -40,7 +43,7 @@ pub struct Reading {
     orderer: Orderer,
     fit: FitHandle,
     reader: Option<TopicReader>,
-    /// The partitions that are being fetched.
+    /// The partitions that are being fetched. Any other is located, and its last record checked, first.
     assigned: BTreeSet<u32>,
     view: Option<Arc<TopicView>>,
     checkpoints: Option<Checkpoints>,
@@ -112,8 +115,13 @@ impl Reading {
             if let Some(ending) = self.context.ending() {
                 return Ok(ending);
             }
+            if next_tick.elapsed() > LONG_ABSENCE {
+                self.assigned.clear();
+            }
             let records_before = self.state.records;
-            wanted.extend(self.orderer.wanted(self.context.daemon.now()));
+            wanted.extend(
+                self.orderer.wanted(self.context.daemon.now()).filter(|partition| self.assigned.contains(partition)),
+            );
             for partition in wanted.drain(..) {
                 self.read_partition(partition)?;
             }
@@ -172,7 +180,12 @@ impl Reading {
 
     /// Takes up new partitions, and tells the orderer which have been read to their end.
     fn attend_to_topic(&mut self) -> Result<(), Halt> {
-        let Some(view) = self.context.daemon.topic_view() else { return Ok(()) };
+        let Some(view) = self.context.daemon.topic_view() else {
+            // It may come back as another topic of the same name.
+            self.assigned.clear();
+            self.reader.iter().for_each(TopicReader::serve_client);
+            return Ok(());
+        };
         if self.view.as_ref().is_none_or(|known| !Arc::ptr_eq(known, &view)) {
             offsets::check_origin(&self.state, &view)?;
             self.assign_missing(&view)?;
