@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
+use super::kafka::KafkaArgs;
 use super::output::{print, print_json};
-use crate::codec::{self, InputOptions};
+use crate::codec::{self, InputOptions, Inspection, TopicInspector};
+
+const SAMPLE_RECORDS: usize = 1000;
 
 /// Show how a file or a topic is read: its layout, its first events, and the flags that change them
 #[derive(clap::Args)]
@@ -13,7 +16,8 @@ use crate::codec::{self, InputOptions};
   motifd inspect --brokers localhost:9092 --topic orders --source-field after.buyer_id --target-field after.shop_id")]
 pub struct Args {
     /// The events, or - for standard input
-    file: PathBuf,
+    #[arg(required_unless_present = "topic", conflicts_with_all = ["topic", "brokers"])]
+    file: Option<PathBuf>,
 
     /// How many events to show
     #[arg(long, default_value_t = 10, value_name = "N")]
@@ -25,9 +29,22 @@ pub struct Args {
 
     #[command(flatten)]
     input: InputOptions,
+
+    #[command(flatten)]
+    kafka: KafkaArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let inspection = codec::inspect_file(&args.file, &args.input, args.count)?;
+    let inspection = match &args.file {
+        Some(path) => codec::inspect_file(path, &args.input, args.count)?,
+        None => inspect_topic(&args)?,
+    };
     if args.json { print_json(&inspection) } else { print(inspection) }
+}
+
+fn inspect_topic(args: &Args) -> anyhow::Result<Inspection> {
+    let mut inspector = TopicInspector::new(&args.input)?;
+    let (connection, limit) = (args.kafka.connection()?, args.count.max(SAMPLE_RECORDS));
+    crate::kafka::sample(&connection, args.kafka.topic()?, limit, &mut |record| inspector.visit(record))?;
+    inspector.finish(args.count)
 }

@@ -65,6 +65,9 @@ const TIME_NAMES: [&str; 13] = [
 const LESSER_TIME_NAMES: [&str; 9] =
     ["date", "when", "at", "createdat", "created", "createdutc", "sentat", "sent", "occurredat"];
 
+/// Longer text is not worth comparing with the usual names.
+const MAX_NAME_BYTES: usize = 200;
+
 /// A column or a path, and what its values look like.
 pub struct Candidate<'a> {
     pub name: &'a str,
@@ -158,8 +161,8 @@ fn best(
     taken: &[Option<usize>],
     rank: impl Fn(&Candidate<'_>) -> Option<Rank>,
 ) -> Vec<usize> {
-    let ranks: Vec<_> =
-        candidates.iter().enumerate().map(|(i, c)| rank(c).filter(|_| !taken.contains(&Some(i)))).collect();
+    let is_free = |index: usize| candidates[index].name.len() <= MAX_NAME_BYTES && !taken.contains(&Some(index));
+    let ranks: Vec<_> = (0..candidates.len()).map(|index| is_free(index).then(|| rank(&candidates[index]))?).collect();
     let top = ranks.iter().flatten().min();
     (0..ranks.len()).filter(|&i| ranks[i].is_some() && ranks[i].as_ref() == top).collect()
 }
@@ -176,7 +179,12 @@ pub fn matches(candidates: &[Candidate<'_>], taken: &[Option<usize>; 3]) -> [Vec
     let choices = [union(strong, true), union(strong, false), union(weak, true), union(&pairs, false)];
     let is_enough = |ends: &&[Vec<usize>; 2]| (0..2).all(|end| taken[end].is_some() || !ends[end].is_empty());
     let [sources, targets] = choices.iter().find(is_enough).unwrap_or(&choices[1]).clone();
-    [sources, targets, best(candidates, taken, time_rank)]
+    let mut times = best(candidates, taken, time_rank);
+    if times.is_empty() {
+        // The field may be there with values that cannot be read, which its rows will then say.
+        times = best(candidates, taken, |candidate| time_rank(&Candidate { kind: Kind::Small, ..*candidate }));
+    }
+    [sources, targets, times]
 }
 
 /// The one match of a role.

@@ -34,7 +34,8 @@ static BARE: [bool; 256] = {
 
 #[inline]
 fn is_bare(text: &str) -> bool {
-    let starts_otherwise = matches!(text.as_bytes(), [] | [b'#' | b'%' | b'{' | b'[', ..] | [0xef, 0xbb, 0xbf, ..]);
+    let starts_otherwise =
+        matches!(text.as_bytes(), [] | b"//" | [b'#' | b'%' | b'{' | b'[' | b'`', ..] | [0xef, 0xbb, 0xbf, ..]);
     !starts_otherwise && text.bytes().all(|byte| BARE[usize::from(byte)])
 }
 

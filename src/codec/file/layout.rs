@@ -76,9 +76,10 @@ impl Layout {
         let mut rows = 0;
         rows_of(&self.shape, input, self.encoding, |_, row| {
             let record = match row {
+                Ok(Row::Text(text)) if table::is_comment(text) => return Continue(()),
                 Ok(Row::Text(text)) => {
                     bytes += text.len();
-                    json::parse(text).map(Value::into_owned)
+                    json::parse(bare_object(text)).map(Value::into_owned)
                 }
                 Ok(Row::Record(record)) => Ok(record.into_owned()),
                 Ok(Row::Own(_)) => return Break(()),
@@ -140,7 +141,7 @@ impl Layout {
                 Some(found) => visit(line, text, Ok(found)),
                 None if table::is_comment(text) || table::is_blank(text, BLANKS) => Continue(()),
                 None => {
-                    let record = json::parse(text.trim_start_matches('\u{1e}'));
+                    let record = json::parse(bare_object(text));
                     visit(line, text, record.and_then(|record| fields.find(&record, [None, None, None], times)))
                 }
             },
@@ -187,6 +188,11 @@ impl Layout {
         flags.extend(encoding.map(|encoding| ("--encoding", encoding.name().to_lowercase())));
         flags
     }
+}
+
+/// A line without the mark of a JSON text sequence, or the comma of the list that it was cut from.
+fn bare_object(line: &str) -> &str {
+    line.trim_start_matches('\u{1e}').trim_end().trim_end_matches(',')
 }
 
 /// Whether a value is a list of objects that would each be an event.

@@ -81,7 +81,10 @@ impl<'r> Text<'r> {
         {
             self.fill()?;
         }
-        let end = self.text.rfind(['\n', '\r']).filter(|&end| !self.ended && end * 2 > self.text.len());
+        let end = self
+            .text
+            .rfind(['\n', '\r'])
+            .filter(|&end| !self.ended && (end * 2 > self.text.len() || self.text[..end].lines().count() > 1));
         Ok(self.text[..end.unwrap_or(self.text.len())].trim_start_matches('\u{feff}'))
     }
 

@@ -3,7 +3,7 @@
 use crate::codec::assemble::Found;
 use crate::codec::bad::Bad;
 use crate::codec::options::InputOptions;
-use crate::codec::table::split::{BLANKS, cells, unquote};
+use crate::codec::table::split::{BLANKS, cells, is_cleanly_quoted, unquote};
 use crate::codec::table::{Columns, numbered};
 use crate::codec::value::Value;
 
@@ -42,7 +42,9 @@ impl Line {
             let count = cells(text, delimiter).try_fold(0, |count, cell| cell.is_ok_and(is_whole).then_some(count + 1));
             count.is_some_and(|count| self.width.map_or(count >= needed, |width| count == width))
         };
-        let delimiter = *self.delimiters.iter().find(fits).ok_or(NOT_AN_EVENT)?;
+        let fitting = || self.delimiters.iter().filter(fits);
+        let clean = fitting().find(|&&delimiter| is_cleanly_quoted(text, delimiter));
+        let delimiter = *clean.or_else(|| fitting().next()).ok_or(NOT_AN_EVENT)?;
         if known.iter().all(Option::is_none) {
             return self.columns.find(text, delimiter);
         }

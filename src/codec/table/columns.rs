@@ -16,6 +16,8 @@ pub struct Profile<'a> {
     pub kind: Kind,
     distinct: BTreeSet<&'a str>,
     rows: usize,
+    /// Whether nearly all values are of its kind.
+    uniform: bool,
     sorted: bool,
     /// All within ±10, as weights and ratings are.
     tiny: bool,
@@ -39,8 +41,10 @@ impl<'a> Profile<'a> {
         let mostly_times = kinds().filter(|kind| kind.is_time()).count() * 2 >= kinds().count();
         let numbers: Vec<i128> =
             cells.iter().filter_map(|cell| Number::parse(cell.0)).map(Number::billionths).collect();
+        let kind = commonest(kinds().filter(|kind| kind.is_time() == mostly_times)).unwrap_or(Kind::Empty);
         Self {
-            kind: commonest(kinds().filter(|kind| kind.is_time() == mostly_times)).unwrap_or(Kind::Empty),
+            kind,
+            uniform: kinds().filter(|&other| other == kind).count() * 20 >= kinds().count() * 19,
             distinct: cells.iter().map(|cell| cell.0).collect(),
             rows: cells.len(),
             sorted: numbers.is_sorted(),
@@ -89,12 +93,7 @@ pub fn choose(names: &[String], profiles: &[Profile<'_>], flags: [Option<&str>; 
     let candidates: Vec<_> = labels.iter().enumerate().map(|(i, name)| Candidate { name, kind: kind(i) }).collect();
 
     if !names.is_empty() {
-        let mut matches = names::matches(&candidates, &chosen);
-        if matches[2].is_empty() {
-            // The column is there but its values are unreadable, which its rows will then say.
-            let hopeful: Vec<_> = names.iter().map(|name| Candidate { name, kind: Kind::Small }).collect();
-            [_, _, matches[2]] = names::matches(&hopeful, &chosen);
-        }
+        let matches = names::matches(&candidates, &chosen);
         for role in 0..3 {
             if chosen[role].is_none() && !matches[role].is_empty() {
                 chosen[role] = Some(names::only(role, &matches[role], &candidates).map_err(|why| why.to_string())?);
@@ -125,7 +124,15 @@ pub fn choose(names: &[String], profiles: &[Profile<'_>], flags: [Option<&str>; 
     let is_open = !names.is_empty() && free.len() > wanted;
     let mut free = free.into_iter().filter(|_| !is_open);
     let mut id = |role: usize| chosen[role].or_else(|| free.next()).ok_or_else(|| Unclear::NoName(role).to_string());
-    Ok(Columns { roles: [id(0)?, id(1)?, time], clock })
+    let roles = [id(0)?, id(1)?, time];
+    // The one column left over is an id only if it stands where the other id would lead us to expect it.
+    let is_in_place = roles[0] + 1 == roles[1] || (roles[0] + 1 == time && time + 1 == roles[1]);
+    match (0..2).find(|&role| chosen[role].is_none()) {
+        Some(role) if !names.is_empty() && !is_in_place && flags[1 - role].is_none() => {
+            Err(Unclear::NoName(role).to_string())
+        }
+        _ => Ok(Columns { roles, clock }),
+    }
 }
 
 /// Whether the first column only numbers the rows.
@@ -169,6 +176,12 @@ fn times_by_value(profiles: &[Profile<'_>], taken: &[Option<usize>; 3], names: &
     let of_kind =
         |least: Kind| (0..profiles.len()).filter(is_free).filter(move |&column| profiles[column].kind >= least);
     let [first, second, third, ..] = profiles else { return Vec::new() };
+    // A sorted edge list is one whatever its ids look like, unless its first column is as good a time.
+    let is_sorted_edge_list = names.is_empty() && profiles.len() == 3 && third.kind.is_time() && third.sorted;
+    let may_lead = first.kind >= Kind::Epoch && first.uniform && first.sorted && second.kind == third.kind;
+    if is_sorted_edge_list && !may_lead && !third.is_weight() && is_free(&2) {
+        return vec![2];
+    }
     // An edge list's ids may be dates or long numbers too, but then both are.
     let has_ids_first = first.kind == second.kind && third.kind.is_time() && (third.sorted || !first.sorted);
     let dates: Vec<_> = of_kind(Kind::Day).filter(|&column| column >= 2 || !has_ids_first).collect();

@@ -111,9 +111,11 @@ impl Table {
     }
 }
 
+/// Text pasted from a document may also have its code fences.
 #[inline]
 pub fn is_comment(row: &str) -> bool {
-    matches!(row.bytes().find(|byte| !matches!(byte, b' ' | b'\t')), Some(b'#' | b'%'))
+    let indent = row.bytes().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+    matches!(row.as_bytes()[indent..], [b'#' | b'%', ..] | [b'/', b'/', b' ', ..] | [b'`', b'`', b'`', ..])
 }
 
 /// Whether a row holds nothing but delimiters, as a spreadsheet's empty rows do.

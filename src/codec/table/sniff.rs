@@ -3,7 +3,7 @@
 use anyhow::{anyhow, bail};
 
 use super::columns::{self, Profile};
-use super::split::{BLANKS, cells, row_length, unquote};
+use super::split::{BLANKS, cells, is_cleanly_quoted, row_length, unquote};
 use super::{Table, is_blank, is_comment, numbered};
 use crate::codec::bad::{listed, printable};
 use crate::codec::names::{self, Candidate};
@@ -69,13 +69,18 @@ impl<'a> Sample<'a> {
         sample
     }
 
-    /// How many rows have a time in the same column and room for two ids; failing that, how many split at all.
-    fn score(&self) -> (usize, usize) {
+    /// How well the delimiter suits the rows. Each part decides only where those before it tie.
+    fn score(&self, options: &InputOptions) -> (bool, usize, usize) {
         let wide = || self.rows.iter().filter(|row| row.cells.len() >= 3);
         let width = wide().map(|row| row.cells.len()).max().unwrap_or(0);
         let timed = (0..width).map(|column| wide().filter(|row| row.kind(column).is_time()).count()).max();
-        let timed = timed.filter(|&timed| timed * 20 >= self.rows.len()).unwrap_or(0);
-        (timed, if timed == 0 { self.rows.iter().filter(|row| row.cells.len() > 1).count() } else { 0 })
+        let Some(timed) = timed.filter(|&timed| timed > 0 && timed * 20 >= self.rows.len()) else {
+            return (false, 0, self.rows.iter().filter(|row| row.cells.len() > 1).count());
+        };
+        let has_header =
+            self.rows[0].cells.len() >= 3 && !self.rows[0].has_time() && is_named_header(&self.rows[0], options);
+        let cleanly_quoted = wide().filter(|row| is_cleanly_quoted(row.text, self.delimiter)).count();
+        (has_header, timed, cleanly_quoted)
     }
 }
 
@@ -92,7 +97,7 @@ pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::
         delimiters.iter().filter(|&&d| d == delimiters[delimiters.len() - 1] || head.contains(char::from(d)))
     {
         let sample = Sample::new(head, delimiter, options, times);
-        if best.as_ref().is_none_or(|best| sample.score() > best.score()) {
+        if best.as_ref().is_none_or(|best| sample.score(options) > best.score(options)) {
             best = Some(sample);
         }
     }

@@ -85,6 +85,12 @@ pub fn unquote(cell: &str, delimiter: u8) -> Cow<'_, str> {
     if inner.contains('"') { inner.replace("\"\"", "\"").into() } else { inner.into() }
 }
 
+/// Whether the quotes of a row all belong to quoted cells, as they do when the delimiter is the right one.
+pub fn is_cleanly_quoted(row: &str, delimiter: u8) -> bool {
+    !row.contains('"')
+        || cells(row, delimiter).all(|cell| cell.is_ok_and(|cell| cell.starts_with('"') || !cell.contains('"')))
+}
+
 enum Quote {
     /// The index after the closing quote.
     Closed(usize),

@@ -89,6 +89,12 @@ impl Number {
         self.natural_unit().filter(|&unit| self.whole / (SECOND / unit.nanos()) as u64 >= TELLING_SECONDS)
     }
 
+    /// Whether the fraction is a whole second of a day that needed rounding, as a spreadsheet's is.
+    pub fn is_rounded_day_fraction(self) -> bool {
+        let off = self.billionths * 86_400 % BILLION;
+        !self.billionths.is_multiple_of(10_000) && off.min(BILLION - off) < BILLION / 20
+    }
+
     /// For ordering.
     pub fn billionths(self) -> i128 {
         let size = i128::from(self.whole) * i128::from(BILLION) + i128::from(self.billionths);

@@ -111,7 +111,8 @@ impl TimeReader {
         let unit = median.natural_unit().unwrap_or(TimeUnit::Seconds);
         let words = unit.words();
         let may_be_days = sorted.iter().all(|number| SPREADSHEET_DAYS.contains(&number.whole));
-        if may_be_days && field.to_lowercase().contains("dat") {
+        let day_fractions = sorted.iter().filter(|number| number.is_rounded_day_fraction()).count();
+        if may_be_days && (field.to_lowercase().contains("dat") || day_fractions > (sorted.len() / 2).max(3)) {
             bail!(
                 "times such as {} may be spreadsheet days or seconds: pass --time-unit excel or --time-unit s",
                 sample[0]

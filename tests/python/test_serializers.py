@@ -1,0 +1,237 @@
+"""Confluent's own serializers and deserializers, against motifd's readers and writers."""
+
+import base64
+import datetime
+import http.server
+import importlib.util
+import json
+import subprocess
+import sys
+import threading
+import urllib.parse
+import uuid
+from pathlib import Path
+
+import pytest
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
+from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
+from confluent_kafka.schema_registry.protobuf import ProtobufDeserializer, ProtobufSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+
+CREDENTIALS = "ann:hunter2"
+EVENTS = [(str(n % 5), f"shop é{n % 3}", 1_700_000_000 + n * 60) for n in range(30)]
+FIELDS = ["--source-field", "buyer.id", "--target-field", "shop", "--time-field", "placed"]
+
+AVRO = {
+    "type": "record",
+    "name": "Order",
+    "namespace": "shop",
+    "fields": [
+        {"name": "currency", "type": "string", "default": "EUR"},
+        {"name": "buyer", "type": {"type": "record", "name": "Buyer", "fields": [{"name": "id", "type": "long"}]}},
+        {"name": "shop", "type": ["null", "string"], "default": None},
+        {"name": "placed", "type": {"type": "long", "logicalType": "timestamp-millis"}},
+    ],
+}
+PROTO = """
+syntax = "proto3";
+package shop;
+import "google/protobuf/timestamp.proto";
+message Buyer { int64 id = 1; }
+message Order { string currency = 1; Buyer buyer = 2; string shop = 3; google.protobuf.Timestamp placed = 4; }
+"""
+
+
+class Registry(http.server.BaseHTTPRequestHandler):
+    """As much of the registry's API as the clients here call."""
+
+    def log_message(self, *_):
+        pass
+
+    def answer(self, entry, status=200):
+        body = json.dumps(entry or {"error_code": 40401, "message": "not found"}).encode()
+        self.send_response(status if entry else 404)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def newest(self, **wanted):
+        matching = (e for e in reversed(self.server.entries) if all(str(e[k]) == v for k, v in wanted.items()))
+        return next(matching, None)
+
+    def route(self):
+        body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "{}")
+        if self.headers.get("Authorization") != "Basic " + base64.b64encode(CREDENTIALS.encode()).decode():
+            return self.answer({"error_code": 401, "message": "unauthorized"}, 401)
+        if self.server.down:
+            self.server.refusals += 1
+            return self.answer({"error_code": 50001, "message": "store failure"}, 500)
+        match [urllib.parse.unquote(step) for step in urllib.parse.urlparse(self.path).path.split("/")[1:]]:
+            case ["schemas", "ids", number]:
+                self.answer(self.newest(id=number))
+            case ["schemas", "guids", guid]:
+                self.answer(self.newest(guid=guid))
+            case ["subjects", subject, "versions", _]:
+                self.answer(self.newest(subject=subject))
+            case ["subjects", subject]:
+                self.answer(self.newest(subject=subject, schema=body["schema"]))
+            case ["subjects", subject, "versions"]:
+                number = len(self.server.entries) + 1
+                entry = {**body, "subject": subject, "id": number, "version": number, "guid": str(uuid.uuid4())}
+                self.server.entries.append(entry)
+                self.answer(entry)
+            case _:
+                self.answer(None)
+
+    do_GET = do_POST = route
+
+
+@pytest.fixture
+def registry(tmp_path):
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Registry)
+    server.entries, server.down, server.refusals = [], False, 0
+    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+    url = f"http://127.0.0.1:{server.server_port}"
+    (tmp_path / "auth").write_text(CREDENTIALS)
+    server.flags = ["--schema-registry", url, "--registry-auth-file", str(tmp_path / "auth")]
+    server.client = SchemaRegistryClient({"url": url, "basic.auth.user.info": CREDENTIALS})
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.fixture(scope="module")
+def schemas(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("schemas")
+    (folder / "order.avsc").write_text(json.dumps(AVRO))
+    (folder / "order.proto").write_text(PROTO)
+    protoc = [sys.executable, "-m", "grpc_tools.protoc", "-I.", "--python_out=.", "-oorder.pb", "order.proto"]
+    subprocess.run(protoc, cwd=folder, check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def order_class(schemas):
+    spec = importlib.util.spec_from_file_location("order_pb2", schemas / "order_pb2.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module.Order
+
+
+def run(motifd, *args):
+    done = subprocess.run([motifd, *map(str, args)], capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def instant(seconds):
+    return datetime.datetime.fromtimestamp(seconds, datetime.UTC)
+
+
+def avro_orders(registry, conf):
+    """Half of the orders are of a later version of the schema."""
+    later = {**AVRO, "fields": [{"name": "gift", "type": "boolean", "default": False}, *AVRO["fields"]]}
+    serializers = [AvroSerializer(registry.client, json.dumps(schema), conf=conf) for schema in (AVRO, later)]
+    for n, (buyer, shop, seconds) in enumerate(EVENTS):
+        yield serializers[n % 2], {"buyer": {"id": int(buyer)}, "shop": shop, "placed": instant(seconds)}
+
+
+def protobuf_orders(registry, order_class, conf):
+    serializer = ProtobufSerializer(order_class, registry.client, conf=conf)
+    for buyer, shop, seconds in EVENTS:
+        yield serializer, order_class(buyer={"id": int(buyer)}, shop=shop, placed={"seconds": seconds})
+
+
+def produce(brokers, topic, orders):
+    producer = Producer({"bootstrap.servers": brokers})
+    for serializer, order in orders:
+        context = SerializationContext(topic, MessageField.VALUE, [])
+        producer.produce(topic, serializer(order, context), headers=context.headers)
+    assert producer.flush(60) == 0
+
+
+def consume(brokers, topic, count):
+    consumer = Consumer({"bootstrap.servers": brokers, "group.id": topic, "enable.auto.commit": False})
+    consumer.assign([TopicPartition(topic, 0, 0)])
+    records = consumer.consume(count, timeout=60)
+    consumer.close()
+    assert [record.error() for record in records] == [None] * count
+    return [record.value() for record in records]
+
+
+def as_tuples(events):
+    return [(e["source"], e["target"], datetime.datetime.fromisoformat(e["time"]).timestamp()) for e in events]
+
+
+def inspect(motifd, *args):
+    return as_tuples(json.loads(run(motifd, "inspect", "--json", "--count", 100, "--strict", *args))["events"])
+
+
+def write_events(folder: Path):
+    lines = (json.dumps({"buyer": {"id": buyer}, "shop": shop, "placed": seconds}) for buyer, shop, seconds in EVENTS)
+    (folder / "events.json").write_text("\n".join(lines))
+    return folder / "events.json"
+
+
+@pytest.mark.parametrize("conf", [{}, {"schema.id.serializer": header_schema_id_serializer}], ids=["prefix", "header"])
+@pytest.mark.parametrize("kind", ["avro", "protobuf"])
+def test_we_read_what_confluents_serializers_write(motifd, brokers, topic, registry, order_class, schemas, kind, conf):
+    orders = avro_orders(registry, conf) if kind == "avro" else protobuf_orders(registry, order_class, conf)
+    produce(brokers, topic, orders)
+    source = ["--brokers", brokers, "--topic", topic, *FIELDS]
+    assert inspect(motifd, *source, *registry.flags) == EVENTS
+    for schema in ["order.proto", "order.pb"] if kind == "protobuf" else []:
+        assert inspect(motifd, *source, "--schema", schemas / schema) == EVENTS
+
+
+@pytest.mark.parametrize(("kind", "schema"), [("avro", "order.avsc"), ("protobuf", "order.proto")])
+def test_confluents_deserializers_read_what_we_write(
+    motifd, brokers, topic, registry, order_class, schemas, tmp_path, kind, schema
+):
+    replay = ["replay", "--fit", write_events(tmp_path), *FIELDS, "--seed", 1, "--ids", "keep", "--count", 20]
+    replay += ["--unpaced", "--time", "simulated"]
+    expected = [json.loads(line) for line in run(motifd, *replay, "--format", "json").splitlines()]
+    to_topic = [*replay, "--format", kind, "--brokers", brokers, "--topic", topic, *registry.flags]
+    run(motifd, *to_topic, "--schema", schemas / schema)
+    # The second run finds the schema that the first one registered.
+    run(motifd, *to_topic)
+    assert len(registry.entries) == 1
+
+    context, payloads = SerializationContext(topic, MessageField.VALUE), consume(brokers, topic, 40)
+    if kind == "avro":
+        orders = [AvroDeserializer(registry.client)(payload, context) for payload in payloads]
+        assert {order["currency"] for order in orders} == {"EUR"}
+        read = [(order["buyer"]["id"], order["shop"], order["placed"].timestamp()) for order in orders]
+    else:
+        deserializer = ProtobufDeserializer(order_class, schema_registry_client=registry.client)
+        orders = [deserializer(payload, context) for payload in payloads]
+        read = [(order.buyer.id, order.shop, order.placed.ToNanoseconds() / 1e9) for order in orders]
+    assert read == [(int(e["buyer"]["id"]), e["shop"], pytest.approx(e["placed"], abs=0.002)) for e in expected] * 2
+
+
+def test_a_daemon_loses_no_record_while_the_registry_is_down(
+    motifd, brokers, topic, registry, start, wait_for, tmp_path
+):
+    produce(brokers, topic, avro_orders(registry, {}))
+    registry.down = True
+    daemon = start("serve", "--brokers", brokers, "--topic", topic, "--window", "all", *FIELDS, *registry.flags)
+    wait_for(lambda: registry.refusals >= 3)
+    registry.down = False
+
+    def snapshot():
+        return json.loads(run(motifd, "snapshot", "--json", "--server", f"http://{daemon.grpc}"))
+
+    wait_for(lambda: snapshot()["events"] == len(EVENTS))
+    fit = json.loads(run(motifd, "fit", "--json", write_events(tmp_path), *FIELDS))
+    assert [snapshot()[key] for key in ("transitions", "dropped")] == [fit["transitions"], fit["dropped"]]
+    assert "hunter2" not in daemon.log.read_text()
+
+
+def test_inspect_names_the_fields_of_a_topic_that_it_cannot_read(motifd, brokers, topic, registry):
+    produce(brokers, topic, avro_orders(registry, {}))
+    command = [motifd, "inspect", "--brokers", brokers, "--topic", topic]
+    for flags, phrase in [([], "--schema-registry"), (registry.flags, "currency, buyer.id, shop, placed")]:
+        done = subprocess.run([*command, *flags], capture_output=True, text=True, timeout=120, check=False)
+        assert done.returncode == 1
+        assert phrase in done.stderr
