@@ -3,6 +3,7 @@
 mod advice;
 #[path = "../common/mod.rs"]
 mod common;
+mod diff;
 mod drift;
 mod measures;
 mod sweep;
