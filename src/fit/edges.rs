@@ -37,6 +37,13 @@ impl Edges {
         shard.entry(hash, |e| e.key == key, |e| self.hasher.hash_one(e.key)).or_insert_with(new).into_mut()
     }
 
+    /// Reads what [`Edges::entry`] will need. Many such reads in a row miss the cache side by side.
+    #[inline]
+    pub fn warm(&mut self, edge: Edge) {
+        let hash = self.hasher.hash_one(edge.key());
+        std::hint::black_box(self.table.shard_mut(hash).iter_hash(hash).next().map(|seen| seen.key));
+    }
+
     pub fn len(&self) -> usize {
         self.table.len()
     }

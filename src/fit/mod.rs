@@ -44,6 +44,16 @@ pub struct Fitter {
     /// An event at or after this time opens a new pane.
     pane_end: Nanos,
     housekeeping: Housekeeping,
+    /// Empty between calls, and kept for its allocation.
+    staged: Vec<Interned>,
+}
+
+const STAGE_EVENTS: usize = 128;
+
+#[derive(Clone, Copy)]
+struct Interned {
+    time: Nanos,
+    edge: Edge,
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -88,15 +98,14 @@ impl Fitter {
             bursts: Bursts::default(),
             pane_end: Nanos::MIN,
             housekeeping: Housekeeping::default(),
+            staged: Vec::new(),
         }
     }
 
     /// Fits one event.
     #[inline]
     pub fn push(&mut self, event: Event<'_>) {
-        if let Err(cause) = self.admit(event).and_then(|()| self.fit(event)) {
-            self.progress.dropped.add(cause, 1);
-        }
+        self.extend([event]);
     }
 
     /// The current counts, probabilities and rates. Open processes count as stopped where they stand.
@@ -125,7 +134,7 @@ impl Fitter {
     }
 
     #[inline]
-    fn admit(&self, event: Event<'_>) -> Result<(), Cause> {
+    fn admit(&self, event: Event<'_>, latest: Nanos) -> Result<(), Cause> {
         let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
         if !is_id(event.source) || !is_id(event.target) {
             Err(Cause::Malformed(Flaw::BadId))
@@ -133,7 +142,7 @@ impl Fitter {
             Err(Cause::Malformed(Flaw::BadTime))
         } else if event.source == event.target && !self.params.bipartite {
             Err(Cause::SelfLoop)
-        } else if event.time < self.progress.now {
+        } else if event.time < latest {
             Err(Cause::Late)
         } else if event.time == self.progress.now && self.housekeeping.instant_is_full {
             Err(Cause::OverMemory)
@@ -143,20 +152,16 @@ impl Fitter {
     }
 
     #[inline]
-    fn fit(&mut self, event: Event<'_>) -> Result<(), Cause> {
-        let now = event.time;
+    fn fit(&mut self, Interned { time: now, edge }: Interned) {
         if now != self.progress.now {
             self.advance_to(now);
         }
-        let edge = Edge {
-            source: self.nodes.intern(event.source, false),
-            target: self.nodes.intern(event.target, self.params.bipartite),
-        };
+
         let rules = (&self.params, self.expiry());
         let pane = self.window.current_number();
         let seen = self.edges.entry(edge);
         if seen.time == now {
-            return Err(Cause::Duplicate);
+            return self.progress.dropped.add(Cause::Duplicate, 1);
         }
         seen.time = now;
         self.census.edges.moved(&mut seen.pane, pane);
@@ -186,13 +191,45 @@ impl Fitter {
             }
         }
         current.edges.push(edge);
-        current.id_bytes += (event.source.len() + event.target.len()) as u64;
+
         self.progress.events_now += 1;
         self.progress.fitted += 1;
-        if self.progress.fitted.is_multiple_of(memory::EVENTS_BETWEEN_CHORES) {
+    }
+
+    /// Looks up the ids of the next events, until `staged` is full. Returns whether it is.
+    #[inline]
+    fn stage<'a>(&mut self, events: &mut impl Iterator<Item = Event<'a>>, staged: &mut Vec<Interned>) -> bool {
+        let (mut latest, mut id_bytes) = (self.progress.now, 0);
+        for event in events {
+            if let Err(cause) = self.admit(event, latest) {
+                self.progress.dropped.add(cause, 1);
+                continue;
+            }
+            (latest, id_bytes) = (event.time, id_bytes + event.source.len() + event.target.len());
+            let source = self.nodes.intern(event.source, false);
+            let target = self.nodes.intern(event.target, self.params.bipartite);
+            staged.push(Interned { time: event.time, edge: Edge { source, target } });
+            if staged.len() == STAGE_EVENTS {
+                break;
+            }
+        }
+        self.window.current.id_bytes += id_bytes as u64;
+        staged.len() == STAGE_EVENTS
+    }
+
+    fn fit_staged(&mut self, staged: &mut Vec<Interned>) {
+        for &Interned { edge, .. } in staged.iter() {
+            self.edges.warm(edge);
+            std::hint::black_box(
+                [edge.source, edge.target].map(|node| self.nodes.states.get(node).map(|state| state.pane)),
+            );
+        }
+        let rounds_before = self.progress.fitted / memory::EVENTS_BETWEEN_CHORES;
+        staged.drain(..).for_each(|event| self.fit(event));
+        // Not sooner, since a sweep could free a node that a staged event refers to.
+        if self.progress.fitted / memory::EVENTS_BETWEEN_CHORES > rounds_before {
             self.do_chores();
         }
-        Ok(())
     }
 
     #[inline]
@@ -253,9 +290,16 @@ impl Fitter {
     }
 }
 
+/// Faster than [`Fitter::push`]: the lookups of many events wait for memory together.
 impl<'a> Extend<Event<'a>> for Fitter {
     fn extend<I: IntoIterator<Item = Event<'a>>>(&mut self, events: I) {
-        events.into_iter().for_each(|event| self.push(event));
+        let (mut events, mut staged) = (events.into_iter(), std::mem::take(&mut self.staged));
+        let mut has_more = true;
+        while has_more {
+            has_more = self.stage(&mut events, &mut staged);
+            self.fit_staged(&mut staged);
+        }
+        self.staged = staged;
     }
 }
 

@@ -1,6 +1,6 @@
 //! Ids to node numbers, and what the fitter keeps per node.
 
-use std::hash::{BuildHasher, Hasher};
+use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
@@ -26,17 +26,52 @@ fn none() -> u32 {
     NONE
 }
 
-/// Holds enough of the hash that the index can grow without reading any id.
-#[derive(Clone, Copy)]
+/// Stands for an id in the index, which can then grow without reading any id.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Key {
+    /// All the bytes of a short id, so that finding it touches the index alone. Else its hash.
+    bits: u64,
+    /// Twice the length, plus one on the targets' side.
+    shape: u32,
+}
+
+const SHORT_ID_BYTES: usize = 8;
+
+impl Key {
+    #[inline]
+    fn of(id: &str, is_target: bool, hasher: &RandomState) -> Self {
+        let bytes = id.as_bytes();
+        // Overlapping reads cover every length with few branches.
+        let bits = match (bytes.first_chunk(), bytes.last_chunk()) {
+            _ if bytes.len() > SHORT_ID_BYTES => hasher.hash_one(id),
+            (Some(&head), Some(&tail)) => {
+                u64::from(u32::from_le_bytes(head)) << 32 | u64::from(u32::from_le_bytes(tail))
+            }
+            _ => {
+                let byte = |index: usize| u64::from(bytes.get(index).copied().unwrap_or(0));
+                byte(0) << 16 | byte(bytes.len() / 2) << 8 | byte(bytes.len().wrapping_sub(1))
+            }
+        };
+        Self { bits, shape: 2 * bytes.len() as u32 + u32::from(is_target) }
+    }
+
+    #[inline]
+    fn hash(self, hasher: &RandomState) -> u64 {
+        hasher.hash_one((self.bits, self.shape))
+    }
+}
+
+/// A [`Key`] and its node, laid flat to save padding.
 struct Entry {
-    hash: u32,
+    bits: u64,
+    shape: u32,
     node: u32,
 }
 
 impl Entry {
     #[inline]
-    fn spread(hash: u32) -> u64 {
-        u64::from(hash) * 0x1_0000_0001
+    fn key(&self) -> Key {
+        Key { bits: self.bits, shape: self.shape }
     }
 }
 
@@ -48,11 +83,10 @@ pub struct Nodes {
     long_id_bytes: usize,
 }
 
-#[inline]
-fn hash_id(hasher: &RandomState, id: &str) -> u64 {
-    let mut state = hasher.build_hasher();
-    state.write(id.as_bytes());
-    state.finish()
+/// Out of line, so that the probe for a short id stays small enough to be inlined.
+#[inline(never)]
+fn has_id(states: &Slab<NodeState>, node: u32, id: &str) -> bool {
+    states.get(node).is_some_and(|state| state.id == id)
 }
 
 fn heap_bytes(id: &SmolStr) -> usize {
@@ -64,37 +98,37 @@ impl Nodes {
     pub fn restore(states: Slab<NodeState>) -> Self {
         let mut nodes = Self::default();
         for (node, state) in states.iter() {
-            nodes.add_to_index(hash_id(&nodes.hasher, &state.id), node);
+            nodes.add_to_index(Key::of(&state.id, state.is_target, &nodes.hasher), node);
             nodes.long_id_bytes += heap_bytes(&state.id);
         }
         Self { states, ..nodes }
     }
 
     /// The node's number, which is new if the id is.
-    #[inline]
+    #[inline(always)]
     pub fn intern(&mut self, id: &str, is_target: bool) -> u32 {
-        let hash = hash_id(&self.hasher, id);
-        let is_it = |entry: &Entry| {
-            entry.hash == hash as u32
-                && self.states.get(entry.node).is_some_and(|state| state.id == id && state.is_target == is_target)
-        };
-        match self.index.shard_mut(hash).find(Entry::spread(hash as u32), is_it) {
+        let key = Key::of(id, is_target, &self.hasher);
+        let hash = key.hash(&self.hasher);
+        let is_it =
+            |entry: &Entry| entry.key() == key && (id.len() <= SHORT_ID_BYTES || has_id(&self.states, entry.node, id));
+        match self.index.shard_mut(hash).find(hash, is_it) {
             Some(entry) => entry.node,
-            None => self.add(hash, id, is_target),
+            None => self.add(key, id, is_target),
         }
     }
 
-    fn add(&mut self, hash: u64, id: &str, is_target: bool) -> u32 {
+    #[inline(never)]
+    fn add(&mut self, key: Key, id: &str, is_target: bool) -> u32 {
         let id = SmolStr::new(id);
         self.long_id_bytes += heap_bytes(&id);
         let node = self.states.insert(NodeState { id, is_target, pane: Census::NEVER, burst: NONE, waiting: NONE });
-        self.add_to_index(hash, node);
+        self.add_to_index(key, node);
         node
     }
 
-    fn add_to_index(&mut self, hash: u64, node: u32) {
-        let entry = Entry { hash: hash as u32, node };
-        self.index.shard_mut(hash).insert_unique(Entry::spread(entry.hash), entry, |e| Entry::spread(e.hash));
+    fn add_to_index(&mut self, key: Key, node: u32) {
+        let (hash, entry) = (key.hash(&self.hasher), Entry { bits: key.bits, shape: key.shape, node });
+        self.index.shard_mut(hash).insert_unique(hash, entry, |entry| entry.key().hash(&self.hasher));
     }
 
     /// Goes on freeing the nodes last seen before `dead_below`, and passes each to `freed`.
@@ -103,12 +137,12 @@ impl Nodes {
             if state.pane >= dead_below {
                 return false;
             }
-            let hash = hash_id(&self.hasher, &state.id);
+            let hash = Key::of(&state.id, state.is_target, &self.hasher).hash(&self.hasher);
             let shard = self.index.shard_mut(hash);
-            if let Ok(found) = shard.find_entry(Entry::spread(hash as u32), |entry| entry.node == node) {
+            if let Ok(found) = shard.find_entry(hash, |entry| entry.node == node) {
                 found.remove();
             }
-            Sharded::trim(shard, |entry| Entry::spread(entry.hash));
+            Sharded::trim(shard, |entry| entry.key().hash(&self.hasher));
             self.long_id_bytes -= heap_bytes(&state.id);
             freed(state);
             true

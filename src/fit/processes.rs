@@ -38,12 +38,32 @@ impl Process {
     }
 }
 
-/// An entry in a node's list. It may outlive its process: the slot's next tenant does not hold
-/// the node, because an event of that node would have emptied the list.
-#[derive(Clone)]
-struct Link {
-    process: u32,
-    next: u32,
+/// The nodes' lists of processes. A list is [`NONE`], a lone process (the usual case, which takes
+/// no memory), or [`Lists::LINKED`] plus the slot of a (process, rest of the list) pair.
+///
+/// An entry may outlive its process. The slot's next tenant does not hold the node, because an
+/// event of that node would have emptied the list.
+#[derive(Default)]
+struct Lists(Slab<(u32, u32)>);
+
+impl Lists {
+    const LINKED: u32 = 1 << 31;
+
+    #[inline]
+    fn push(&mut self, list: &mut u32, process: u32) {
+        *list = if *list == NONE { process } else { Self::LINKED + self.0.insert((process, *list)) };
+    }
+
+    #[inline]
+    fn pop(&mut self, list: &mut u32) -> Option<u32> {
+        let process;
+        (process, *list) = match *list {
+            NONE => return None,
+            lone @ ..Self::LINKED => (lone, NONE),
+            linked => self.0.remove(linked - Self::LINKED)?,
+        };
+        Some(process)
+    }
 }
 
 /// A process grew by one event.
@@ -71,7 +91,7 @@ impl Expiry {
 #[derive(Default)]
 pub struct Processes {
     pub open: Slab<Process>,
-    links: Slab<Link>,
+    lists: Lists,
     /// Processes opened or extended at the current time.
     touched: Vec<u32>,
 }
@@ -95,14 +115,12 @@ impl Processes {
     #[inline]
     pub fn extend_all(
         &mut self,
-        (node, mut link): (u32, u32),
+        (node, mut list): (u32, u32),
         (edge, now): (Edge, Nanos),
         (params, expiry): (&Params, Expiry),
         mut extended: impl FnMut(Extension),
     ) {
-        while let Some(&Link { process: slot, next }) = self.links.get(link) {
-            self.links.remove(link);
-            link = next;
+        while let Some(slot) = self.lists.pop(&mut list) {
             let Some(process) = self.open.get_mut(slot) else { continue };
             let place = process.places_of(node) as u8;
             if place == 0 {
@@ -148,18 +166,15 @@ impl Processes {
                 let node = process.nodes[process.unlisted.trailing_zeros() as usize];
                 process.unlisted &= process.unlisted - 1;
                 if let Some(node) = nodes.get_mut(node) {
-                    node.waiting = self.links.insert(Link { process: slot, next: node.waiting });
+                    self.lists.push(&mut node.waiting, slot);
                 }
             }
         }
     }
 
     /// Frees the list of a node that is leaving memory.
-    pub fn forget_list(&mut self, mut link: u32) {
-        while let Some(&Link { next, .. }) = self.links.get(link) {
-            self.links.remove(link);
-            link = next;
-        }
+    pub fn forget_list(&mut self, mut list: u32) {
+        while self.lists.pop(&mut list).is_some() {}
     }
 
     /// Goes on freeing ended processes. Their stops need no counting: they follow from the transitions.
@@ -168,6 +183,6 @@ impl Processes {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.open.live_bytes() + self.links.live_bytes() + self.touched.len() * size_of::<u32>()
+        self.open.live_bytes() + self.lists.0.live_bytes() + self.touched.len() * size_of::<u32>()
     }
 }

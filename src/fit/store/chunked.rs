@@ -89,6 +89,11 @@ impl<T: Clone> Chunked<T> {
         self.len += 1;
     }
 
+    #[inline]
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut T> {
+        self.chunks.get_mut(index / CHUNK)?.get_mut().get_mut(index % CHUNK)
+    }
+
     #[cold]
     fn add_chunk(&mut self) {
         // The first grows by doubling, as most panes of a quiet stream never fill it.
@@ -105,6 +110,11 @@ impl<T> Chunked<T> {
     #[inline]
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<&T> {
+        self.chunks.get(index / CHUNK)?.get(index % CHUNK)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {

@@ -29,20 +29,18 @@ impl<T: Clone> Slab<T> {
     }
 
     #[inline]
-    pub fn remove(&mut self, slot: u32) {
-        if self.slots[slot as usize].take().is_some() {
-            self.free.push(slot);
-        }
+    pub fn remove(&mut self, slot: u32) -> Option<T> {
+        self.slots[slot as usize].take().inspect(|_| self.free.push(slot))
     }
 
     #[inline]
     pub fn get(&self, slot: u32) -> Option<&T> {
-        if (slot as usize) < self.slots.len() { self.slots[slot as usize].as_ref() } else { None }
+        self.slots.get(slot as usize)?.as_ref()
     }
 
     #[inline]
     pub fn get_mut(&mut self, slot: u32) -> Option<&mut T> {
-        if (slot as usize) < self.slots.len() { self.slots[slot as usize].as_mut() } else { None }
+        self.slots.get_mut(slot as usize)?.as_mut()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
