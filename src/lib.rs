@@ -1,5 +1,37 @@
 //! Learns how interactions follow one another, and generates synthetic traffic that does the same.
+//!
+//! This is the library behind the `motifd` command. It fits the Motif Transition Model (Liu and
+//! Sarıyüce, KDD 2023) to events in time order, and draws new events from the result. [`proto`] has
+//! a gRPC client for a running daemon.
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use motifd::generate::{Generator, Options};
+//! use motifd::{Event, Fitter, Params};
+//!
+//! const SECOND: i64 = 1_000_000_000;
+//! let mut fitter = Fitter::new(Params::new(4, Duration::from_secs(60))?);
+//! for (time, source, target) in [(0, "ann", "bo"), (5, "bo", "ann"), (900, "cy", "bo"), (910, "bo", "cy")] {
+//!     fitter.push(Event { time: time * SECOND, source, target });
+//! }
+//! let model = fitter.model();
+//!
+//! // Every opening message was answered.
+//! let reply = model.snapshot().transitions().next().unwrap();
+//! assert_eq!((reply.to.to_string().as_str(), reply.probability), ("0110", 1.0));
+//!
+//! let generator = Generator::new(&model, &Options::default())?;
+//! let names = generator.names();
+//! for event in generator {
+//!     let Event { time, source, target } = names.event(event);
+//!     println!("{source} {target} {}", time / SECOND);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+#[doc(hidden)]
+pub mod benchmarking;
 mod cli;
 mod codec;
 mod compare;

@@ -192,15 +192,19 @@ pub struct OwnBroker {
 }
 
 impl OwnBroker {
-    /// Not yet started. It takes `port` and the next, and leaves the one after for the test.
+    /// `None` if the tests that need a real Kafka are being skipped.
     pub fn new() -> Option<Self> {
-        real_brokers()?;
+        real_brokers().map(|_| Self::on_free_ports())
+    }
+
+    /// Not yet started. It takes `port` and the next, and leaves the one after for the test.
+    pub fn on_free_ports() -> Self {
         static NEXT: AtomicU32 = AtomicU32::new(0);
         let is_free = |port: u16| (port..port + 3).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok());
         // Below the range that the system hands out to clients.
         let candidate = || (20_000 + (std::process::id() * 30 + NEXT.fetch_add(3, Ordering::Relaxed)) % 9000) as u16;
         let port = std::iter::repeat_with(candidate).take(100).find(|&port| is_free(port)).unwrap();
-        Some(Self { port, folder: tempfile::tempdir().unwrap() })
+        Self { port, folder: tempfile::tempdir().unwrap() }
     }
 
     pub fn address(&self) -> String {

@@ -1,0 +1,67 @@
+//! Every speed and memory figure in docs/performance.md, each beside a yardstick from the same run.
+//!
+//! `cargo bench` runs all sections, and `cargo bench -- fit hub` those named.
+
+mod command;
+#[path = "../../tests/common/mod.rs"]
+mod common;
+mod daemon;
+mod fitting;
+#[path = "../../tests/fit/literal.rs"]
+#[allow(dead_code, reason = "only the algorithm is timed")]
+mod literal;
+mod replay;
+mod scaling;
+mod workload;
+
+use std::hint::black_box;
+use std::time::Instant;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const SECTIONS: [(&str, fn()); 11] = [
+    ("fit", fitting::shared_datasets),
+    ("command", command::against_sort),
+    ("scaling", scaling::growth),
+    ("hub", scaling::hub),
+    ("snapshots", fitting::beside_snapshots),
+    ("large-model", scaling::large_model),
+    ("grpc", daemon::unpaced_stream),
+    ("catch-up", daemon::catch_up),
+    ("soak", daemon::soak),
+    ("pacing", replay::pacing),
+    ("producer", replay::against_perf_test),
+];
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    if let Some(unknown) = wanted.iter().find(|name| SECTIONS.iter().all(|(known, _)| known != name)) {
+        eprintln!("there is no section {unknown}; choose from {:?}", SECTIONS.map(|(name, _)| name));
+        std::process::exit(2);
+    }
+    for (name, run) in SECTIONS.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name)) {
+        println!("\n== {name}");
+        run();
+    }
+}
+
+/// The seconds that `work` takes, without the dropping of its result.
+fn timed<T>(work: impl FnOnce() -> T) -> f64 {
+    let began = Instant::now();
+    let _result = black_box(work());
+    began.elapsed().as_secs_f64()
+}
+
+fn median_seconds<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {
+    quantile((0..runs).map(|_| timed(&mut work)).collect(), 0.5)
+}
+
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
+}
+
+fn millions_a_second(events: usize, seconds: f64) -> String {
+    format!("{:.2} M/s", events as f64 / seconds / 1e6)
+}

@@ -1,0 +1,69 @@
+//! `motifd replay` into a real Kafka.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::common::kafka::Topic;
+use crate::common::{self, Run, motifd};
+use crate::daemon::broker;
+
+fn replay(file: &Path, topic: &Topic, flags: &str) -> Value {
+    motifd(["replay", "--seed", "1", "--json", "--fit"]).arg(file).args(topic.flags()).args(flags.split(' ')).json()
+}
+
+pub fn pacing() {
+    let Some(file) = common::shared("data/CollegeMsg.txt.gz") else { return };
+    let broker = broker();
+    let topic = Topic::create_on(&broker.address(), 6);
+    // The broker's compiler would otherwise compete for the cores.
+    replay(&file, &topic, "--rate 100000 --duration 15s");
+    for rate in [1000, 100_000] {
+        let report = replay(&file, &topic, &format!("--rate {rate} --duration 60s"));
+        let (number, lag) = (|value: &Value| value.as_f64().unwrap_or(f64::NAN), &report["schedule_lag_seconds"]);
+        println!(
+            "--rate {rate}: {} acknowledged of {} due, {:.4} x; mean rate {:.0}; schedule lag p99 {:.2} ms, max {:.1} ms",
+            report["acknowledged"],
+            report["due"],
+            number(&report["acknowledged"]) / number(&report["due"]),
+            number(&report["achieved_rate"]),
+            1e3 * number(&lag["p99"]),
+            1e3 * number(&lag["max"])
+        );
+    }
+}
+
+/// Both send 100-byte values with acks=all, and each reports its own rate.
+pub fn against_perf_test() {
+    const RECORDS: &str = "10000000";
+    let Some(file) = common::shared("data/CollegeMsg.txt.gz") else { return };
+    let broker = broker();
+    for round in 0..4 {
+        let topic = Topic::create_on(&broker.address(), 6);
+        let mut perf_test = broker.script("run");
+        perf_test.args([
+            "org.apache.kafka.tools.ProducerPerformance",
+            "--topic",
+            &topic.name,
+            "--num-records",
+            RECORDS,
+        ]);
+        perf_test.args("--record-size 100 --throughput -1 --producer-props acks=all".split(' '));
+        let output = perf_test.arg(format!("bootstrap.servers={}", topic.brokers)).ok();
+        let total = output.lines().rfind(|line| line.contains("99th")).unwrap();
+        let theirs: f64 = total.split(", ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+        let [keyed, unkeyed] = ["source", "none"].map(|key| {
+            let flags = format!("--unpaced --count {RECORDS} --pad-to 100 --key {key} -X acks=all");
+            replay(&file, &topic, &flags)["achieved_rate"].as_f64().unwrap()
+        });
+        topic.delete();
+        // The first round warms the broker.
+        if round > 0 {
+            println!(
+                "perf test {theirs:.0}/s; replay {keyed:.0}/s keyed, {:.2} x, and {unkeyed:.0}/s without keys, {:.2} x",
+                keyed / theirs,
+                unkeyed / theirs
+            );
+        }
+    }
+}
