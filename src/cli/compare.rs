@@ -82,11 +82,23 @@ impl Args {
         if self.same_layout {
             return read(path, &self.input);
         }
-        match read(path, &InputOptions::default()) {
-            // A pipe cannot be read again.
-            Err(_) if !is_standard(path) && path.is_file() => read(path, &self.input),
-            result => result,
+        let no_flags = InputOptions::default();
+        let plain = read(path, &no_flags);
+        let can_read_again = !is_standard(path) && path.is_file();
+        if !can_read_again || format!("{:?}", self.input) == format!("{no_flags:?}") {
+            return plain;
         }
+        let Ok(plain) = plain else { return read(path, &self.input) };
+        // The reader's notes on this second reading would suggest that it is the one used.
+        let by_flags = tracing::dispatcher::with_default(&tracing::Dispatch::none(), || read_sorted(path, &self.input));
+        if by_flags.is_ok_and(|(by_flags, _)| !by_flags.iter().eq(plain.iter())) {
+            tracing::warn!(
+                "{} was read without the input flags, which would give other events; if they describe it too, add \
+                 --same-layout",
+                name(path).escape_debug()
+            );
+        }
+        Ok(plain)
     }
 }
 

@@ -163,3 +163,12 @@ fn input_flags_describe_the_real_file_and_any_synthetic_one_that_needs_them() {
     let scores = motifd(["compare", "--json"]).args([&real, &synthetic, &real]).args(flags).json();
     assert_eq!(scores["copied_events"], 1.0);
 }
+
+#[test]
+fn a_synthetic_file_that_reads_both_ways_gets_a_warning_and_same_layout_settles_it() {
+    let rows = at_seconds(&[(0, 1, 2), (1, 3, 2)]);
+    let files = Files::new(&[&rows, &rows]);
+    let mut swapped = files.compare(&["--json", "--source-field", "2", "--target-field", "1"]);
+    assert!(swapped.fails(0).contains("--same-layout"));
+    assert_eq!(swapped.arg("--same-layout").json()["copied_events"], 1.0);
+}
