@@ -54,7 +54,10 @@ fn drop_causes(status: &GetStatusResponse) -> String {
 
 pub fn window(snapshot: &Snapshot) -> String {
     let tally = &snapshot.tally;
-    let introduction = format!("The stretch of event time that the model describes. Settings: {}", snapshot.params);
+    let introduction = match snapshot.params.window {
+        Some(window) => format!("The model describes the latest {} of event time.", format_span(window)),
+        None => "The model describes all events so far.".to_owned(),
+    };
     let Some(window) = tally.window else {
         let message = "No events yet. They appear here within seconds of reaching the topic.";
         return section("Window", &introduction, &placeholder(message));
@@ -116,8 +119,8 @@ fn left_out(rows: usize) -> String {
 
 pub fn clock(time: Nanos) -> String {
     let timestamp = jiff::Timestamp::from_nanosecond(time.into());
-    // Hyphens and spaces that do not break keep each time on one line.
-    timestamp.map_or_else(|_| time.to_string(), |t| t.strftime("%Y\u{2011}%m\u{2011}%d\u{a0}%T\u{a0}UTC").to_string())
+    // A line may break only between the date and the time.
+    timestamp.map_or_else(|_| time.to_string(), |t| t.strftime("%Y\u{2011}%m\u{2011}%d %T\u{a0}UTC").to_string())
 }
 
 fn format_rate(rate: f64) -> String {
