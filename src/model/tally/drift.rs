@@ -252,3 +252,19 @@ pub fn format_frequency(per_event: f64) -> String {
         }
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::tally::Tally;
+
+    #[test]
+    fn merged_tallies_keep_the_highest_score_in_any_order() {
+        let drift = |score| Drift { score, alert: false, start: 0, end: 0, events: 1, shifts: Vec::new() };
+        for scores in [[None, Some(3.0), Some(1.0)], [Some(1.0), Some(3.0), None]] {
+            let mut sum = Tally::default();
+            scores.iter().for_each(|score| sum.merge(&Tally { drift: score.map(drift), ..Tally::default() }));
+            assert_eq!(sum.drift, Some(drift(3.0)));
+        }
+    }
+}
