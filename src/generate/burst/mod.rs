@@ -27,6 +27,9 @@ use crate::motif::Motif;
 pub struct Plan {
     part: Arc<Part>,
     delta: Nanos,
+    resolution: Nanos,
+    /// `delta`, in units of the resolution.
+    longest_gap: Nanos,
     window_end: Nanos,
     chain: Chain,
     pairs: Vec<Pair>,
@@ -41,6 +44,8 @@ impl Plan {
         Some(Self {
             part: part.clone(),
             delta: params.delta,
+            resolution: part.tally.resolution,
+            longest_gap: params.delta / part.tally.resolution,
             window_end: window.end,
             chain: Chain::new(part, params, boosts),
             pairs,

@@ -7,47 +7,53 @@ use crate::event::Nanos;
 use crate::generate::random::Random;
 use crate::model::burst::Burst;
 
+/// The time that a burst has left, in units of the resolution, and what happens then.
 #[derive(Clone, Copy)]
 pub struct Pace {
-    deadline: Nanos,
-    /// The burst aims at the deadline. Otherwise it only has to end by then.
-    is_exact: bool,
+    room: Nanos,
+    end: End,
+}
+
+#[derive(Clone, Copy)]
+enum End {
+    /// Its last event.
+    LastEvent,
+    /// The window's end, which cut the real burst short.
+    Cut,
+    /// The window's end. The burst is too short to have a duration, and may end at any time before.
+    Unknown,
 }
 
 impl Pace {
-    /// For `burst`, played from `now` on. It stays within the window that ends at `window_end`.
     #[inline]
-    pub fn new(burst: &Burst, now: Nanos, window_end: Nanos, random: &mut Random) -> Self {
+    pub fn new(burst: &Burst, window_end: Nanos, resolution: Nanos, random: &mut Random) -> Self {
         let room = window_end - burst.start;
-        let duration = burst.duration.map_or(room, |bucket| {
-            let (low, high) = bucket.bounds();
-            let (low, high) = (low.min(room), high.min(room));
-            low + random.below((high - low) as u64) as Nanos
-        });
-        Self { deadline: now.saturating_add(duration), is_exact: burst.duration.is_some() }
+        let (room, end) = match burst.duration.map(|bucket| bucket.bounds()) {
+            Some((low, high)) if high < room => (low + random.below((high - low) as u64) as Nanos, End::LastEvent),
+            Some(_) => (room, End::Cut),
+            None => (room, End::Unknown),
+        };
+        Self { room: room / resolution, end }
     }
 
-    /// What becomes of a drawn `gap` with `left` events to go. Gaps are in units of `resolution`.
+    /// What becomes of a drawn `gap` with `left` events to go. It will be at most `longest`.
     #[inline]
-    pub fn bend(
-        self,
-        (gap, mean_gap): (Nanos, f64),
-        left: u32,
-        (now, resolution): (Nanos, Nanos),
-        random: &mut Random,
-    ) -> Nanos {
-        let room = self.deadline.saturating_sub(now).max(0);
-        if gap == 0 || (!self.is_exact && (gap * resolution).saturating_mul(left.into()) <= room) {
-            return gap;
+    pub fn bend(&mut self, gap: Nanos, mean_gap: f64, longest: Nanos, left: u32, random: &mut Random) -> Nanos {
+        if gap == 0 {
+            return 0;
         }
-        let (room, others) = (room as f64 / resolution as f64, f64::from(left - 1));
-        if self.is_exact {
-            // Its share of the time left, if the other gaps are typical.
-            (room * gap as f64 / (gap as f64 + others * mean_gap) + random.fraction()) as Nanos
-        } else {
-            // At most the first of `left` times spread evenly over what remains of the window.
-            let first = 1.0 - random.fraction().powf(1.0 / (others + 1.0));
-            gap.min((first * (room + 1.0)) as Nanos)
-        }
+        let (room, left) = (self.room as f64, f64::from(left));
+        // Its share of the time left, if the gaps after it are typical.
+        let share = |later_gaps: f64| room * gap as f64 / (gap as f64 + later_gaps * mean_gap);
+        let bent = match self.end {
+            End::Unknown if left * mean_gap < room && gap <= self.room => gap,
+            // The first of `left` times that are spread at random over what remains of the window.
+            End::Unknown => ((1.0 - random.fraction().powf(1.0 / left)) * (room + 1.0)) as Nanos,
+            End::LastEvent => (share(left - 1.0) + random.fraction()) as Nanos,
+            End::Cut => (share(left) + random.fraction()) as Nanos,
+        };
+        let bent = bent.min(longest).min(self.room);
+        self.room -= bent;
+        bent
     }
 }

@@ -139,7 +139,7 @@ impl Player {
             state: Chain::START,
             drawn: None,
             left: burst.length - 1,
-            pace: Pace::new(burst, start.time, plan.window_end, &mut stage.random),
+            pace: Pace::new(burst, plan.window_end, plan.resolution, &mut stage.random),
             has_waited: false,
         };
         let slot = self.free_slots.pop().unwrap_or(self.slots.len() as u32);
@@ -158,7 +158,7 @@ impl Player {
         if edge.is_none() && !open.has_waited {
             // Every link is in use at this instant.
             open.has_waited = true;
-            self.queue.push(self.stage.now.saturating_add(plan.part.tally.resolution), slot);
+            self.queue.push(self.stage.now.saturating_add(plan.resolution), slot);
             return None;
         }
         (open.left, open.has_waited) = (open.left - 1, false);
@@ -179,13 +179,8 @@ impl Player {
         let drawn = plan.chain.draw(open.state, open.left, random);
         open.drawn = drawn.as_ref().map(|drawn| drawn.number);
         company.owe(drawn.as_ref().is_some_and(|drawn| drawn.meets_burst).into());
-        let resolution = plan.part.tally.resolution;
         let gap = drawn.map_or(plan.chain.mean_gap as Nanos + 1, |drawn| drawn.gap);
-        let gap = open.pace.bend((gap, plan.chain.mean_gap), open.left, (*now, resolution), random);
-        let gap = match gap.saturating_mul(resolution) {
-            gap if gap > plan.delta => plan.delta - plan.delta % resolution,
-            gap => gap,
-        };
+        let gap = open.pace.bend(gap, plan.chain.mean_gap, plan.longest_gap, open.left, random) * plan.resolution;
         self.queue.push(now.saturating_add(gap), slot);
     }
 }
