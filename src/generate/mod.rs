@@ -22,7 +22,9 @@
 //! # Ok::<(), motifd::generate::GenerateError>(())
 //! ```
 
+mod alias;
 mod burst;
+mod edge_filter;
 mod edge_index;
 mod instant;
 mod names;

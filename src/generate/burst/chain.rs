@@ -5,6 +5,7 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use crate::event::Nanos;
+use crate::generate::alias::AliasTables;
 use crate::generate::options::boost_factor;
 use crate::generate::random::Random;
 use crate::model::burst::Step;
@@ -41,8 +42,7 @@ pub struct Move {
 }
 
 /// A context, and whether its last gap was zero.
-pub struct State {
-    pub context_len: u8,
+struct State {
     /// The moves after a gap and then those at once, each with the commonest first.
     bounds: [u32; 3],
 }
@@ -62,15 +62,17 @@ pub struct Drawn {
 }
 
 pub struct Chain {
-    pub states: Vec<State>,
+    states: Vec<State>,
     pub moves: Vec<Move>,
     /// Per step, in units of the resolution.
     pub mean_gap: f64,
-    /// For each number of events left and each move, its cumulative share of its state.
-    move_shares: [Vec<u32>; HORIZON],
+    /// The most events in a context.
+    pub context_len: usize,
+    /// For each number of events left, each state's moves.
+    move_shares: [AliasTables; HORIZON],
     gaps: Vec<Gap>,
-    /// For each gap, its cumulative share of its move.
-    gap_shares: Vec<u32>,
+    /// Each move's gaps.
+    gap_shares: AliasTables,
 }
 
 /// The steps that make up one move.
@@ -91,13 +93,12 @@ impl Chain {
     pub fn new(part: &Part, params: &Params, boosts: &[(Motif, f64)]) -> Self {
         let runs = runs(part, boosts);
         let mut numbers: HashMap<(Motif, bool), u32> = HashMap::default();
-        let mut states = vec![State { context_len: 1, bounds: [0; 3] }];
+        let mut states = vec![State { bounds: [0; 3] }];
         numbers.insert((Motif::COLD, false), Self::START);
         let mut start = 0;
         for own in runs.chunk_by(|a, b| a.from == b.from) {
             let middle = start + own.partition_point(|run| !run.is_at_once) as u32;
-            let state =
-                State { context_len: own[0].from.0.len() as u8, bounds: [start, middle, start + own.len() as u32] };
+            let state = State { bounds: [start, middle, start + own.len() as u32] };
             start = state.bounds[2];
             match *numbers.entry(own[0].from).or_insert(states.len() as u32) {
                 Self::START => states[0] = state,
@@ -112,7 +113,7 @@ impl Chain {
             contexts.find_map(known).copied().unwrap_or(Self::START)
         };
 
-        let (mut moves, mut gaps, mut gap_shares) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut moves, mut gaps, mut gap_shares) = (Vec::new(), Vec::new(), AliasTables::default());
         let (mut gap_sum, mut step_count) = (0.0, 0.0);
         for run in &runs {
             let first = gaps.len() as u32;
@@ -122,7 +123,7 @@ impl Chain {
                 gaps.push(gap);
             }
             step_count += run.count;
-            push_shares(&mut gap_shares, run.steps.iter().map(|&(_, count)| count as f64));
+            gap_shares.push(run.steps.iter().map(|&(_, count)| count as f64));
             moves.push(Move {
                 shape: run.shape,
                 is_at_once: run.is_at_once,
@@ -131,17 +132,28 @@ impl Chain {
             });
         }
         let move_shares = shares_by_events_left(&states, &moves, &runs, part.bursts.len());
-        Self { states, moves, mean_gap: gap_sum / step_count.max(1.0), move_shares, gaps, gap_shares }
+        Self {
+            states,
+            moves,
+            mean_gap: gap_sum / step_count.max(1.0),
+            context_len: usize::from(params.l_max) - 1,
+            move_shares,
+            gaps,
+            gap_shares,
+        }
     }
 
     /// The next step of a burst with `left` events to go. `None` if the state has no moves.
     #[inline]
     pub fn draw(&self, state: u32, left: u32, random: &mut Random) -> Option<Drawn> {
         let [start, _, end] = self.states[state as usize].bounds;
+        if start == end {
+            return None;
+        }
         let bits = random.bits();
-        let number = pick(&self.move_shares[(left as usize).clamp(1, HORIZON) - 1], start..end, bits as u32)?;
+        let number = self.move_shares[(left as usize).clamp(1, HORIZON) - 1].draw(start..end, bits as u32);
         let gaps = self.moves[number as usize].gaps.clone();
-        let gap = &self.gaps[pick(&self.gap_shares, gaps, (bits >> 32) as u32)? as usize];
+        let gap = &self.gaps[self.gap_shares.draw(gaps, (bits >> 32) as u32) as usize];
         Some(Drawn { number, gap: gap.least + random.below(gap.choices) as Nanos, meets_burst: gap.meets_burst })
     }
 
@@ -208,7 +220,7 @@ fn shape(motif: Motif) -> Option<Shape> {
 
 /// A burst's length is fixed before it is played, yet some contexts end bursts more often than others.
 /// So each move is weighed by the chance that the burst then ends just when it should (Doob's h-transform).
-fn shares_by_events_left(states: &[State], moves: &[Move], runs: &[Run], bursts: usize) -> [Vec<u32>; HORIZON] {
+fn shares_by_events_left(states: &[State], moves: &[Move], runs: &[Run], bursts: usize) -> [AliasTables; HORIZON] {
     let own = |state: &State| state.bounds[0] as usize..state.bounds[2] as usize;
     let mut arrivals = vec![0.0; states.len()];
     arrivals[Chain::START as usize] = bursts as f64;
@@ -221,30 +233,14 @@ fn shares_by_events_left(states: &[State], moves: &[Move], runs: &[Run], bursts:
 
     let mut ends_in_time: Vec<f64> = goes_on.iter().map(|chance| 1.0 - chance).collect();
     std::array::from_fn(|_| {
-        let mut shares = Vec::with_capacity(moves.len());
+        let mut shares = AliasTables::default();
         let one_earlier = |(state, goes_on): (&State, &f64)| {
             let weights = own(state).map(|number| runs[number].weight * ends_in_time[moves[number].to as usize]);
-            push_shares(&mut shares, weights.clone());
+            shares.push(weights.clone());
             let total: f64 = runs[own(state)].iter().map(|run| run.weight).sum();
             goes_on * weights.sum::<f64>() / total.max(f64::MIN_POSITIVE)
         };
         ends_in_time = states.iter().zip(&goes_on).map(one_earlier).collect();
         shares
     })
-}
-
-/// Appends the running sum of `weights`, as a fraction of 2^32 of their total.
-fn push_shares(shares: &mut Vec<u32>, weights: impl Iterator<Item = f64> + Clone) {
-    let total: f64 = weights.clone().sum();
-    let mut sum = 0.0;
-    shares.extend(weights.map(|weight| {
-        sum += weight;
-        (sum / total * f64::from(u32::MAX)) as u32
-    }));
-}
-
-#[inline]
-fn pick(shares: &[u32], range: Range<u32>, bits: u32) -> Option<u32> {
-    let (_, all_but_last) = shares[range.start as usize..range.end as usize].split_last()?;
-    Some(range.start + all_but_last.partition_point(|&share| share <= bits) as u32)
 }

@@ -39,7 +39,7 @@ impl Company {
 
     #[inline]
     pub fn held_ends(&self, edge: Edge, now: Nanos) -> i32 {
-        [edge.source, edge.target].map(|node| i32::from(self.held_until[node as usize] >= now)).iter().sum()
+        [edge.source, edge.target].map(|node| i32::from(self.is_held(node, now))).iter().sum()
     }
 
     /// Whether an event with `node` would meet a burst. It must be over: a real one that is met
@@ -49,10 +49,14 @@ impl Company {
         (now..IN_PLAY).contains(&self.held_until[node as usize])
     }
 
-    /// Whether `node` is the kind of new node that is due: one that meets a burst, or a free one.
     #[inline]
-    pub fn is_wanted(&self, node: u32, now: Nanos) -> bool {
-        if self.owed > 0 { self.would_meet(node, now) } else { self.held_until[node as usize] < now }
+    pub fn is_held(&self, node: u32, now: Nanos) -> bool {
+        self.held_until[node as usize] >= now
+    }
+
+    #[inline]
+    pub fn is_owed(&self) -> bool {
+        self.owed > 0
     }
 
     #[inline]

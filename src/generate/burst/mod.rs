@@ -5,6 +5,7 @@
 
 mod chain;
 mod company;
+mod ledger;
 mod network;
 mod pace;
 mod pairs;
@@ -61,11 +62,11 @@ impl Plan {
 /// The bytes of a plan, and of each player.
 pub fn memory_estimate(part: &Part) -> (usize, usize) {
     let (edges, bursts, steps) = (part.edges.len(), part.bursts.len(), part.steps.len());
-    let tickets = (part.tally.events as usize).saturating_sub(bursts).min(5 * edges + (1 << 20));
+    let tickets = (part.tally.events as usize).saturating_sub(bursts).min(3 * edges + (1 << 20));
     // At worst every burst is open at once, but no more than one for each node is usual.
     let open = bursts.min(part.nodes.len());
     (
-        16 * edges + 12 * bursts + 96 * steps,
-        1024 + 48 * part.nodes.len() + 48 * edges + 4 * (bursts + steps) + 8 * tickets + 160 * open,
+        16 * edges + 12 * bursts + 256 * steps,
+        1024 + 48 * part.nodes.len() + 48 * edges + 4 * (bursts + steps) + 16 * tickets + 160 * open,
     )
 }

@@ -15,11 +15,14 @@ use crate::model::Edge;
 /// How many of a node's links are looked at for one step.
 const NEIGHBOUR_ATTEMPTS: u32 = 8;
 
+/// How many may be passed over only because much of their budget is spent.
+const THINNINGS: u32 = 2;
+
 /// How many links are looked at for a jump. All may be in use at this instant.
 const JUMP_ATTEMPTS: u32 = 32;
 
 /// Beyond this many tickets for each pair, and this many in all, a ticket stands for several events.
-const TICKETS: (u64, u64) = (4, 1 << 20);
+const TICKETS: (u64, u64) = (2, 1 << 20);
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
@@ -42,18 +45,18 @@ struct Urn {
     pass: u32,
 }
 
-/// How well a node would do as the new node of a step.
-pub enum Fit {
-    Never,
-    Poor,
-    Good,
+#[derive(Clone, Copy, Default)]
+struct Ticket {
+    link: Link,
+    /// The link's other end, which rules out most tickets without a look at the link.
+    node: u32,
 }
 
 pub struct Network {
     pairs: Vec<PairState>,
     /// For each node, inward and then outward.
     urns: Vec<[Urn; 2]>,
-    tickets: Vec<Link>,
+    tickets: Vec<Ticket>,
     /// Every link with a budget. The first `live_links` are those not yet found to be spent.
     links: Vec<Link>,
     live_links: usize,
@@ -89,12 +92,12 @@ impl Network {
             urn
         };
         let urns = cursors.iter_mut().map(|ways| ways.each_mut().map(&mut lay_out)).collect();
-        let mut tickets = vec![0; end as usize];
+        let mut tickets = vec![Ticket::default(); end as usize];
         for (link, nodes, count) in shares {
             for way in 0..2 {
                 let cursor = &mut cursors[nodes[way]][way];
                 *cursor -= count;
-                tickets[*cursor as usize..][..count as usize].fill(link);
+                tickets[*cursor as usize..][..count as usize].fill(Ticket { link, node: nodes[1 - way] as u32 });
             }
         }
 
@@ -164,25 +167,48 @@ impl Network {
         Some(2 * number + Link::from(ends(number) != edge)).filter(|&link| self.is_available(link))
     }
 
-    /// An available link from or to `anchor`, drawn by remaining budget, whose other end fits as well as can be.
+    #[inline]
+    fn urn(&self, anchor: u32, is_outward: bool) -> Urn {
+        let urn = self.urns[anchor as usize][usize::from(is_outward)];
+        if urn.pass == self.pass { urn } else { Urn { pass: self.pass, live: urn.len, ..urn } }
+    }
+
+    /// An available link from or to `anchor` whose other end is of a rare kind, if a few draws find one.
+    #[inline]
+    pub fn seek(
+        &self,
+        anchor: u32,
+        is_outward: bool,
+        is_wanted: impl Fn(u32) -> bool,
+        random: &mut Random,
+    ) -> Option<Link> {
+        let urn = self.urn(anchor, is_outward);
+        // Evenly spaced tickets cover more links than as many random ones.
+        let stride = urn.live.div_ceil(NEIGHBOUR_ATTEMPTS).max(1) as usize;
+        let tickets = self.tickets[urn.start as usize..][..urn.live as usize].get(random.index(stride)..)?;
+        let found =
+            tickets.iter().step_by(stride).find(|ticket| is_wanted(ticket.node) && self.is_available(ticket.link));
+        found.map(|ticket| ticket.link)
+    }
+
+    /// An available link from or to `anchor`, drawn by remaining budget. Its other end `is_allowed`,
+    /// and if possible `is_preferred`.
     #[inline]
     pub fn neighbour(
         &mut self,
         anchor: u32,
         is_outward: bool,
-        fit: impl Fn(u32) -> Fit,
+        is_allowed: impl Fn(u32) -> bool,
+        is_preferred: impl Fn(u32) -> bool,
         random: &mut Random,
     ) -> Option<Link> {
-        let mut urn = self.urns[anchor as usize][usize::from(is_outward)];
-        if urn.pass != self.pass {
-            (urn.pass, urn.live) = (self.pass, urn.len);
-        }
-        let (mut best, mut best_rank, mut attempts) = (None, 0, 0);
+        let mut urn = self.urn(anchor, is_outward);
+        let (mut best, mut attempts, mut thinnings) = (None, 0, 0);
         while attempts < NEIGHBOUR_ATTEMPTS.min(2 * urn.live) {
             let bits = random.bits();
             let scaled = |bits: u64, bound: u32| (((bits & u64::from(u32::MAX)) * u64::from(bound)) >> 32) as u32;
             let place = (urn.start + scaled(bits, urn.live)) as usize;
-            let link = self.tickets[place];
+            let Ticket { link, node } = self.tickets[place];
             let left = self.left(link);
             if left == 0 {
                 urn.live -= 1;
@@ -190,22 +216,20 @@ impl Network {
                 continue;
             }
             attempts += 1;
-            let edge = self.edge(link);
-            let rank = match fit(if is_outward { edge.target } else { edge.source }) {
-                _ if self.is_in_use(link) => continue,
-                Fit::Never => continue,
-                Fit::Poor => 1,
-                Fit::Good => 3,
-            };
+            if self.is_in_use(link) || !is_allowed(node) {
+                continue;
+            }
+            if !is_preferred(node) {
+                best = best.or(Some(link));
+                continue;
+            }
+            best = Some(link);
             // Tickets follow the whole budget. Thinning them makes the draw follow what is left.
             let budget = self.pairs[link as usize / 2].budgets[link as usize % 2];
-            let rank = rank + u8::from(scaled(bits >> 32, budget) < left);
-            if rank > best_rank {
-                (best, best_rank) = (Some(link), rank);
-            }
-            if rank == 4 {
+            if thinnings == THINNINGS || scaled(bits >> 32, budget) < left {
                 break;
             }
+            thinnings += 1;
         }
         self.urns[anchor as usize][usize::from(is_outward)] = urn;
         best

@@ -29,7 +29,9 @@ impl Pace {
     pub fn new(burst: &Burst, window_end: Nanos, resolution: Nanos, random: &mut Random) -> Self {
         let room = window_end - burst.start;
         let (room, end) = match burst.duration.map(|bucket| bucket.bounds()) {
-            Some((low, high)) if high < room => (low + random.below((high - low) as u64) as Nanos, End::LastEvent),
+            Some((low, high)) if high < room - room / Nanos::from(burst.length) => {
+                (low + random.below((high - low) as u64) as Nanos, End::LastEvent)
+            }
             Some(_) => (room, End::Cut),
             None => (room, End::Unknown),
         };
@@ -43,14 +45,12 @@ impl Pace {
             return 0;
         }
         let (room, left) = (self.room as f64, f64::from(left));
-        // Its share of the time left, if the gaps after it are typical.
-        let share = |later_gaps: f64| room * gap as f64 / (gap as f64 + later_gaps * mean_gap);
         let bent = match self.end {
             End::Unknown if left * mean_gap < room && gap <= self.room => gap,
             // The first of `left` times that are spread at random over what remains of the window.
-            End::Unknown => ((1.0 - random.fraction().powf(1.0 / left)) * (room + 1.0)) as Nanos,
-            End::LastEvent => (share(left - 1.0) + random.fraction()) as Nanos,
-            End::Cut => (share(left) + random.fraction()) as Nanos,
+            End::Unknown | End::Cut => ((1.0 - random.fraction().powf(1.0 / left)) * (room + 1.0)) as Nanos,
+            // Its share of the time left, if the gaps after it are typical.
+            End::LastEvent => (room * gap as f64 / (gap as f64 + (left - 1.0) * mean_gap) + random.fraction()) as Nanos,
         };
         let bent = bent.min(longest).min(self.room);
         self.room -= bent;

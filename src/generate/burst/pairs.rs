@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use crate::generate::edge_index::EdgeIndex;
 use crate::generate::random::Random;
-use crate::generate::rewire::{Rewirer, reversed};
+use crate::generate::rewire::{Rewirer, reversed, undirected_key};
 use crate::model::{Edge, Part};
 
 /// A class with fewer pairs joins the next, or its pairs would have nobody to change places with.
@@ -105,7 +105,7 @@ impl Pairs {
         let (mut edges, budgets): (Vec<Edge>, Vec<[u32; 2]>) =
             order.iter().map(|&number| &real[number as usize]).map(|pair| (pair.edge, pair.budgets())).unzip();
         drop(real);
-        let mut rewirer = Rewirer::new(&edges, true);
+        let mut rewirer = Rewirer::new(&edges, undirected_key);
         for (class, group) in groups(&classes, Class::for_rewiring) {
             let edges = &mut edges[indexes(&group.pairs)];
             let quieter_end_last = |edges: &mut [Edge]| {

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use super::Plan;
 use super::chain::{Chain, End, Shape};
 use super::company::Company;
-use super::network::{Fit, Network};
+use super::ledger::Ledger;
+use super::network::Network;
 use super::pace::Pace;
 use super::pairs::Link;
 use super::starts::Dealer;
@@ -20,14 +21,11 @@ use crate::model::Edge;
 use crate::motif::MAX_EVENTS;
 
 /// How many other moves are tried, of those that are owed and then of the rest, before a jump.
-const ALTERNATIVES: usize = 8;
-
-/// Bounds what a move is owed, so that memory of a shortage fades.
-const MAX_OWED: i16 = 1000;
+const ALTERNATIVES: u32 = 8;
 
 /// A burst in play.
 struct Open {
-    /// Its latest events, the last first.
+    /// Its latest events, the last first. Until there are enough, the earliest fills the rest.
     recent: [(Edge, Link); MAX_EVENTS],
     state: u32,
     /// The move that is due, unless the state has none.
@@ -48,7 +46,7 @@ impl Open {
 
     #[inline]
     fn context(&self, chain: &Chain) -> &[(Edge, Link)] {
-        &self.recent[..chain.states[self.state as usize].context_len.into()]
+        &self.recent[..chain.context_len]
     }
 }
 
@@ -70,9 +68,7 @@ struct Stage {
     random: Random,
     network: Network,
     company: Company,
-    /// For each move, how much more often it has been drawn than made. Making up for moves that were
-    /// impossible when drawn keeps the mix of motifs from leaning towards the easy ones.
-    owed: Vec<i16>,
+    ledger: Ledger,
 }
 
 impl Player {
@@ -86,7 +82,7 @@ impl Player {
                 random,
                 network: Network::new(&plan.pairs, node_count),
                 company: Company::new(node_count),
-                owed: vec![0; plan.chain.moves.len()],
+                ledger: Ledger::new(plan.chain.moves.len()),
             },
             plan,
             pass: 0,
@@ -220,29 +216,21 @@ impl Stage {
     /// The drawn move or one in its place, with the link that it takes.
     #[inline]
     fn choose(&mut self, chain: &Chain, open: &Open, drawn: u32) -> Option<(u32, Link)> {
-        let is_ahead = self.owed[drawn as usize] < 0;
+        let is_ahead = self.ledger.is_ahead(drawn);
         if !is_ahead && let Some(link) = self.place(chain, open, drawn) {
             return Some((drawn, link));
         }
-        for wants_owed in [true, false] {
-            let mut attempts = 0;
-            for number in chain.alternatives(open.state, drawn) {
-                let is_candidate = match number == drawn {
-                    true => is_ahead && !wants_owed,
-                    false => (self.owed[number as usize] > 0) == wants_owed,
-                };
-                if !is_candidate {
-                    continue;
-                }
+        let moves = chain.alternatives(open.state, drawn);
+        let tried = if is_ahead { 0 } else { 1u64.checked_shl(drawn - moves.start).unwrap_or(0) };
+        for candidates in self.ledger.owed_and_rest(moves.clone()) {
+            let mut candidates = candidates & !tried;
+            for _ in 0..ALTERNATIVES.min(candidates.count_ones()) {
+                let number = moves.start + candidates.trailing_zeros();
                 if let Some(link) = self.place(chain, open, number) {
-                    self.owed[drawn as usize] = (self.owed[drawn as usize] + 1).min(MAX_OWED);
-                    self.owed[number as usize] = (self.owed[number as usize] - 1).max(-MAX_OWED);
+                    self.ledger.substitute(drawn, number);
                     return Some((number, link));
                 }
-                attempts += 1;
-                if attempts == ALTERNATIVES {
-                    break;
-                }
+                candidates &= candidates - 1;
             }
         }
         None
@@ -260,13 +248,20 @@ impl Stage {
                 self.network.along(Edge { source: open.node(source), target: open.node(target) })
             }
             Shape::Reach { anchor, is_outward } => {
-                let context = open.context(chain);
-                let fit = |node: u32| match context.iter().any(|(edge, _)| edge.source == node || edge.target == node) {
-                    true => Fit::Never,
-                    false if self.company.is_wanted(node, self.now) => Fit::Good,
-                    false => Fit::Poor,
+                let (anchor, context) = (open.node(anchor), open.context(chain));
+                let is_new = |node: u32| {
+                    context
+                        .iter()
+                        .fold(true, |is_new, (edge, _)| is_new & (edge.source != node) & (edge.target != node))
                 };
-                self.network.neighbour(open.node(anchor), is_outward, fit, &mut self.random)
+                let Self { now, random, network, company, .. } = self;
+                let would_meet = |node: u32| company.would_meet(node, *now) && is_new(node);
+                if company.is_owed()
+                    && let Some(link) = network.seek(anchor, is_outward, would_meet, random)
+                {
+                    return Some(link);
+                }
+                network.neighbour(anchor, is_outward, is_new, |node| !company.is_held(node, *now), random)
             }
         }
     }

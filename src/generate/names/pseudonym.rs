@@ -10,6 +10,7 @@ use smol_str::SmolStr;
 use super::cipher::Cipher;
 use super::look::look_alike;
 use super::unused_look_alike;
+use crate::generate::random::mix;
 use crate::model::burst::Burst;
 use crate::model::{ColdEvent, Model, Node, Part};
 
@@ -32,16 +33,24 @@ impl PseudonymKey {
                 hasher.write(node.id.as_bytes());
                 hasher.write(&[0xfe | u8::from(node.is_target)]);
             }
-            let mut add = |a: u64, b: u64| hasher.write(&(u128::from(a) << 64 | u128::from(b)).to_le_bytes());
-            part.edges.iter().for_each(|&(edge, events)| add(edge.key(), events));
-            part.cold_events.iter().for_each(|cold| add(cold.edge.key(), cold.time as u64));
-            part.bursts
-                .iter()
-                .for_each(|burst| add(burst.first_edge.key(), burst.start as u64 ^ u64::from(burst.length)));
-            part.tally.transitions.values().for_each(|stat| add(stat.count, stat.gap_sum as u64));
+            let bursts =
+                part.bursts.iter().map(|burst| (burst.first_edge.key(), burst.start as u64 ^ u64::from(burst.length)));
+            hasher.write(&digest(bursts));
+            hasher.write(&digest(part.edges.iter().map(|&(edge, events)| (edge.key(), events))));
+            hasher.write(&digest(part.cold_events.iter().map(|cold| (cold.edge.key(), cold.time as u64))));
+            hasher.write(&digest(
+                part.steps.iter().map(|&(step, count)| (step.motif.into(), count << 8 | u64::from(step.gap.0))),
+            ));
+            hasher.write(&digest(part.tally.transitions.values().map(|stat| (stat.count, stat.gap_sum as u64))));
         }
         Self(hasher.finish128().as_bytes())
     }
+}
+
+/// Condenses a long list many times faster than SipHash would. It need only be hard to guess.
+fn digest(pairs: impl Iterator<Item = (u64, u64)>) -> [u8; 16] {
+    let (a, b) = pairs.fold((1, 2), |(a, b), pair| (mix(a ^ pair.0), mix(b ^ pair.1)));
+    (u128::from(a) << 64 | u128::from(b)).to_le_bytes()
 }
 
 /// The pseudonym of each node. Each partition and each side has its own, as their nodes are not the same.

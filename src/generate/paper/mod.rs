@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use self::graph::Graph;
 use self::tree::Tree;
+use super::edge_index::EdgeIndex;
 use super::instant::Instant;
 use super::queue::Queue;
 use super::random::Random;
@@ -30,19 +31,21 @@ pub struct Plan {
 impl Plan {
     /// `None` if the part has no cold events.
     pub fn new(part: &Arc<Part>, boosts: &[(Motif, f64)]) -> Option<Self> {
-        if part.cold_events.is_empty() {
+        if part.cold_events.is_empty() || part.edges.is_empty() {
             return None;
         }
+        let index = EdgeIndex::new(part);
+        // Only a damaged model lacks a cold event's edge, and then any will do.
+        let places = part.cold_events.iter().map(|cold| index.find(cold.edge).unwrap_or(0));
+        let mut edge_of_cold_event: Vec<u32> = places.collect();
+        let mut numbers = vec![0; part.edges.len()];
+        edge_of_cold_event.iter().for_each(|&place| numbers[place as usize] = 1);
         let mut cold_edges = Vec::new();
-        let mut places = foldhash::HashMap::default();
-        places.reserve(part.cold_events.len().min(part.tally.cold_edges as usize));
-        let place_of = |edge: Edge| {
-            *places.entry(edge.key()).or_insert_with(|| {
-                cold_edges.push(edge);
-                cold_edges.len() as u32 - 1
-            })
-        };
-        let edge_of_cold_event = part.cold_events.iter().map(|cold| cold.edge).map(place_of).collect();
+        for (number, &(edge, _)) in numbers.iter_mut().zip(&part.edges).filter(|(is_cold, _)| **is_cold == 1) {
+            *number = cold_edges.len() as u32;
+            cold_edges.push(edge);
+        }
+        edge_of_cold_event.iter_mut().for_each(|place| *place = numbers[*place as usize]);
         let missing = part.edges.len().saturating_sub(cold_edges.len()) as f64;
         let requests = (part.tally.mu() - 1.0) * part.cold_events.len() as f64;
         let new_edge_probability = if requests > 0.0 { (missing / requests).min(1.0) } else { 0.0 };
@@ -51,7 +54,7 @@ impl Plan {
     }
 
     pub fn expected_events(&self) -> f64 {
-        self.part.cold_events.len() as f64 * self.tree.mean_events()
+        self.part.cold_events.len() as f64 * self.tree.mean_events
     }
 }
 
@@ -73,7 +76,7 @@ impl Player {
         Self {
             graph: Graph::new(&plan.part, &plan.cold_edges, &mut random),
             timetable: Timetable::new(timeline, &plan.part.cold_events, |cold| cold.time),
-            resolution: timeline.resolution,
+            resolution: plan.part.tally.resolution,
             plan,
             random,
             pass: 0,
@@ -114,10 +117,10 @@ impl Player {
     fn simulate_process(&mut self, mut time: Nanos, cold: Edge) {
         let mut nodes = [0; MAX_EVENTS + 1];
         (nodes[0], nodes[1]) = (cold.source, cold.target);
-        let (mut held, mut state) = (2, Tree::COLD);
+        let (mut held, mut next) = (2, self.plan.tree.first.clone());
         // Later passes reuse the edges of the first, which keeps memory constant.
         let is_growing = self.pass == 0;
-        while let Some(transition) = self.plan.tree.draw(state, &mut self.random) {
+        while let Some(transition) = self.plan.tree.draw(next, &mut self.random) {
             let (source, target) = (usize::from(transition.source), usize::from(transition.target));
             let mut is_known = transition.repeats_edge;
             if source.max(target) == held {
@@ -132,16 +135,16 @@ impl Player {
             if is_growing && !is_known {
                 self.graph.add(edge);
             }
-            let ticks = self.random.exponential(transition.mean_gap / self.resolution as f64) + 0.5;
+            let ticks = self.random.exponential(transition.mean_gap) + 0.5;
             time = time.saturating_add((ticks as Nanos).max(1).saturating_mul(self.resolution));
             self.hot_events.push(time, edge);
-            state = transition.to;
+            next = transition.next.clone();
         }
     }
 }
 
 /// The bytes of a plan, and of each player.
 pub fn memory_estimate(part: &Part) -> (usize, usize) {
-    let shared = 4 * part.cold_events.len() + 40 * part.edges.len() + 64 * part.tally.transitions.len();
-    (shared, 1024 + 80 * part.nodes.len() + 56 * part.edges.len())
+    let shared = 4 * part.cold_events.len() + 16 * part.edges.len() + 256 * part.tally.transitions.len();
+    (shared, 2048 + 32 * part.nodes.len() + 48 * part.edges.len())
 }
