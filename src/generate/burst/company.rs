@@ -49,6 +49,13 @@ impl Company {
         (now..IN_PLAY).contains(&self.held_until[node as usize])
     }
 
+    /// Whether a burst may start on `edge`: its ends are free, or it would make a meeting that is owed.
+    #[inline]
+    pub fn admits_start(&self, edge: Edge, now: Nanos) -> bool {
+        let admits = |node: u32| !self.is_held(node, now) || (self.is_owed() && self.would_meet(node, now));
+        admits(edge.source) && admits(edge.target)
+    }
+
     #[inline]
     pub fn is_held(&self, node: u32, now: Nanos) -> bool {
         self.held_until[node as usize] >= now

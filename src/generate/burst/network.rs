@@ -15,6 +15,9 @@ use crate::model::Edge;
 /// How many of a node's links are looked at for one step.
 const NEIGHBOUR_ATTEMPTS: u32 = 8;
 
+/// How many are looked at for a node of a rare kind, which costs less each.
+const SEEK_ATTEMPTS: u32 = 16;
+
 /// How many may be passed over only because much of their budget is spent.
 const THINNINGS: u32 = 2;
 
@@ -184,7 +187,7 @@ impl Network {
     ) -> Option<Link> {
         let urn = self.urn(anchor, is_outward);
         // Evenly spaced tickets cover more links than as many random ones.
-        let stride = urn.live.div_ceil(NEIGHBOUR_ATTEMPTS).max(1) as usize;
+        let stride = urn.live.div_ceil(SEEK_ATTEMPTS).max(1) as usize;
         let tickets = self.tickets[urn.start as usize..][..urn.live as usize].get(random.index(stride)..)?;
         let found =
             tickets.iter().step_by(stride).find(|ticket| is_wanted(ticket.node) && self.is_available(ticket.link));

@@ -119,7 +119,9 @@ impl Player {
             stage.network.start_pass();
         }
         let held_ends = |link: Link| stage.company.held_ends(stage.network.edge(link), start.time);
-        let is_free = |link: Link| held_ends(link) == 0 && !stage.network.is_in_use(link);
+        let is_free = |link: Link| {
+            stage.company.admits_start(stage.network.edge(link), start.time) && !stage.network.is_in_use(link)
+        };
         let dealt = self.dealer.deal(&plan.starts, start.index, is_free, &mut stage.random);
         stage.company.owe(-held_ends(dealt));
         let link = if stage.network.is_in_use(dealt) { stage.network.anywhere(&mut stage.random) } else { Some(dealt) };
@@ -199,9 +201,12 @@ impl Stage {
         let number = chosen.map(|(number, _)| number).or(open.drawn);
         let step = number.map(|number| &chain.moves[number as usize]);
 
-        self.company.release(open.context(chain).iter().map(|&(edge, _)| edge));
+        // Nodes that stay in the context are held again when the next step is scheduled.
+        let leaving = &open.context(chain)[if chosen.is_some() { chain.context_len - 1 } else { 0 }..];
+        self.company.release(leaving.iter().map(|&(edge, _)| edge));
+        let is_again = chosen.is_some() && step.is_some_and(|step| matches!(step.shape, Shape::Again { .. }));
         let meets = |node: u32| self.company.would_meet(node, self.now);
-        self.company.owe(-i32::from(meets(edge.source) || meets(edge.target)));
+        self.company.owe(-i32::from(!is_again & (meets(edge.source) | meets(edge.target))));
         if chosen.is_some() {
             open.recent.copy_within(..MAX_EVENTS - 1, 1);
             open.recent[0] = (edge, link);
@@ -261,7 +266,13 @@ impl Stage {
                 {
                     return Some(link);
                 }
-                network.neighbour(anchor, is_outward, is_new, |node| !company.is_held(node, *now), random)
+                network.neighbour(
+                    anchor,
+                    is_outward,
+                    is_new,
+                    |node| company.is_owed() || !company.is_held(node, *now),
+                    random,
+                )
             }
         }
     }

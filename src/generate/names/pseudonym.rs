@@ -100,3 +100,60 @@ pub(crate) fn pseudonymize(part: &Part, key: PseudonymKey) -> Part {
     }
     hidden
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::event::{Event, SECOND};
+    use crate::generate::{GenerateError, Generator, Ids, Options};
+    use crate::{Fitter, Params};
+
+    const KEY: PseudonymKey = PseudonymKey([7; 16]);
+
+    /// Node `n` sends to `n + 1`, ten at a time.
+    fn chain(ids: std::ops::Range<i64>) -> Model {
+        let mut fitter = Fitter::new(Params::default());
+        for n in ids {
+            fitter.push(Event { time: n / 10 * SECOND, source: &n.to_string(), target: &(n + 1).to_string() });
+        }
+        fitter.model()
+    }
+
+    fn hidden(model: &Model, key: PseudonymKey) -> Model {
+        Model { parts: vec![pseudonymize(&model.parts[0], key).into()], ..model.clone() }
+    }
+
+    fn ids(model: &Model) -> HashSet<SmolStr> {
+        model.parts[0].nodes.iter().map(|node| node.id.clone()).collect()
+    }
+
+    #[test]
+    fn a_pseudonymous_part_is_valid_and_in_the_order_of_its_pseudonyms() {
+        let real = chain(0..500);
+        let model = hidden(&real, KEY);
+        let mut bytes = Vec::new();
+        model.write_to(&mut bytes).unwrap();
+        assert_eq!(Model::from_bytes(&bytes).as_ref(), Ok(&model));
+        assert!(ids(&model).is_disjoint(&ids(&real)));
+        assert!(model.parts[0].cold_events.is_sorted_by_key(|cold| (cold.time, cold.edge)));
+        assert!(model.parts[0].bursts.is_sorted_by_key(|burst| (burst.start, burst.first_edge)));
+    }
+
+    #[test]
+    fn an_id_keeps_its_pseudonym_under_one_key_only() {
+        let earlier = ids(&hidden(&chain(0..300), KEY));
+        assert_eq!(earlier.intersection(&ids(&hidden(&chain(200..500), KEY))).count(), 101);
+        assert!(earlier.is_disjoint(&ids(&hidden(&chain(0..300), PseudonymKey([8; 16])))));
+    }
+
+    #[test]
+    fn a_pseudonymous_part_is_used_as_it_is_and_has_no_ids_to_keep() {
+        let model = hidden(&chain(0..100), KEY);
+        assert_eq!(hidden(&model, PseudonymKey([8; 16])), model);
+        let mut generator = Generator::new(&model, &Options::default()).unwrap();
+        let (names, known) = (generator.names(), ids(&model));
+        assert!(generator.all(|event| known.contains(names.event(event).source)));
+        let keep = Options { ids: Ids::Keep, ..Options::default() };
+        assert_eq!(Generator::new(&model, &keep).err(), Some(GenerateError::NoRealIds));
+    }
+}

@@ -1,0 +1,11 @@
+//! Generation, through the library and the command.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod command;
+mod fidelity;
+mod ids;
+mod odd_models;
+mod streams;
+mod traffic;
