@@ -6,12 +6,9 @@ use super::pane::{Pane, Segment};
 use super::processes::Expiry;
 use super::store::{NONE, Slab};
 use crate::event::Nanos;
-use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, Step};
+use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, MAX_LENGTH, Step};
 use crate::model::{Edge, Params};
 use crate::motif::{MAX_EVENTS, Motif};
-
-/// On a busy stream a burst would never end, and a very long one strays in time when played.
-const MAX_LENGTH: u16 = 1024;
 
 /// Events of a context need not touch each other, so each may bring two nodes.
 const CONTEXT_NODES: usize = 2 * MAX_EVENTS;

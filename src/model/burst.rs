@@ -6,6 +6,9 @@ use super::Edge;
 use crate::event::Nanos;
 use crate::motif::Motif;
 
+/// On a busy stream a burst would never end, and a very long one strays in time when played.
+pub const MAX_LENGTH: u16 = 1024;
+
 /// The fit notes the time of every so many events of a burst, and judges its duration from the last.
 pub const EVENTS_PER_TIMING: u16 = 8;
 

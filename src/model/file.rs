@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use prost::Message;
 
-use super::burst::{Burst, GapBucket, Step};
+use super::burst::{Burst, GapBucket, MAX_LENGTH, Step};
 use super::tally::Span;
 use super::{ColdEvent, Edge, Model, Node, Part, Snapshot};
 use crate::envelope::{Envelope, EnvelopeError};
@@ -176,6 +176,7 @@ fn check_totals(part: &Part) -> Result<(), &'static str> {
         && part.edges.len() as u64 == tally.edges
         && part.cold_events.len() as u64 == tally.cold_events
         && positive_sum(part.edges.iter().map(|&(_, events)| events)) == Some(tally.events)
+        && part.bursts.iter().all(|burst| burst.length <= MAX_LENGTH.into())
         && positive_sum(part.bursts.iter().map(|burst| burst.length.into())) == Some(tally.events)
         && positive_sum(part.steps.iter().map(|&(_, count)| count)).is_some_and(|sum| sum <= tally.events);
     let sorted = part.nodes.is_sorted_by(|a, b| a < b)

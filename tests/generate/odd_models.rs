@@ -87,12 +87,16 @@ fn a_file_that_is_accepted_but_makes_no_sense_still_generates() {
             }
         },
         |part| {
-            let extra = 4_000_000_000;
+            let extra = 1000;
             (part.burst_lengths[0], part.edge_events[0]) =
                 (part.burst_lengths[0] + extra, part.edge_events[0] + u64::from(extra));
             snapshot(part).events += u64::from(extra);
         },
-        |part| snapshot(part).transitions.iter_mut().for_each(|transition| transition.gap_sum_seconds = u64::MAX),
+        |part| {
+            snapshot(part).transitions.iter_mut().for_each(|transition| {
+                (transition.gap_sum_seconds, transition.gap_sum_nanos) = (0, transition.count as u32)
+            })
+        },
         |part| {
             snapshot(part).timestamps = 0;
             snapshot(part).window.as_mut().unwrap().end_unix_nanos = 6_942_499_199 * SECOND;

@@ -24,6 +24,9 @@ const THINNINGS: u32 = 2;
 /// How many links are looked at for a jump. All may be in use at this instant.
 const JUMP_ATTEMPTS: u32 = 32;
 
+/// How many spent entries one search may clear away. The last live one among millions is not worth a stall.
+const MAX_CLEARED: u32 = 512;
+
 /// Beyond this many tickets for each pair, and this many in all, a ticket stands for several events.
 const TICKETS: (u64, u64) = (2, 1 << 20);
 
@@ -207,7 +210,8 @@ impl Network {
     ) -> Option<Link> {
         let mut urn = self.urn(anchor, is_outward);
         let (mut best, mut attempts, mut thinnings) = (None, 0, 0);
-        while attempts < NEIGHBOUR_ATTEMPTS.min(2 * urn.live) {
+        let fewest = urn.live.saturating_sub(MAX_CLEARED);
+        while urn.live > fewest && attempts < NEIGHBOUR_ATTEMPTS.min(2 * urn.live) {
             let bits = random.bits();
             let scaled = |bits: u64, bound: u32| (((bits & u64::from(u32::MAX)) * u64::from(bound)) >> 32) as u32;
             let place = (urn.start + scaled(bits, urn.live)) as usize;
@@ -242,7 +246,8 @@ impl Network {
     /// which reaches the light links that no burst comes near.
     pub fn anywhere(&mut self, random: &mut Random) -> Option<Link> {
         let mut attempts = 0;
-        while self.live_links > 0 && attempts < JUMP_ATTEMPTS {
+        let fewest = self.live_links.saturating_sub(MAX_CLEARED as usize);
+        while self.live_links > fewest && attempts < JUMP_ATTEMPTS {
             let place = random.index(self.live_links);
             let link = self.links[place];
             if self.left(link) == 0 {
