@@ -17,6 +17,7 @@ fn bad_rows_are_counted_by_cause_with_their_lines() {
 fn strict_stops_at_the_first_bad_row() {
     assert_eq!(fit(MIXED, &["--strict"]).says(1, &["line 3", "no time"]).stdout, "");
     fit("a b never\na b 1\nb a 2\n", &["--strict"]).says(1, &["line 1"]);
+    fit("garbage\n1 2 1\n", &["--strict"]).says(1, &["line 1"]);
     fit("1 2\n1 2 1\n2 1 2\n", &["--strict"]).says(1, &["line 1"]);
 }
 

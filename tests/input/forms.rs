@@ -65,7 +65,6 @@ fn tables_of_any_layout_fit_alike() {
             format!("```\n{}```\n", csv()),
             format!("Messages of 2024,,\nExported by Ann\n\n{}", csv()),
             under("Messages of 2024\nFROM TO TIMESTAMP", edges()),
-            under("A log of messages", edges()),
             under("% sym positive\n# 2000 7 7", edges().replace("\nbob", "\n# note\nbob")),
             under("# time target source", rows(|a, b, t| format!("{t} {b} {a}"))),
             under("Absender;Empfänger;Zeit", rows(|a, b, t| format!("{a};{b};{t},0"))),

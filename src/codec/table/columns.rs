@@ -161,6 +161,7 @@ fn flagged(names: &[String], flags: [Option<&str>; 3]) -> Result<([Option<usize>
         match (column(field), joined) {
             (Some(found), _) => chosen[role] = Some(found),
             (None, Some((date, time))) => (chosen[role], clock) = (Some(date), Some(time)),
+            _ if field == "0" => return Err(format!("columns are numbered from 1: check {flag}")),
             _ if names.is_empty() => {
                 tracing::warn!("the file has no header, so {flag} {shown} applies only to what is written")
             }
@@ -198,20 +199,17 @@ fn times_by_value(profiles: &[Profile<'_>], taken: &[Option<usize>; 3], names: &
     let mut times: Vec<usize> =
         of_kind(Kind::Small).filter(|&column| column >= 2 && !profiles[column].is_weight()).collect();
     let is_any_sorted = times.iter().any(|&column| profiles[column].sorted && profiles[column].distinct.len() > 1);
+    // A list sorted by source looks like one sorted by a time in front, but for where its ids recur.
+    let ids_come_later = first.rows >= ENOUGH_ROWS && second.overlap(third) > (2.0 * first.overlap(second)).max(0.2);
     match first.kind {
         _ if !is_free(&0) => {}
         Kind::Epoch if second.kind == Kind::Epoch => {
-            times.extend((first.sorted && !second.sorted && !is_any_sorted && third.kind == Kind::Epoch).then_some(0));
+            times.extend((first.sorted && !is_any_sorted && ids_come_later).then_some(0));
         }
         Kind::Epoch if first.sorted || !is_any_sorted => times.insert(0, 0),
         Kind::Small if second.kind == third.kind && !second.kind.is_time() && times.is_empty() => return vec![0],
-        Kind::Small
-            if first.rows >= ENOUGH_ROWS && first.sorted && !is_any_sorted && of_kind(Kind::Epoch).count() == 0 =>
-        {
-            // A list sorted by source looks like one sorted by a time in front, but for where its ids recur.
-            if second.overlap(third) > (2.0 * first.overlap(second)).max(0.2) {
-                return vec![0];
-            }
+        Kind::Small if first.sorted && !is_any_sorted && ids_come_later && of_kind(Kind::Epoch).count() == 0 => {
+            return vec![0];
         }
         _ => {}
     }

@@ -22,6 +22,16 @@ pub struct Columns {
 impl Columns {
     #[inline]
     pub fn find<'a>(&self, row: &'a str, delimiter: u8) -> Result<Found<'a>, Bad> {
+        if self.roles == [0, 1, 2]
+            && self.clock.is_none()
+            && let Some(texts) = split::three_bare_cells(row, delimiter)
+        {
+            return Ok(Found::Plain(texts));
+        }
+        self.find_in_any(row, delimiter)
+    }
+
+    fn find_in_any<'a>(&self, row: &'a str, delimiter: u8) -> Result<Found<'a>, Bad> {
         let [source, target, time] = self.roles;
         let last = source.max(target).max(time).max(self.clock.unwrap_or(0));
         let (mut texts, mut clock, mut quoted) = ([""; 3], "", false);

@@ -119,7 +119,8 @@ pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::
     if !names.is_empty() && names.len() + 1 == profiles.len() && profiles[0].counts_rows {
         names.insert(0, String::new());
     }
-    let titles = start - usize::from(header.is_some());
+    // With no header below it, a title cannot be told from a bad row, and so is counted as one.
+    let (titles, first_line) = if header.is_some() { (start - 1, first.line) } else { (0, 1) };
     if titles > 0 {
         tracing::info!("skipping {titles} row(s) above the table, from `{}`", printable(rows[0].text, 60));
     }
@@ -139,7 +140,7 @@ pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::
         comments: !options.no_comments,
         names,
         header: header.map(|row| row.text.to_owned()),
-        first_line: first.line,
+        first_line,
     })
 }
 

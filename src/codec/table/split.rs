@@ -73,6 +73,20 @@ impl<'a> Iterator for Cells<'a> {
     }
 }
 
+/// The cells of the commonest kind of row: short, with two delimiters and no quotes or padding.
+/// A mask spares the mispredicted branch that would end the search for each cell.
+#[inline]
+pub fn three_bare_cells(row: &str, delimiter: u8) -> Option<[&str; 3]> {
+    let bytes = Some(row.as_bytes()).filter(|bytes| bytes.len() < 64)?;
+    let marks =
+        bytes.iter().rev().fold(0u64, |marks, &byte| marks << 1 | u64::from((byte <= b'"') | (byte == delimiter)));
+    let rest = marks & marks.wrapping_sub(1);
+    let (first, second) = (marks.trailing_zeros() as usize, rest.trailing_zeros() as usize);
+    let is_bare = rest.is_power_of_two() && bytes[first] == delimiter && bytes[second] == delimiter;
+    (is_bare && first > 0 && second > first + 1 && second + 1 < row.len())
+        .then(|| [&row[..first], &row[first + 1..second], &row[second + 1..]])
+}
+
 /// A cell's text. Between blanks, quoted cells have the escapes of JSON; elsewhere quotes are doubled.
 pub fn unquote(cell: &str, delimiter: u8) -> Cow<'_, str> {
     let Some(inner) = cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')) else { return cell.into() };
