@@ -8,7 +8,7 @@ use crate::event::Nanos;
 use crate::generate::alias::AliasTables;
 use crate::generate::options::boost_factor;
 use crate::generate::random::Random;
-use crate::model::burst::Step;
+use crate::model::burst::{GapBucket, Step};
 use crate::model::{Params, Part};
 use crate::motif::Motif;
 
@@ -47,10 +47,10 @@ struct State {
     bounds: [u32; 3],
 }
 
-struct Gap {
+/// The gaps of a bucket, in units of the resolution.
+struct GapRange {
     least: Nanos,
     choices: u64,
-    meets_burst: bool,
 }
 
 /// A step as drawn, before it is known to be possible.
@@ -70,7 +70,9 @@ pub struct Chain {
     pub context_len: usize,
     /// For each number of events left, each state's moves.
     move_shares: [AliasTables; HORIZON],
-    gaps: Vec<Gap>,
+    /// Each with whether the step meets a burst.
+    gaps: Vec<(GapBucket, bool)>,
+    gap_ranges: [GapRange; 256],
     /// Each move's gaps.
     gap_shares: AliasTables,
 }
@@ -114,13 +116,15 @@ impl Chain {
         };
 
         let (mut moves, mut gaps, mut gap_shares) = (Vec::new(), Vec::new(), AliasTables::default());
+        let gap_ranges =
+            std::array::from_fn(|bucket| GapRange::of(GapBucket(bucket as u8), part.tally.resolution, params.delta));
         let (mut gap_sum, mut step_count) = (0.0, 0.0);
         for run in &runs {
             let first = gaps.len() as u32;
             for &(step, count) in run.steps {
-                let gap = Gap::of(step, part.tally.resolution, params.delta);
+                let gap: &GapRange = &gap_ranges[usize::from(step.gap.0)];
                 gap_sum += count as f64 * (gap.least as f64 + (gap.choices - 1) as f64 / 2.0);
-                gaps.push(gap);
+                gaps.push((step.gap, step.meets_burst));
             }
             step_count += run.count;
             gap_shares.push(run.steps.iter().map(|&(_, count)| count as f64));
@@ -139,6 +143,7 @@ impl Chain {
             context_len: usize::from(params.l_max) - 1,
             move_shares,
             gaps,
+            gap_ranges,
             gap_shares,
         }
     }
@@ -153,8 +158,9 @@ impl Chain {
         let bits = random.bits();
         let number = self.move_shares[(left as usize).clamp(1, HORIZON) - 1].draw(start..end, bits as u32);
         let gaps = self.moves[number as usize].gaps.clone();
-        let gap = &self.gaps[self.gap_shares.draw(gaps, (bits >> 32) as u32) as usize];
-        Some(Drawn { number, gap: gap.least + random.below(gap.choices) as Nanos, meets_burst: gap.meets_burst })
+        let (bucket, meets_burst) = self.gaps[self.gap_shares.draw(gaps, (bits >> 32) as u32) as usize];
+        let gap = &self.gap_ranges[usize::from(bucket.0)];
+        Some(Drawn { number, gap: gap.least + random.below(gap.choices) as Nanos, meets_burst })
     }
 
     /// The moves that could be made at the same time as move `number` from `state`.
@@ -165,11 +171,11 @@ impl Chain {
     }
 }
 
-impl Gap {
-    fn of(step: Step, resolution: Nanos, delta: Nanos) -> Self {
-        let (low, high) = step.gap.bounds();
+impl GapRange {
+    fn of(bucket: GapBucket, resolution: Nanos, delta: Nanos) -> Self {
+        let (low, high) = bucket.bounds();
         let least = (low.min(delta) + resolution - 1) / resolution;
-        Self { least, choices: (high.min(delta) / resolution - least + 1).max(1) as u64, meets_burst: step.meets_burst }
+        Self { least, choices: (high.min(delta) / resolution - least + 1).max(1) as u64 }
     }
 }
 

@@ -62,7 +62,7 @@ impl Plan {
 /// The bytes of a plan, and of each player.
 pub fn memory_estimate(part: &Part) -> (usize, usize) {
     let (edges, bursts, steps) = (part.edges.len(), part.bursts.len(), part.steps.len());
-    let tickets = (part.tally.events as usize).saturating_sub(bursts).min(3 * edges + (1 << 20));
+    let tickets = (part.tally.events as usize).saturating_sub(bursts).min(3 * edges + (1 << 16));
     // At worst every burst is open at once, but no more than one for each node is usual.
     let open = bursts.min(part.nodes.len());
     (

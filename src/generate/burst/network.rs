@@ -27,8 +27,9 @@ const JUMP_ATTEMPTS: u32 = 32;
 /// How many spent entries one search may clear away. The last live one among millions is not worth a stall.
 const MAX_CLEARED: u32 = 512;
 
-/// Beyond this many tickets for each pair, and this many in all, a ticket stands for several events.
-const TICKETS: (u64, u64) = (2, 1 << 20);
+/// Beyond this many tickets for each pair, and this many in all, a ticket stands for several events,
+/// which keeps the tickets in the cache.
+const TICKETS: (u64, u64) = (2, 1 << 16);
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
@@ -63,6 +64,7 @@ pub struct Network {
     /// For each node, inward and then outward.
     urns: Vec<[Urn; 2]>,
     tickets: Vec<Ticket>,
+    events_per_ticket: u32,
     /// Every link with a budget. The first `live_links` are those not yet found to be spent.
     links: Vec<Link>,
     live_links: usize,
@@ -115,7 +117,18 @@ impl Network {
         }
         let state = |&Pair { edge, budgets }: &Pair| PairState { edge, budgets, left: budgets, pass: 0, used: 0 };
         let pairs = pairs.iter().map(state).collect();
-        Self { pairs, urns, tickets, live_links: links.len(), links, by_ends, hasher, pass: 0, instant: 0 }
+        Self {
+            pairs,
+            urns,
+            tickets,
+            events_per_ticket,
+            live_links: links.len(),
+            links,
+            by_ends,
+            hasher,
+            pass: 0,
+            instant: 0,
+        }
     }
 
     pub fn start_pass(&mut self) {
@@ -231,9 +244,9 @@ impl Network {
                 continue;
             }
             best = Some(link);
-            // Tickets follow the whole budget. Thinning them makes the draw follow what is left.
+            // Tickets follow the whole budget, rounded up. Thinning them makes the draw follow what is left.
             let budget = self.pairs[link as usize / 2].budgets[link as usize % 2];
-            if thinnings == THINNINGS || scaled(bits >> 32, budget) < left {
+            if thinnings == THINNINGS || scaled(bits >> 32, budget.max(self.events_per_ticket)) < left {
                 break;
             }
             thinnings += 1;
