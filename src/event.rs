@@ -114,10 +114,13 @@ impl EventBatch {
         }
     }
 
-    /// Sorts into the order of fitting. Sorted runs are merged, not sorted again.
+    /// Sorts into the order of fitting. Times alone come first, as they compare without a branch.
     pub fn sort(&mut self) {
         let ids = self.ids.as_str();
-        self.rows.sort_by(|a, b| a.time.cmp(&b.time).then_with(|| a.event(ids).cmp(&b.event(ids))));
+        self.rows.sort_unstable_by_key(|row| row.time);
+        for ties in self.rows.chunk_by_mut(|a, b| a.time == b.time).filter(|ties| ties.len() > 1) {
+            ties.sort_unstable_by_key(|row| row.event(ids));
+        }
     }
 
     /// How many events of a sorted batch are earlier than `time`.

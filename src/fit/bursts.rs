@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::pane::{Pane, Segment};
 use super::processes::Expiry;
-use super::store::{NONE, Slab};
+use super::store::{NONE, Slab, place_of};
 use crate::event::Nanos;
 use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, MAX_LENGTH, Step};
 use crate::model::{Edge, Params};
@@ -19,6 +19,7 @@ pub struct OpenBurst {
     pub context: Motif,
     /// The context's nodes by digit, then [`NONE`].
     pub nodes: [u32; CONTEXT_NODES],
+    pub node_count: u8,
     pub last_time: Nanos,
     after_zero_gap: bool,
     pub length: u16,
@@ -27,15 +28,15 @@ pub struct OpenBurst {
 }
 
 impl OpenBurst {
-    #[inline]
-    fn places_of(&self, node: u32) -> u32 {
-        self.nodes.iter().enumerate().fold(0, |bits, (digit, &held)| bits | u32::from(held == node) << digit)
-    }
-
     /// The node's digit, which is the next unused one if the context does not hold it.
     #[inline]
     fn digit(&self, node: u32) -> u8 {
-        (self.places_of(node) | self.places_of(NONE)).trailing_zeros() as u8 % CONTEXT_NODES as u8
+        place_of(&self.nodes, node).min(self.node_count) % CONTEXT_NODES as u8
+    }
+
+    #[inline]
+    fn holds(&self, node: u32) -> bool {
+        place_of(&self.nodes, node) < self.node_count
     }
 
     #[inline]
@@ -47,10 +48,15 @@ impl OpenBurst {
         self.nodes[usize::from(source)] = edge.source;
         self.nodes[usize::from(target)] = edge.target;
         self.context = if motif.len() < l_max.into() {
+            self.node_count = self.node_count.max(source.max(target) + 1);
             motif
         } else {
             let before = std::mem::replace(&mut self.nodes, [NONE; CONTEXT_NODES]);
-            motif.without_first(|old, new| self.nodes[usize::from(new)] = before[usize::from(old)])
+            self.node_count = 0;
+            motif.without_first(|old, new| {
+                self.nodes[usize::from(new) % CONTEXT_NODES] = before[usize::from(old)];
+                self.node_count = self.node_count.max(new + 1);
+            })
         };
         (self.last_time, self.after_zero_gap) = (now, gap == 0);
         self.length += 1;
@@ -77,7 +83,7 @@ impl Bursts {
         let rank = |slot: u32, own: u32, other: u32| {
             let burst = self.open.get(slot)?;
             let can_grow = burst.last_time >= expiry.earliest && burst.length < MAX_LENGTH;
-            (can_grow && burst.places_of(own) != 0).then(|| (burst.places_of(other) != 0, burst.last_time))
+            (can_grow && burst.holds(own)).then(|| (burst.holds(other), burst.last_time))
         };
         let ranks = (rank(last[0], edge.source, edge.target), rank(last[1], edge.target, edge.source));
         let meets_burst = matches!(ranks, (Some((false, _)), Some((false, _))));
@@ -91,8 +97,15 @@ impl Bursts {
             let mut nodes = [NONE; CONTEXT_NODES];
             (nodes[0], nodes[1]) = (edge.source, edge.target);
             let segment = pane.add_segment(segment);
-            let burst =
-                OpenBurst { context: Motif::COLD, nodes, last_time: now, after_zero_gap: false, length: 1, segment };
+            let burst = OpenBurst {
+                context: Motif::COLD,
+                nodes,
+                node_count: 2,
+                last_time: now,
+                after_zero_gap: false,
+                length: 1,
+                segment,
+            };
             return self.open.insert(burst);
         };
         *pane.steps.entry(burst.step(edge, now, meets_burst, params.l_max)).or_default() += 1;

@@ -14,8 +14,12 @@ const SWEEP_BUDGET: usize = 64 * EVENTS_BETWEEN_CHORES as usize;
 /// What an event costs when both of its ids are new, without the ids' text.
 const WORST_EVENT_BYTES: u64 = 400;
 
+const EDGES_IN_CACHE: usize = 40_000;
+
 pub struct Housekeeping {
     limit: usize,
+    /// The tables are large enough that reading ahead in them pays.
+    pub outgrew_cache: bool,
     /// The current timestamp alone has used up the limit, so its further events are dropped.
     pub instant_is_full: bool,
     /// Panes were shed, and the sweeps that free their nodes and edges have not finished.
@@ -26,7 +30,13 @@ pub struct Housekeeping {
 
 impl Default for Housekeeping {
     fn default() -> Self {
-        Self { limit: usize::MAX, instant_is_full: false, shedding: false, last_node_sweep: (0, 0) }
+        Self {
+            limit: usize::MAX,
+            outgrew_cache: false,
+            instant_is_full: false,
+            shedding: false,
+            last_node_sweep: (0, 0),
+        }
     }
 }
 
@@ -47,6 +57,7 @@ impl Fitter {
         if self.pane_is_too_large() {
             self.pane_end = Nanos::MIN;
         }
+        self.housekeeping.outgrew_cache = self.edges.len() > EDGES_IN_CACHE;
         self.start_due_sweeps();
         self.sweep();
         self.housekeeping.shedding &= self.is_sweeping();

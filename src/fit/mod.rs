@@ -18,9 +18,8 @@ use self::edges::Edges;
 use self::memory::Housekeeping;
 use self::nodes::Nodes;
 use self::pane::Pane;
-use self::processes::{Expiry, Processes};
+use self::processes::{Expiry, Processes, Waiting};
 pub(crate) use self::state::FitState;
-use self::store::NONE;
 pub(crate) use self::summary::PendingTally;
 use self::window::{Grid, Window};
 use crate::dropped::{Cause, Dropped, Flaw};
@@ -166,28 +165,27 @@ impl Fitter {
         seen.time = now;
         self.census.edges.moved(&mut seen.pane, pane);
 
-        let mut is_cold = true;
-        let mut last_bursts = [NONE; 2];
-        for (node, last_burst) in [edge.source, edge.target].into_iter().zip(&mut last_bursts) {
-            let Some(state) = self.nodes.states.get_mut(node) else { continue };
+        let mut arrive = |node| {
+            let state = self.nodes.states.get_mut(node).expect("the node was interned after the last sweep");
             self.census.nodes.moved(&mut state.pane, pane);
-            *last_burst = state.burst;
-            let list = std::mem::replace(&mut state.waiting, NONE);
-            self.processes.extend_all((node, list), (edge, now), rules, |extension| {
-                is_cold = false;
-                self.window.count(extension);
-            });
-        }
+            (Waiting::of(state, now), state.burst)
+        };
+        let (source, target) = (arrive(edge.source), arrive(edge.target));
+        let (mut waiting, mut is_cold) = ([source.0, target.0], true);
+        self.processes.extend((edge, now), &mut waiting, rules, |extension| {
+            is_cold = false;
+            self.window.count(extension);
+        });
         let current = &mut self.window.current;
         if is_cold {
-            self.processes.open(edge, now, pane);
+            self.processes.open((edge, now), &mut waiting, pane);
             self.census.cold_edges.moved(&mut seen.cold_pane, pane);
             current.cold_events.push(ColdEvent { time: now, edge });
         }
-        let burst = self.bursts.add((edge, now), last_bursts, rules, current);
-        for node in [edge.source, edge.target] {
+        let burst = self.bursts.add((edge, now), [source.1, target.1], rules, current);
+        for (node, waiting) in [(edge.source, waiting[0]), (edge.target, waiting[1])] {
             if let Some(state) = self.nodes.states.get_mut(node) {
-                state.burst = burst;
+                (state.last_time, state.waiting, state.burst) = (now, waiting.touched, burst);
             }
         }
         current.edges.push(edge);
@@ -206,8 +204,8 @@ impl Fitter {
                 continue;
             }
             (latest, id_bytes) = (event.time, id_bytes + event.source.len() + event.target.len());
-            let source = self.nodes.intern(event.source, false);
-            let target = self.nodes.intern(event.target, self.params.bipartite);
+            let [source, target] = [(event.source, false), (event.target, self.params.bipartite)]
+                .map(|(id, is_target)| self.nodes.intern(id, is_target));
             staged.push(Interned { time: event.time, edge: Edge { source, target } });
             if staged.len() == STAGE_EVENTS {
                 break;
@@ -218,7 +216,7 @@ impl Fitter {
     }
 
     fn fit_staged(&mut self, staged: &mut Vec<Interned>) {
-        for &Interned { edge, .. } in staged.iter() {
+        for &Interned { edge, .. } in staged.iter().take_while(|_| self.housekeeping.outgrew_cache) {
             self.edges.warm(edge);
             std::hint::black_box(
                 [edge.source, edge.target].map(|node| self.nodes.states.get(node).map(|state| state.pane)),
@@ -239,7 +237,6 @@ impl Fitter {
 
     #[inline]
     fn advance_to(&mut self, now: Nanos) {
-        self.processes.time_moves_on(&mut self.nodes.states);
         self.progress.now = now;
         self.progress.events_now = 0;
         if now >= self.pane_end || self.has_filled_its_share() {

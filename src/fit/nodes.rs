@@ -8,6 +8,7 @@ use smol_str::SmolStr;
 
 use super::census::Census;
 use super::store::{NONE, Sharded, Slab};
+use crate::event::Nanos;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct NodeState {
@@ -20,6 +21,13 @@ pub struct NodeState {
     /// The head of the list of processes that its next event may extend.
     #[serde(skip, default = "none")]
     pub waiting: u32,
+    /// Only whether it is the current time matters.
+    #[serde(skip, default = "never")]
+    pub last_time: Nanos,
+}
+
+fn never() -> Nanos {
+    Nanos::MIN
 }
 
 fn none() -> u32 {
@@ -121,7 +129,14 @@ impl Nodes {
     fn add(&mut self, key: Key, id: &str, is_target: bool) -> u32 {
         let id = SmolStr::new(id);
         self.long_id_bytes += heap_bytes(&id);
-        let node = self.states.insert(NodeState { id, is_target, pane: Census::NEVER, burst: NONE, waiting: NONE });
+        let node = self.states.insert(NodeState {
+            id,
+            is_target,
+            pane: Census::NEVER,
+            burst: NONE,
+            waiting: NONE,
+            last_time: never(),
+        });
         self.add_to_index(key, node);
         node
     }

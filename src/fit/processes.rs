@@ -1,13 +1,13 @@
 //! The open processes of Algorithm 2, indexed by node.
 //!
-//! An event extends every process that holds one of its nodes, so it takes both nodes' lists
-//! whole. A process that it touched rejoins the lists only when time moves on. Hence each list
-//! entry is visited once, however many events share a timestamp.
+//! An event extends every process that holds one of its nodes, so it goes through both nodes' lists
+//! whole. What is then on those lists has been touched at this instant and cannot grow again within
+//! it. So a list is gone through once an instant, however many events share the timestamp.
 
 use serde::{Deserialize, Serialize};
 
 use super::nodes::NodeState;
-use super::store::{NONE, Slab};
+use super::store::{NONE, Slab, place_of};
 use crate::event::Nanos;
 use crate::model::{Edge, Params};
 use crate::motif::{MAX_EVENTS, Motif};
@@ -20,22 +20,7 @@ pub struct Process {
     pub pane: u32,
     /// By digit, then [`NONE`]. An open process has under [`MAX_EVENTS`] events, so they fit.
     pub nodes: [u32; MAX_EVENTS],
-    /// A bit per digit whose node does not list this process at present.
-    #[serde(skip)]
-    unlisted: u8,
-}
-
-impl Process {
-    #[inline]
-    fn places_of(&self, node: u32) -> u32 {
-        self.nodes.iter().enumerate().fold(0, |bits, (digit, &held)| bits | u32::from(held == node) << digit)
-    }
-
-    /// The node's digit, which is the next unused one if the process does not hold it.
-    #[inline]
-    fn digit(&self, node: u32) -> u8 {
-        (self.places_of(node) | self.places_of(NONE) | 1 << MAX_EVENTS).trailing_zeros() as u8
-    }
+    pub node_count: u8,
 }
 
 /// The nodes' lists of processes. A list is [`NONE`], a lone process (the usual case, which takes
@@ -66,6 +51,23 @@ impl Lists {
     }
 }
 
+/// The list of one end of an event, taken from its node while the event is applied.
+#[derive(Clone, Copy)]
+pub struct Waiting {
+    /// From an earlier instant.
+    due: u32,
+    /// What goes back to the node.
+    pub touched: u32,
+}
+
+impl Waiting {
+    #[inline]
+    pub fn of(node: &NodeState, now: Nanos) -> Self {
+        let (due, touched) = if node.last_time == now { (NONE, node.waiting) } else { (node.waiting, NONE) };
+        Self { due, touched }
+    }
+}
+
 /// A process grew by one event.
 pub struct Extension {
     pub pane: u32,
@@ -92,84 +94,69 @@ impl Expiry {
 pub struct Processes {
     pub open: Slab<Process>,
     lists: Lists,
-    /// Processes opened or extended at the current time.
-    touched: Vec<u32>,
 }
 
 impl Processes {
-    pub fn restore(open: Slab<Process>, nodes: &mut Slab<NodeState>, now: Nanos, expiry: Expiry) -> Self {
-        let mut processes = Self { open, ..Self::default() };
-        processes.open.start_sweep();
-        processes.sweep(usize::MAX, expiry);
-        let mut current = Vec::new();
-        for slot in 0..processes.open.slot_count() as u32 {
-            let Some(process) = processes.open.get_mut(slot) else { continue };
-            process.unlisted = !process.places_of(NONE) as u8;
-            if process.last_time == now { current.push(slot) } else { processes.touched.push(slot) }
+    pub fn restore(mut open: Slab<Process>, nodes: &mut Slab<NodeState>, expiry: Expiry) -> Self {
+        open.start_sweep();
+        open.sweep(usize::MAX, |_, process| expiry.has_ended(process));
+        let mut lists = Lists::default();
+        for (slot, process) in open.iter() {
+            for node in process.nodes {
+                nodes.get_mut(node).into_iter().for_each(|node| lists.push(&mut node.waiting, slot));
+            }
         }
-        processes.time_moves_on(nodes);
-        Self { touched: current, ..processes }
+        Self { open, lists }
     }
 
-    /// Extends the processes on the list of `node`, one of the event's two ends, and frees the list.
+    /// Extends the processes that wait at the event's source and target.
     #[inline]
-    pub fn extend_all(
+    pub fn extend(
         &mut self,
-        (node, mut list): (u32, u32),
         (edge, now): (Edge, Nanos),
+        waiting: &mut [Waiting; 2],
         (params, expiry): (&Params, Expiry),
         mut extended: impl FnMut(Extension),
     ) {
-        while let Some(slot) = self.lists.pop(&mut list) {
-            let Some(process) = self.open.get_mut(slot) else { continue };
-            let place = process.places_of(node) as u8;
-            if place == 0 {
-                continue;
+        let ends = [edge.source, edge.target];
+        for (own, other) in [(0, 1), (1, 0)] {
+            while let Some(slot) = self.lists.pop(&mut waiting[own].due) {
+                let Some(process) = self.open.get_mut(slot) else { continue };
+                let own_digit = place_of(&process.nodes, ends[own]);
+                if own_digit >= process.node_count {
+                    continue;
+                }
+                if expiry.has_ended(process) {
+                    self.open.remove(slot);
+                    continue;
+                }
+                if process.last_time < now {
+                    let other_digit = place_of(&process.nodes, ends[other]).min(process.node_count);
+                    let digits = [own_digit, other_digit];
+                    process.motif = process.motif.then(digits[own], digits[other]);
+                    extended(Extension { pane: process.pane, to: process.motif, gap: now - process.last_time });
+                    if process.motif.len() >= params.l_max.into() {
+                        self.open.remove(slot);
+                        continue;
+                    }
+                    process.last_time = now;
+                    if other_digit == process.node_count {
+                        process.nodes[usize::from(other_digit) % MAX_EVENTS] = ends[other];
+                        process.node_count += 1;
+                        self.lists.push(&mut waiting[other].touched, slot);
+                    }
+                }
+                self.lists.push(&mut waiting[own].touched, slot);
             }
-            process.unlisted |= place;
-            if process.last_time == now {
-                continue;
-            }
-            if expiry.has_ended(process) {
-                self.open.remove(slot);
-                continue;
-            }
-            let (source, target) = (process.digit(edge.source), process.digit(edge.target));
-            process.motif = process.motif.then(source, target);
-            extended(Extension { pane: process.pane, to: process.motif, gap: now - process.last_time });
-            if process.motif.len() >= params.l_max.into() {
-                self.open.remove(slot);
-                continue;
-            }
-            process.nodes[usize::from(source) % MAX_EVENTS] = edge.source;
-            process.nodes[usize::from(target) % MAX_EVENTS] = edge.target;
-            process.unlisted |= 1 << source | 1 << target;
-            process.last_time = now;
-            self.touched.push(slot);
         }
     }
 
     #[inline]
-    pub fn open(&mut self, edge: Edge, now: Nanos, pane: u32) {
+    pub fn open(&mut self, (edge, now): (Edge, Nanos), waiting: &mut [Waiting; 2], pane: u32) {
         let mut nodes = [NONE; MAX_EVENTS];
         (nodes[0], nodes[1]) = (edge.source, edge.target);
-        let slot = self.open.insert(Process { motif: Motif::COLD, last_time: now, pane, nodes, unlisted: 0b11 });
-        self.touched.push(slot);
-    }
-
-    /// Lists the processes of the instant that has just ended under their nodes.
-    #[inline]
-    pub fn time_moves_on(&mut self, nodes: &mut Slab<NodeState>) {
-        for slot in self.touched.drain(..) {
-            let Some(process) = self.open.get_mut(slot) else { continue };
-            while process.unlisted != 0 {
-                let node = process.nodes[process.unlisted.trailing_zeros() as usize];
-                process.unlisted &= process.unlisted - 1;
-                if let Some(node) = nodes.get_mut(node) {
-                    self.lists.push(&mut node.waiting, slot);
-                }
-            }
-        }
+        let slot = self.open.insert(Process { motif: Motif::COLD, last_time: now, pane, nodes, node_count: 2 });
+        waiting.iter_mut().for_each(|end| self.lists.push(&mut end.touched, slot));
     }
 
     /// Frees the list of a node that is leaving memory.
@@ -183,6 +170,6 @@ impl Processes {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.open.live_bytes() + self.lists.0.live_bytes() + self.touched.len() * size_of::<u32>()
+        self.open.live_bytes() + self.lists.0.live_bytes()
     }
 }

@@ -55,8 +55,9 @@ def wait_for():
 
 
 @pytest.fixture
-def start(motifd, tmp_path, wait_for):
+def start(motifd, tmp_path, wait_for, monkeypatch):
     """Starts `motifd serve ...` or `motifd demo --keep-serving ...` on free ports, and stops it after the test."""
+    monkeypatch.delenv("RUST_LOG", raising=False)
     processes = []
 
     def addresses(process, output):

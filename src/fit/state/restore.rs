@@ -35,7 +35,7 @@ impl Fitter {
         fitter.nodes = Nodes::restore(nodes);
         fitter.bursts = Bursts { open: bursts };
         let expiry = fitter.expiry();
-        fitter.processes = Processes::restore(processes, &mut fitter.nodes.states, now, expiry);
+        fitter.processes = Processes::restore(processes, &mut fitter.nodes.states, expiry);
         fitter.recount();
         Some(fitter)
     }
@@ -54,7 +54,11 @@ impl Fitter {
         }
         let edges = &self.window.current.edges;
         for index in edges.len().saturating_sub(self.progress.events_now as usize)..edges.len() {
-            self.edges.entry(edges[index]).time = self.progress.now;
+            let edge = edges[index];
+            self.edges.entry(edge).time = self.progress.now;
+            for node in [edge.source, edge.target] {
+                self.nodes.states.get_mut(node).into_iter().for_each(|node| node.last_time = self.progress.now);
+            }
         }
     }
 }
@@ -70,20 +74,21 @@ impl FitState {
             return false;
         }
         let is_past = |time: Nanos| (*TIME_RANGE.start()..=now).contains(&time);
-        let is_open = |motif: Motif, nodes: &[u32]| {
-            let count = motif.node_count();
+        let is_open = |motif: Motif, nodes: &[u32], count: usize| {
             motif.len() < self.params.l_max.into()
+                && motif.node_count() == count
                 && nodes.iter().position(|&node| node == NONE).unwrap_or(nodes.len()) == count
                 && nodes[count..].iter().all(|&node| node == NONE)
         };
         self.progress.fitted.max(self.progress.events_now) < MAX_COUNT
             && window.panes().all(|pane| self.pane_is_consistent(pane))
             && self.nodes.iter().all(|(_, node)| node.pane <= window.current_number())
-            && self
-                .processes
-                .iter()
-                .all(|(_, process)| is_past(process.last_time) && is_open(process.motif, &process.nodes))
-            && self.bursts.iter().all(|(_, burst)| is_past(burst.last_time) && is_open(burst.context, &burst.nodes))
+            && self.processes.iter().all(|(_, process)| {
+                is_past(process.last_time) && is_open(process.motif, &process.nodes, process.node_count.into())
+            })
+            && self.bursts.iter().all(|(_, burst)| {
+                is_past(burst.last_time) && is_open(burst.context, &burst.nodes, burst.node_count.into())
+            })
     }
 
     fn pane_is_consistent(&self, pane: &Pane) -> bool {
