@@ -21,11 +21,20 @@ pub enum Kind {
     Unreadable,
     Checkpoint,
     Backlog,
+    Late,
 }
 
 impl Kind {
-    pub const ALL: [Self; 7] =
-        [Self::Kafka, Self::Group, Self::Fetch, Self::Registry, Self::Unreadable, Self::Checkpoint, Self::Backlog];
+    pub const ALL: [Self; 8] = [
+        Self::Kafka,
+        Self::Group,
+        Self::Fetch,
+        Self::Registry,
+        Self::Unreadable,
+        Self::Checkpoint,
+        Self::Backlog,
+        Self::Late,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -36,6 +45,7 @@ impl Kind {
             Self::Unreadable => "unreadable",
             Self::Checkpoint => "checkpoint",
             Self::Backlog => "backlog",
+            Self::Late => "late",
         }
     }
 }

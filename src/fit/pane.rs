@@ -19,7 +19,7 @@ pub struct Segment {
     pub continues: Option<u32>,
 }
 
-/// Only the newest pane changes. The times of hot events are not kept.
+/// Only the newest pane changes. Of the hot events, only those that begin a segment keep their time.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Pane {
     pub first_time: Nanos,

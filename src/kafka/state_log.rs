@@ -86,19 +86,20 @@ pub struct StateLog {
     probe: Probe,
     producer: BaseProducer<Acknowledgements>,
     topic: String,
-    partition: u32,
+    pub partitions: u32,
+    /// The one that is scanned and appended to.
+    pub partition: u32,
 }
 
 impl StateLog {
-    /// Opens the partition that is `slot` modulo the topic's number of partitions.
-    pub fn open(connection: &Connection, topic: &str, slot: u32) -> anyhow::Result<Self> {
+    pub fn open(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
         let probe = Probe::new(connection, topic)?;
-        let partition = slot % probe.describe_patiently()?.partitions.max(1);
+        let partitions = probe.describe_patiently()?.partitions.max(1);
         let timeout = PATIENCE.as_millis().to_string();
         let defaults =
             [("compression.type", "lz4"), ("queue.buffering.max.kbytes", "8192"), ("message.timeout.ms", &timeout)];
         let producer = connection.create(&defaults, &[("enable.idempotence", "true")], Acknowledgements::default())?;
-        Ok(Self { connection: connection.clone(), probe, producer, topic: topic.to_owned(), partition })
+        Ok(Self { connection: connection.clone(), probe, producer, topic: topic.to_owned(), partitions, partition: 0 })
     }
 
     /// Visits each key and value from the start to the present end. A tombstone has no value.

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use self::partition::{Outcome, Partition, Plausibility};
+use self::partition::{Facts, Idle, Outcome, Partition, VOTERS};
 use self::waiting::Waiting;
 use crate::dropped::{Cause, Dropped};
 use crate::event::{EventBatch, Nanos};
@@ -68,6 +68,8 @@ pub struct Orderer {
     settings: Settings,
     state: OrderState,
     memory_limit: usize,
+    /// As of the last release.
+    wall_clock: Nanos,
     /// How often the memory limit has released events before their turn.
     forced_releases: u64,
 }
@@ -76,7 +78,7 @@ impl Orderer {
     /// All times of type `Duration` are on one monotonic clock.
     pub fn new(settings: Settings, mut state: OrderState, now: Duration) -> Self {
         state.partitions.values_mut().for_each(|partition| partition.quiet_since = now);
-        Self { settings, state, memory_limit: usize::MAX, forced_releases: 0 }
+        Self { settings, state, memory_limit: usize::MAX, wall_clock: Nanos::MAX, forced_releases: 0 }
     }
 
     pub fn state(&self) -> &OrderState {
@@ -94,9 +96,10 @@ impl Orderer {
     /// Takes the next events of a partition, in log order.
     pub fn push(&mut self, number: u32, events: EventBatch, now: Duration) {
         let was_all_idle = self.watermark(now) == Watermark::Idle;
-        let mut outcome = Outcome::default();
+        let (mut outcome, settings) = (Outcome::default(), self.settings);
+        let facts = self.facts(&settings);
         let partition = self.state.partitions.entry(number).or_default();
-        if partition.push(events, self.state.released, &self.settings, &mut outcome) {
+        if partition.push(events, facts, &mut outcome) {
             partition.quiet_since = now;
             // When a silent topic wakes, which partition is heard first is chance.
             if was_all_idle {
@@ -115,7 +118,8 @@ impl Orderer {
 
     /// The events whose turn has come, sorted. The wall clock only vetoes unconfirmed jumps.
     pub fn release(&mut self, now: Duration, wall_clock: Nanos) -> EventBatch {
-        self.settle_idle_partitions(now, wall_clock);
+        self.wall_clock = wall_clock;
+        self.settle_idle_partitions(now);
         let mut released = EventBatch::default();
         let frontier = self.frontier();
         match (self.watermark(now), frontier) {
@@ -126,9 +130,15 @@ impl Orderer {
         while let Some((first, last)) =
             self.state.waiting.earliest_run().filter(|_| self.heap_bytes() > self.memory_limit)
         {
-            let through = frontier.filter(|&frontier| frontier >= first).map_or(last, |frontier| frontier.min(last));
-            self.state.waiting.take_before(through + 1, &mut released);
-            self.forced_releases += 1;
+            if let Some(frontier) = frontier.filter(|&frontier| frontier >= first) {
+                self.state.waiting.take_before(frontier.min(last) + 1, &mut released);
+                self.forced_releases += 1;
+            } else {
+                // Fitting what is ahead of every partition would make all the rest late.
+                let mut ahead = EventBatch::default();
+                self.state.waiting.take_before(last + 1, &mut ahead);
+                self.state.dropped.add(Cause::Future, ahead.len() as u64);
+            }
         }
         released.sort();
         self.state.released = self.state.released.max(released.iter().next_back().map(|event| event.time));
@@ -171,8 +181,12 @@ impl Orderer {
     /// The time before which the partition's events are late, and whether it is idle.
     pub fn describe(&self, number: u32, now: Duration) -> (Option<Nanos>, bool) {
         self.state.partitions.get(&number).map_or((None, false), |partition| {
-            (partition.late_before(self.state.released, &self.settings), partition.is_idle(&self.settings, now))
+            (partition.late_before(self.facts(&self.settings)), partition.is_idle(&self.settings, now))
         })
+    }
+
+    fn facts<'a>(&self, settings: &'a Settings) -> Facts<'a> {
+        Facts { settings, released: self.state.released, wall_clock: self.wall_clock }
     }
 
     fn watermark(&self, now: Duration) -> Watermark {
@@ -187,16 +201,17 @@ impl Orderer {
 
     /// An idle partition has no more records with which to confirm its last ones, so they are
     /// judged against the other partitions. Each that passes can make another plausible.
-    fn settle_idle_partitions(&mut self, now: Duration, wall_clock: Nanos) {
+    fn settle_idle_partitions(&mut self, now: Duration) {
         let settings = self.settings;
+        let facts = self.facts(&settings);
         let is_unsettled = |partition: &Partition| partition.on_probation() > 0 && partition.is_idle(&settings, now);
         while self.state.partitions.values().any(is_unsettled) {
             let before = self.frontier();
-            let earliest = || self.unconfirmed_times().first().copied().filter(|&time| time <= wall_clock);
+            let earliest = || self.unconfirmed_times().first().copied().filter(|&time| facts.has_happened(time));
             let near = self.witnessed_gap(now).or(before).or_else(earliest);
             let mut outcome = Outcome::default();
             for partition in self.state.partitions.values_mut().filter(|partition| is_unsettled(partition)) {
-                partition.judge(self.state.released, &settings, Some(Plausibility { near, wall_clock }), &mut outcome);
+                partition.judge(facts, Some(Idle { near }), &mut outcome);
             }
             self.absorb(outcome);
             if self.frontier() == before {
@@ -212,8 +227,12 @@ impl Orderer {
             return None;
         }
         let times = self.unconfirmed_times();
-        let mut groups = times.windows(GAP_WITNESSES).map(|group| (group[0], group[GAP_WITNESSES - 1]));
-        groups.find(|(first, last)| last - first <= self.settings.max_jump).map(|(_, last)| last)
+        let far_side = |(index, &first): (usize, &Nanos)| {
+            let is_credible = self.frontier().is_none() || self.facts(&self.settings).has_happened(first);
+            let last = *times.get(index + if is_credible { GAP_WITNESSES - 1 } else { VOTERS })?;
+            (last - first <= self.settings.max_jump).then_some(last)
+        };
+        times.iter().enumerate().find_map(far_side)
     }
 
     fn unconfirmed_times(&self) -> Vec<Nanos> {
@@ -224,6 +243,7 @@ impl Orderer {
 
     fn absorb(&mut self, outcome: Outcome) {
         self.state.waiting.add(outcome.accepted);
+        self.state.waiting.add(outcome.early);
         self.state.dropped.add(Cause::Late, outcome.late);
         self.state.dropped.add(Cause::Future, outcome.future);
     }

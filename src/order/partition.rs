@@ -14,7 +14,7 @@ use crate::event::{EventBatch, HOUR, MINUTE, Nanos, OwnedEvent, TIME_RANGE};
 /// A step up to this long, or up to the lateness, is taken on trust.
 const TRUSTED_STEP: Nanos = MINUTE;
 
-const VOTERS: usize = 8;
+pub const VOTERS: usize = 8;
 
 /// The events of one record have one vote, so a record with this many ends the wait for more.
 const MAX_PROBATION: usize = 2048;
@@ -36,25 +36,43 @@ pub struct Partition {
 #[derive(Default)]
 pub struct Outcome {
     pub accepted: EventBatch,
+    /// Apart from the rest, since they wait for long and would keep a whole batch in memory.
+    pub early: EventBatch,
     pub late: u64,
     pub future: u64,
 }
 
-/// The test for a jump that no later record can confirm.
+/// What a partition's events are judged against.
 #[derive(Clone, Copy)]
-pub struct Plausibility {
-    /// A time that the topic is known to have reached.
-    pub near: Option<Nanos>,
+pub struct Facts<'a> {
+    pub settings: &'a Settings,
+    /// The time of the last event released.
+    pub released: Option<Nanos>,
     pub wall_clock: Nanos,
 }
 
-impl Plausibility {
-    fn allows(self, time: Nanos, settings: &Settings) -> bool {
-        let has_happened = time <= self.wall_clock.saturating_add(MINUTE);
-        self.near.map_or(has_happened, |near| {
-            time - near <= HOUR.min(settings.max_jump) || has_happened && time - near <= settings.max_jump
-        })
+impl Facts<'_> {
+    pub fn has_happened(&self, time: Nanos) -> bool {
+        time <= self.wall_clock.saturating_add(MINUTE)
     }
+
+    /// The test for a jump that no later record can confirm.
+    fn is_plausible(&self, time: Nanos, Idle { near }: Idle) -> bool {
+        let Some(near) = near else { return self.has_happened(time) };
+        match (self.has_happened(time), self.has_happened(near)) {
+            (true, _) => time - near <= self.settings.max_jump,
+            // The whole topic runs ahead of the clock, as simulated time does.
+            (false, false) => time - near <= HOUR.min(self.settings.max_jump),
+            (false, true) => time - near <= trusted_step(self.settings),
+        }
+    }
+}
+
+/// No more voters are awaited.
+#[derive(Clone, Copy)]
+pub struct Idle {
+    /// A time that the topic is known to have reached.
+    pub near: Option<Nanos>,
 }
 
 enum Verdict {
@@ -69,54 +87,43 @@ enum Verdict {
 
 impl Partition {
     /// Returns whether any of the events was not late.
-    pub fn push(
-        &mut self,
-        events: EventBatch,
-        released: Option<Nanos>,
-        settings: &Settings,
-        outcome: &mut Outcome,
-    ) -> bool {
+    pub fn push(&mut self, events: EventBatch, facts: Facts<'_>, outcome: &mut Outcome) -> bool {
         if events.is_empty() {
             return false;
         }
-        if let Some(progress) = self.progress_if_ordinary(&events, released, settings) {
+        if let Some(progress) = self.progress_if_ordinary(&events, facts) {
             self.progress = Some(progress);
             outcome.accepted = events;
             return true;
         }
         let mut any_timely = false;
         for event in events.iter() {
-            if self.is_late(event.time, released, settings) {
+            if self.is_late(event.time, facts) {
                 outcome.late += 1;
                 continue;
             }
             any_timely = true;
             self.probation.push_back(event.into());
-            self.judge(released, settings, None, outcome);
+            self.judge(facts, None, outcome);
         }
         any_timely
     }
 
     /// The usual case, in which no event is late and none jumps, needs no copy.
-    fn progress_if_ordinary(&self, events: &EventBatch, released: Option<Nanos>, settings: &Settings) -> Option<Nanos> {
+    fn progress_if_ordinary(&self, events: &EventBatch, facts: Facts<'_>) -> Option<Nanos> {
         let start = self.progress.filter(|_| self.probation.is_empty())?;
+        let Facts { settings, released, .. } = facts;
         let (floor, step) = (released.unwrap_or(Nanos::MIN), trusted_step(settings));
         events.times().try_fold(start, |progress, time| {
             (time >= floor && (-settings.lateness..=step).contains(&(time - progress))).then_some(progress.max(time))
         })
     }
 
-    /// Decides what can be decided. With `idle`, no more voters are awaited.
-    pub fn judge(
-        &mut self,
-        released: Option<Nanos>,
-        settings: &Settings,
-        idle: Option<Plausibility>,
-        outcome: &mut Outcome,
-    ) {
+    /// Decides what can be decided.
+    pub fn judge(&mut self, facts: Facts<'_>, idle: Option<Idle>, outcome: &mut Outcome) {
         let mut index = 0;
         while let Some(event) = self.probation.get(index) {
-            match self.verdict(index, released, settings, idle) {
+            match self.verdict(index, facts, idle) {
                 Verdict::NeedsVoters => return,
                 Verdict::SetAside => {
                     index += 1;
@@ -124,7 +131,7 @@ impl Partition {
                 }
                 Verdict::Late => outcome.late += 1,
                 Verdict::Future => outcome.future += 1,
-                Verdict::Early => outcome.accepted.push(event.borrow()),
+                Verdict::Early => outcome.early.push(event.borrow()),
                 Verdict::Confirmed => {
                     self.progress = self.progress.max(Some(event.time));
                     outcome.accepted.push(event.borrow());
@@ -136,16 +143,10 @@ impl Partition {
         self.set_aside = index;
     }
 
-    fn verdict(
-        &self,
-        index: usize,
-        released: Option<Nanos>,
-        settings: &Settings,
-        idle: Option<Plausibility>,
-    ) -> Verdict {
-        let event = &self.probation[index];
+    fn verdict(&self, index: usize, facts: Facts<'_>, idle: Option<Idle>) -> Verdict {
+        let (event, settings) = (&self.probation[index], facts.settings);
         let jump = self.progress.map_or(Nanos::MAX, |progress| event.time - progress);
-        if self.is_late(event.time, released, settings) {
+        if self.is_late(event.time, facts) {
             return Verdict::Late;
         }
         if jump <= trusted_step(settings) {
@@ -161,12 +162,14 @@ impl Partition {
         if votes < VOTERS && idle.is_none() && !is_full {
             return Verdict::NeedsVoters;
         }
-        let is_plausible = idle.map_or(votes == 0, |idle| idle.allows(event.time, settings));
-        if (agree >= 2 && 2 * agree > votes) || (is_plausible && votes < 2 + 2 * agree) {
+        let is_plausible = idle.map_or(votes == 0, |idle| facts.is_plausible(event.time, idle));
+        // A long gap that ends in the future is far more often a wrong clock than a real gap.
+        let needed = if jump > settings.max_jump && !facts.has_happened(event.time) { VOTERS } else { 2 };
+        if (agree >= needed && 2 * agree > votes) || (is_plausible && votes < 2 + 2 * agree) {
             Verdict::Confirmed
         } else if agree == votes && !is_full {
             Verdict::SetAside
-        } else if 2 * far_earlier >= votes && jump > settings.max_jump {
+        } else if far_earlier > 0 && jump > settings.max_jump {
             Verdict::Future
         } else {
             Verdict::Early
@@ -187,12 +190,12 @@ impl Partition {
         self.record_times(0)
     }
 
-    pub fn late_before(&self, released: Option<Nanos>, settings: &Settings) -> Option<Nanos> {
-        self.progress.map(|progress| progress - settings.lateness).max(released)
+    pub fn late_before(&self, facts: Facts<'_>) -> Option<Nanos> {
+        self.progress.map(|progress| progress - facts.settings.lateness).max(facts.released)
     }
 
-    fn is_late(&self, time: Nanos, released: Option<Nanos>, settings: &Settings) -> bool {
-        Some(time) < self.late_before(released, settings)
+    fn is_late(&self, time: Nanos, facts: Facts<'_>) -> bool {
+        Some(time) < self.late_before(facts)
     }
 
     pub fn is_idle(&self, settings: &Settings, now: Duration) -> bool {

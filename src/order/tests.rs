@@ -214,6 +214,46 @@ fn a_long_gap_is_accepted_once_later_records_confirm_it() {
 }
 
 #[test]
+fn a_gap_that_ends_in_the_future_needs_many_more_records_to_confirm_it() {
+    for partitions in [1, 3] {
+        let mut rig = Rig::new(partitions);
+        let send = |rig: &mut Rig, times: std::ops::Range<i64>| {
+            for time in times {
+                rig.push((time % i64::from(partitions)) as u32, [time]);
+            }
+            rig.quiet(0..partitions);
+        };
+        send(&mut rig, TODAY - 90..TODAY - 60);
+        send(&mut rig, 99 * YEAR..99 * YEAR + 4);
+        send(&mut rig, TODAY - 60..TODAY - 30);
+        assert_eq!((rig.released.len(), rig.late_and_future()), (60, (0, 4)), "{partitions} partitions");
+        send(&mut rig, 99 * YEAR..99 * YEAR + 9);
+        assert_eq!(rig.released.len(), 69, "{partitions} partitions");
+    }
+}
+
+#[test]
+fn a_last_record_minutes_ahead_of_the_clock_does_not_make_live_traffic_late() {
+    let mut rig = Rig::new(1);
+    rig.push(0, (TODAY - 20..TODAY).chain([TODAY + 3000]));
+    rig.quiet([0]);
+    rig.push(0, TODAY..TODAY + 20);
+    rig.quiet([0]);
+    assert_eq!((rig.released.len(), rig.orderer.waiting(), rig.late_and_future()), (40, 1, (0, 0)));
+}
+
+#[test]
+fn records_days_ahead_are_dropped_rather_than_fitted_early_when_memory_is_short() {
+    let mut rig = Rig::new(1);
+    rig.orderer.set_memory_limit(20_000);
+    for start in (0..50_000).step_by(100) {
+        rig.push(0, (start..start + 50).chain([start + 20 * 86_400]).chain(start + 50..start + 100));
+    }
+    rig.quiet([0]);
+    assert_eq!((rig.released.len(), rig.late_and_future().0), (50_000, 0));
+}
+
+#[test]
 fn the_wall_clock_releases_nothing_whichever_way_it_steps() {
     for wall_clock in [0, 100 * YEAR] {
         let mut rig = Rig::new(1);

@@ -4,15 +4,17 @@
 //! and never adds up. An event that is late is still sent, and its lag is reported.
 
 mod clock;
+mod control;
 mod feed;
 mod plan;
 mod report;
 
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use hdrhistogram::Histogram;
 
 pub use self::clock::{Clock, SystemClock};
+pub use self::control::Control;
 pub use self::feed::Feed;
 pub use self::plan::{Pace, Plan, Ramp, Shard};
 pub use self::report::{Percentiles, Report};
@@ -37,15 +39,6 @@ pub trait Sink {
     fn flush(&mut self) -> anyhow::Result<()>;
 }
 
-/// What other threads see of a run, and how they stop it.
-#[derive(Default)]
-pub struct Control {
-    pub stop: AtomicBool,
-    pub sent: AtomicU64,
-    /// How late the last event was.
-    pub lag: AtomicI64,
-}
-
 /// Runs until the plan or the feed ends, `control` says stop, or the sink fails.
 pub fn run(
     feed: Feed,
@@ -65,7 +58,7 @@ pub fn run(
     };
     let result = run.send_all(clock, sink, control).and_then(|()| sink.flush());
     let elapsed = clock.now().max(0);
-    control.sent.store(run.sent, Relaxed);
+    control.report(run.sent);
     let unsent = if result.is_ok() { run.count_unsent(elapsed, clock) } else { None };
     let report = Report::new(run.feed.seed(), run.sent, seconds(elapsed));
     let target_rate = plan.mean_rate(run.feed.mean_rate(), seconds(elapsed.min(run.deadline)));
@@ -97,7 +90,7 @@ impl Run<'_> {
             let wake_at = due.unwrap_or(0).min(self.deadline);
             if wake_at > now || self.drawn.is_multiple_of(EVENTS_PER_READING) {
                 now = clock.now();
-                control.sent.store(self.sent, Relaxed);
+                control.report(self.sent);
                 let grace = if due.is_some() { GRACE } else { 0 };
                 if control.stop.load(Relaxed) || now.saturating_sub(grace) >= self.deadline {
                     break;

@@ -71,6 +71,16 @@ fn events_that_wait_to_be_ordered_at_a_crash_are_counted_once() {
 }
 
 #[test]
+fn a_first_run_from_the_latest_offset_fixes_its_start_at_once() {
+    let ((_cluster, topic), state) = (Topic::mock(1, 1), tempfile::tempdir().unwrap());
+    let flags = ["--state-dir", text(state.path()), "--start", "latest"];
+    topic.send(&chatter(0..10));
+    Daemon::start(&topic, &flags).wait_for_status("a checkpoint", |status| status["checkpoint"].is_string());
+    topic.send(&chatter(10..30));
+    Daemon::start(&topic, &flags).settle(20);
+}
+
+#[test]
 fn a_restart_keeps_the_pseudonyms_and_serves_while_the_broker_is_down() {
     let ((cluster, topic), state) = (Topic::mock(1, 2), tempfile::tempdir().unwrap());
     topic.send(&chatter(0..500));

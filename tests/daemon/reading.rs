@@ -113,6 +113,8 @@ fn ten_events_appear_despite_empty_partitions_and_then_only_earlier_ones_are_lat
     topic.send_to(7, &[(EPOCH + 9, "a".into(), "b".into()), (EPOCH + 8, "a".into(), "b".into())]);
     daemon.settle(12);
     assert_matches(&daemon.snapshot(), &serde_json::json!({"events": 11, "dropped": {"late": 1}}), "snapshot");
+    topic.send_to(7, &chatter(-100..0));
+    daemon.wait_for_log("most recent events are late");
 }
 
 #[test]

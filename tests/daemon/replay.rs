@@ -12,7 +12,7 @@ use tempfile::NamedTempFile;
 
 use crate::common::daemon::Daemon;
 use crate::common::kafka::Topic;
-use crate::common::{Run, assert_matches, motifd};
+use crate::common::{Run, assert_matches, motifd, wait_for};
 use crate::{chatter, text};
 
 fn events_file() -> NamedTempFile {
@@ -105,6 +105,9 @@ fn a_lost_record_or_an_unreachable_broker_is_a_failure() {
     let ((cluster, topic), file) = (Topic::mock(1, 1), events_file());
     cluster.request_errors(RDKafkaApiKey::Produce, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED]);
     assert!(replay(&file, "--unpaced --count 10").args(topic.flags()).fails(1).contains("records were lost"));
+    cluster.request_errors(RDKafkaApiKey::Produce, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED]);
+    let closed_pipe = std::io::pipe().unwrap().1;
+    replay(&file, "--unpaced --count 10 --json").args(topic.flags()).stdout(closed_pipe).fails(1);
     cluster.broker_down(1).unwrap();
     assert!(replay(&file, "--count 10").args(topic.flags()).fails(1).contains("cannot reach Kafka"));
 }
@@ -132,6 +135,16 @@ fn a_closed_pipe_ends_the_run_quietly_and_ctrl_c_ends_it_with_a_report() {
             assert_eq!(serde_json::from_slice::<Value>(&output.stderr).unwrap()["sent"], received);
         }
     }
+}
+
+#[test]
+fn a_pipe_that_nobody_reads_is_reported_as_lag_and_does_not_outlast_a_signal() {
+    let (file, log) = (events_file(), NamedTempFile::new().unwrap());
+    let mut child =
+        replay(&file, "--rate 50000 --steady").stdout(Stdio::piped()).stderr(log.reopen().unwrap()).spawn().unwrap();
+    wait_for("the warning", || fs::read_to_string(&log).unwrap().contains("FALLING BEHIND").then_some(()));
+    Command::new("kill").arg(child.id().to_string()).ok();
+    assert_eq!(child.wait().unwrap().code(), Some(130));
 }
 
 #[test]

@@ -3,12 +3,13 @@
 mod progress;
 mod sinks;
 
+use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::bail;
+use anyhow::{Context, bail};
 
 use self::progress::Progress;
 use self::sinks::{Key, StreamSink, TopicSink};
@@ -155,6 +156,14 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
     let destination =
         wants_kafka.then(|| anyhow::Ok((args.kafka.connection()?, args.kafka.topic()?.to_owned()))).transpose()?;
+    if let Some(path) = args.report.as_ref().filter(|path| !is_standard(path)) {
+        // Better now than after a run of hours.
+        File::options()
+            .create(true)
+            .append(true)
+            .open(path)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
     if plan.shard.count > 1 {
         args.generation.seed.get_or_insert(0);
         if !args.source.servers.server.is_empty() {
@@ -238,16 +247,15 @@ fn conclude(args: &Args, report: &Report, first_error: Option<String>) -> anyhow
         );
     }
     let json = serde_json::to_string(report)? + "\n";
+    let saved = args.report.as_ref().map_or(Ok(()), |path| write_to(path, |out| Ok(out.write_all(json.as_bytes())?)));
     let standard_output_is_free =
         args.kafka.topic.is_some() || args.output.as_deref().is_some_and(|path| !is_standard(path));
-    match (args.json, standard_output_is_free) {
-        (true, true) => print_json(report)?,
-        (true, false) => std::io::stderr().write_all(json.as_bytes())?,
-        (false, _) => write!(std::io::stderr(), "{report}")?,
-    }
-    if let Some(path) = &args.report {
-        write_to(path, |out| Ok(out.write_all(json.as_bytes())?))?;
-    }
+    let shown = match (args.json, standard_output_is_free) {
+        (true, true) => print_json(report),
+        (true, false) => std::io::stderr().write_all(json.as_bytes()).map_err(Into::into),
+        (false, _) => write!(std::io::stderr(), "{report}").map_err(Into::into),
+    };
+    // This comes first, since a closed pipe is no failure and would hide it.
     if report.failed > 0 {
         let reason = first_error.unwrap_or_else(|| "no answer".to_owned());
         bail!(
@@ -255,5 +263,5 @@ fn conclude(args: &Args, report: &Report, first_error: Option<String>) -> anyhow
             format_count(report.failed)
         );
     }
-    Ok(())
+    saved.and(shown)
 }

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::cli::signals::StopSignals;
 use crate::event::MILLISECOND;
-use crate::replay::{Control, Plan};
+use crate::replay::{Control, Pace, Plan};
 use crate::units::{format_count, format_span};
 
 const REFRESH: Duration = Duration::from_millis(500);
@@ -18,6 +18,9 @@ const REFRESH: Duration = Duration::from_millis(500);
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 const LAG_WORTH_A_WARNING: i64 = 250 * MILLISECOND;
+
+/// After a signal, a write that has been stuck for this long is not waited for.
+const BLOCKED_FOR_GOOD: i64 = 3000 * MILLISECOND;
 
 /// What a shell reports for a command ended by Ctrl-C.
 const INTERRUPTED: i32 = 130;
@@ -39,6 +42,7 @@ impl Progress {
             control: control.clone(),
             line: line.clone(),
             plan: plan.to_string(),
+            is_paced: plan.pace != Pace::Unpaced,
             logs: !io::stderr().is_terminal(),
         };
         std::thread::Builder::new()
@@ -62,6 +66,7 @@ struct Watcher {
     control: Arc<Control>,
     line: ProgressBar,
     plan: String,
+    is_paced: bool,
     logs: bool,
 }
 
@@ -77,7 +82,13 @@ impl Watcher {
             if self.line.is_finished() {
                 continue;
             }
-            let (sent, lag) = (self.control.sent.load(Relaxed), self.control.lag.load(Relaxed));
+            let (sent, lag) = (self.control.sent(), self.control.lag());
+            if self.control.stop.load(Relaxed) && self.control.blocked_for() > BLOCKED_FOR_GOOD {
+                tracing::error!(
+                    "stopping without a report: the destination takes no more events, and some were not delivered"
+                );
+                std::process::exit(INTERRUPTED);
+            }
             let rate = (sent - sent_before) as f64 / refreshed.elapsed().as_secs_f64();
             (sent_before, refreshed) = (sent, Instant::now());
             let message = format!(
@@ -87,7 +98,7 @@ impl Watcher {
                 format_span(lag),
                 self.plan
             );
-            if lag > LAG_WORTH_A_WARNING && warned.is_none_or(|at| at.elapsed() >= LOG_INTERVAL) {
+            if self.is_paced && lag > LAG_WORTH_A_WARNING && warned.is_none_or(|at| at.elapsed() >= LOG_INTERVAL) {
                 warned = Some(Instant::now());
                 let lag = format_span(lag);
                 self.line.suspend(|| {

@@ -145,6 +145,8 @@ impl Args {
             topic,
             scope: self.scope,
             start: match self.start {
+                // A partition may reach this daemon much later, and its records of the meantime are wanted.
+                StartAt::Fixed(Start::Latest) if self.scope == Scope::Partition => Start::At(wall_clock()),
                 StartAt::Fixed(start) => start,
                 StartAt::OneWindowAgo => params.window.map_or(Start::Earliest, window_ago),
             },

@@ -52,7 +52,7 @@ pub struct ReadState {
 pub struct Position {
     pub next: i64,
     pub last: Option<Fingerprint>,
-    /// Chosen by this process and not yet read from, so retention passing it loses nothing.
+    /// Chosen a moment ago and not yet read from, so retention passing it loses nothing.
     #[serde(skip)]
     pub is_new: bool,
 }

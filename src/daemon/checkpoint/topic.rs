@@ -69,6 +69,13 @@ impl Scan {
     }
 }
 
+/// Where a fit's checkpoints may be: first where they belong now, then where they belonged when
+/// the state topic had fewer partitions.
+fn places(slot: u32, partitions: u32) -> impl Iterator<Item = u32> {
+    let mut seen = BTreeSet::new();
+    (1..=partitions).rev().map(move |count| slot % count).filter(move |&place| seen.insert(place))
+}
+
 impl TopicStore {
     pub(super) fn open(
         settings: &Settings,
@@ -77,15 +84,34 @@ impl TopicStore {
         stop: &dyn Fn() -> bool,
     ) -> anyhow::Result<(Self, Vec<Candidate>)> {
         ensure_compacted_topic(&settings.connection, topic, fit.partition().map_or(1, |_| origin.partitions))?;
-        let log = StateLog::open(&settings.connection, topic, fit.partition().unwrap_or(0))?;
+        let mut log = StateLog::open(&settings.connection, topic)?;
         let scope = fit.partition().map_or_else(|| "topic".to_owned(), |number| number.to_string());
         let prefix = format!("motifd/{}/{}/{scope}/", settings.group, settings.topic);
-        let mut scan = Scan::default();
-        log.scan(&settings.group, stop, |key, value| {
-            if let Some(key) = str::from_utf8(key).ok().and_then(|key| key.strip_prefix(&prefix)) {
-                scan.apply(key, value);
+        let (mut scan, mut of_other_group) = (Scan::default(), None);
+        let (slot, same_fit) = (fit.partition().unwrap_or(0), format!("/{}/{scope}/", settings.topic));
+        for partition in places(slot, log.partitions) {
+            log.partition = partition;
+            log.scan(&settings.group, stop, |key, value| {
+                let key = String::from_utf8_lossy(key);
+                match key.strip_prefix(&prefix) {
+                    Some(key) => scan.apply(key, value),
+                    None if value.is_some() && key.contains(&same_fit) => of_other_group = Some(key.into_owned()),
+                    None => {}
+                }
+            })?;
+            if !scan.0.is_empty() {
+                break;
             }
-        })?;
+        }
+        if scan.0.is_empty() {
+            log.partition = slot % log.partitions;
+            if let Some(key) = of_other_group {
+                tracing::warn!(
+                    "starting afresh: the state topic has a checkpoint {key:?}, but none for --group {}",
+                    settings.group
+                );
+            }
+        }
         let (known, whole) = (scan.keys(), scan.into_whole());
         let found = whole.iter().map(|(id, _)| id.clone()).collect();
         let candidate = |(id, chunks): (String, Vec<Vec<u8>>)| Candidate {
@@ -167,6 +193,12 @@ impl Write for Chunks<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn checkpoints_are_also_sought_where_a_smaller_state_topic_had_them() {
+        assert!(places(5, 8).eq([5, 0, 1, 2]));
+        assert!(places(0, 8).eq([0]));
+    }
 
     #[test]
     fn only_whole_checkpoints_count_and_a_stale_one_ranks_below_a_newer() {

@@ -1,7 +1,6 @@
 //! One `StreamEvents` call: a replay on a thread of its own, which only its own client can block.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::anyhow;
 use tokio::runtime::Handle;
@@ -76,7 +75,7 @@ impl Sink for Batches<'_> {
     #[inline]
     fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
         if self.events.is_empty() {
-            self.lag_seconds = seconds(self.control.lag.load(Relaxed));
+            self.lag_seconds = seconds(self.control.lag());
         }
         self.bytes += EVENT_BYTES + event.source.len() + event.target.len();
         self.events.push(proto::Event {

@@ -77,9 +77,9 @@ impl Streams {
         let describe = |id: u64, stream: &Running| StreamStatus {
             id,
             description: stream.description.clone(),
-            events_sent: stream.control.sent.load(Relaxed),
+            events_sent: stream.control.sent(),
             age_seconds: stream.began.elapsed().as_secs_f64(),
-            lag_seconds: seconds(stream.control.lag.load(Relaxed)),
+            lag_seconds: seconds(stream.control.lag()),
         };
         let mut streams: Vec<_> = self.running.iter().map(|entry| describe(*entry.key(), entry.value())).collect();
         streams.sort_by_key(|stream| stream.id);
@@ -115,6 +115,6 @@ impl Drop for Registration {
     fn drop(&mut self) {
         self.control.stop.store(true, Relaxed);
         self.daemon.streams.running.remove(&self.id);
-        self.daemon.streams.sent_by_ended_streams.fetch_add(self.control.sent.load(Relaxed), Relaxed);
+        self.daemon.streams.sent_by_ended_streams.fetch_add(self.control.sent(), Relaxed);
     }
 }

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::bail;
 
 use super::Context;
+use super::recent::Recent;
 use crate::codec::{RecordDecoder, Reject};
 use crate::daemon::checkpoint::ReadState;
 use crate::daemon::problems::Kind;
@@ -16,9 +17,6 @@ use crate::kafka::{Fetched, SYNTHETIC_HEADER};
 const LOG_BURST: u32 = 10;
 const LOG_PERIOD: Duration = Duration::from_secs(60);
 
-/// The share of unreadable records is taken over about this many of the latest.
-const RECENT_RECORDS: u32 = 1000;
-
 pub enum Decoded {
     Done,
     /// The schema registry is down, so the record must be offered again.
@@ -27,8 +25,7 @@ pub enum Decoded {
 
 pub struct Decoding {
     pub decoder: RecordDecoder,
-    recent_good: u32,
-    recent_bad: u32,
+    recent: Recent,
     /// What the latest unreadable record that was examined does hold.
     explanation: Option<(Instant, String)>,
     log_period_began: Instant,
@@ -40,8 +37,7 @@ impl Decoding {
     pub fn new(decoder: RecordDecoder) -> Self {
         Self {
             decoder,
-            recent_good: 0,
-            recent_bad: 0,
+            recent: Recent::default(),
             explanation: None,
             log_period_began: Instant::now(),
             logged: 0,
@@ -63,7 +59,7 @@ impl Decoding {
             state.dropped.add(Cause::Synthetic, 1);
         } else {
             match self.decoder.decode(fetched.record, batch) {
-                Ok(()) => self.recent_good += 1,
+                Ok(()) => self.recent.good += 1,
                 Err(Reject::Retry(reason)) => {
                     self.is_postponed = true;
                     context.raise(
@@ -103,7 +99,7 @@ impl Decoding {
                 "partition {partition} has a bad record at offset {offset}: {detail}; without --strict it would be counted and skipped"
             );
         }
-        self.recent_bad += 1;
+        self.recent.bad += 1;
         if self.explanation.as_ref().is_none_or(|(at, _)| at.elapsed() > Duration::from_secs(1)) {
             self.explanation = Some((Instant::now(), format!("{detail}; {}", self.decoder.explain(fetched.record))));
         }
@@ -121,11 +117,9 @@ impl Decoding {
 
     /// Raises or clears the problem that almost nothing can be read.
     pub(super) fn review(&mut self, context: &Context, has_news: bool) {
-        while self.recent_good + self.recent_bad > 2 * RECENT_RECORDS {
-            (self.recent_good, self.recent_bad) = (self.recent_good / 2, self.recent_bad / 2);
-        }
+        let is_hopeless = self.recent.is_mostly_bad(3, 9);
         match &self.explanation {
-            Some((_, explanation)) if self.recent_bad >= 3 && self.recent_bad >= 9 * self.recent_good => {
+            Some((_, explanation)) if is_hopeless => {
                 if has_news {
                     context.raise(Kind::Unreadable, format!("almost no record can be read: {explanation}"));
                 }

@@ -98,8 +98,8 @@ impl FitHandle {
         self.work.blocking_send(work).map_err(|_| anyhow::anyhow!("the fitting thread has ended"))
     }
 
-    pub(super) fn set_checkpointed_at(&self, time: Option<Nanos>) {
-        lock(&self.status).checkpointed_at = time;
+    pub(super) fn set_checkpointed_at(&self, time: Nanos) {
+        lock(&self.status).checkpointed_at = Some(time);
     }
 }
 

@@ -7,6 +7,7 @@ mod decoding;
 mod fitting;
 mod offsets;
 mod reading;
+mod recent;
 mod saving;
 
 use std::sync::atomic::Ordering::Relaxed;

@@ -10,13 +10,15 @@ use anyhow::Context as _;
 use super::decoding::{Decoded, Decoding};
 use super::fitting::{FitHandle, ReadStatus, Work};
 use super::offsets::{self, Halt};
-use super::saving::Saver;
+use super::recent::Recent;
+use super::saving::{Revision, Saver};
 use super::{COMMIT_INTERVAL, Context, Ending};
 use crate::codec::RecordDecoder;
 use crate::daemon::FitId;
 use crate::daemon::checkpoint::{Fingerprint, ReadState};
 use crate::daemon::problems::Kind;
 use crate::daemon::topic::TopicView;
+use crate::dropped::Cause;
 use crate::event::{EventBatch, wall_clock};
 use crate::kafka::{Flow, ReadError, TopicReader};
 use crate::order::Orderer;
@@ -46,21 +48,18 @@ pub struct Reading {
     /// The partitions that are being fetched. Any other is located, and its last record checked, first.
     assigned: BTreeSet<u32>,
     view: Option<Arc<TopicView>>,
-    checkpoints: Option<Checkpoints>,
+    saver: Option<Saver>,
     last_commit: Instant,
-    /// Records read and releases forced, at the last tick.
-    at_last_tick: (u64, u64),
+    at_last_tick: Counts,
+    lateness: Recent,
 }
 
-struct Checkpoints {
-    saver: Saver,
-    last_began: Instant,
-    /// The [`Reading::revision`] being stored, and the one last stored.
-    in_flight: Option<Revision>,
-    stored: Option<Revision>,
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    events: u64,
+    late: u64,
+    forced_releases: u64,
 }
-
-type Revision = (u64, u64, i64, usize);
 
 impl Reading {
     pub(super) fn new(
@@ -82,13 +81,16 @@ impl Reading {
             reader: None,
             assigned: BTreeSet::new(),
             view: None,
-            checkpoints: None,
+            saver,
             last_commit: Instant::now(),
-            at_last_tick: (0, 0),
+            at_last_tick: Counts::default(),
+            lateness: Recent::default(),
         };
-        let stored = Some(reading.revision());
-        reading.checkpoints =
-            saver.map(|saver| Checkpoints { saver, last_began: Instant::now(), in_flight: None, stored });
+        reading.at_last_tick = reading.counts();
+        let restored = reading.revision();
+        if let Some(saver) = reading.saver.as_mut().filter(|_| restored != Revision::default()) {
+            saver.resume_from(restored);
+        }
         // A snapshot must not overtake the restored counts.
         let _ = reading.publish();
         reading
@@ -99,7 +101,10 @@ impl Reading {
         let result = match outcome {
             Ok(Ending::Checkpoint) => self.last_checkpoint(),
             Ok(Ending::Discard) => Ok(()),
-            Err(Halt::Interrupted(error)) => self.last_checkpoint().and(Err(error)),
+            Err(Halt::Interrupted(error)) => {
+                self.last_checkpoint().unwrap_or_else(|failure| tracing::error!("{failure:#}"));
+                Err(error)
+            }
             Err(Halt::Foreign(error)) => Err(error),
         };
         if let Some(reader) = self.reader.take() {
@@ -123,7 +128,10 @@ impl Reading {
                 self.orderer.wanted(self.context.daemon.now()).filter(|partition| self.assigned.contains(partition)),
             );
             for partition in wanted.drain(..) {
-                self.read_partition(partition)?;
+                // A schema registry that does not answer can make each turn slow.
+                if self.context.ending().is_none() {
+                    self.read_partition(partition)?;
+                }
             }
             let is_tick = Instant::now() >= next_tick;
             if is_tick {
@@ -196,8 +204,9 @@ impl Reading {
         for (partition, passed) in reader.positions() {
             self.state.positions.entry(partition).and_modify(|position| position.next = position.next.max(passed));
         }
-        for (&partition, position) in &self.state.positions {
+        for (&partition, position) in &mut self.state.positions {
             let is_at_end = view.ends.get(&partition).is_some_and(|&end| position.next >= end);
+            position.is_new &= !is_at_end;
             self.orderer.set_read_to_end(partition, is_at_end.then_some(view.as_of));
         }
         Ok(())
@@ -243,34 +252,56 @@ impl Reading {
     }
 
     fn attend_to_timers(&mut self) -> anyhow::Result<()> {
-        let (daemon, id) = (self.context.daemon.clone(), self.context.id);
-        self.orderer.set_memory_limit(daemon.memory_shares().waiting);
-        let (records, forced_releases) =
-            std::mem::replace(&mut self.at_last_tick, (self.state.records, self.orderer.forced_releases()));
-        self.decoding.review(&self.context, records != self.state.records);
-        if forced_releases != self.orderer.forced_releases() {
-            let message = "too many events wait to be ordered, so some are fitted early and others may be late; lower --lateness or raise --max-memory";
-            self.context.raise(Kind::Backlog, message.to_owned());
-        }
-        [Kind::Fetch, Kind::Backlog]
-            .into_iter()
-            .for_each(|kind| daemon.problems.clear_if_older(kind, id, PROBLEM_LINGERS));
+        self.orderer.set_memory_limit(self.context.daemon.memory_shares().waiting);
+        self.review_input();
         if self.last_commit.elapsed() >= COMMIT_INTERVAL {
             self.commit();
         }
         self.publish()?;
-
-        let Some(checkpoints) = &mut self.checkpoints else { return Ok(()) };
-        let is_due = checkpoints.last_began.elapsed() >= daemon.settings.checkpoint_interval;
-        if let Ok(result) = checkpoints.saver.results.try_recv() {
-            match self.finish_checkpoint(result) {
-                Ok(()) => daemon.problems.clear(Kind::Checkpoint, id),
-                Err(error) => self
-                    .context
-                    .raise(Kind::Checkpoint, format!("{error:#}; fitting goes on, and the last checkpoint is intact")),
+        match self.saver.as_mut().and_then(Saver::poll) {
+            Some(Ok(())) => {
+                self.fit.set_checkpointed_at(wall_clock());
+                self.context.daemon.problems.clear(Kind::Checkpoint, self.context.id);
             }
+            Some(Err(error)) => self
+                .context
+                .raise(Kind::Checkpoint, format!("{error:#}; fitting goes on, and the last checkpoint is intact")),
+            None => {}
         }
-        if is_due { self.begin_checkpoint() } else { Ok(()) }
+        self.checkpoint_after(self.context.daemon.settings.checkpoint_interval)
+    }
+
+    fn counts(&self) -> Counts {
+        Counts {
+            events: self.state.events,
+            late: self.orderer.dropped().get(Cause::Late),
+            forced_releases: self.orderer.forced_releases(),
+        }
+    }
+
+    /// Raises or clears the problems of input that is read and yet not fitted well.
+    fn review_input(&mut self) {
+        let (before, now) = (self.at_last_tick, self.counts());
+        let (context, problems) = (&self.context, &self.context.daemon.problems);
+        self.at_last_tick = now;
+        self.decoding.review(context, now.events > before.events);
+        self.lateness.bad += now.late - before.late;
+        self.lateness.good += (now.events - before.events).saturating_sub(now.late - before.late);
+        if !self.lateness.is_mostly_bad(20, 1) {
+            problems.clear(Kind::Late, context.id);
+        } else if now.late > before.late {
+            let message = "most recent events are late. Raise --lateness; or, if wrongly stamped records have carried the \
+                           watermarks in the status ahead, start again with a new state and --start latest";
+            context.raise(Kind::Late, message.to_owned());
+        }
+        if now.forced_releases > before.forced_releases {
+            let message = "too many events wait to be ordered, so some are fitted early and others may be late; lower \
+                           --lateness or raise --max-memory";
+            context.raise(Kind::Backlog, message.to_owned());
+        }
+        [Kind::Fetch, Kind::Backlog]
+            .into_iter()
+            .for_each(|kind| problems.clear_if_older(kind, context.id, PROBLEM_LINGERS));
     }
 
     /// Under `--scope partition` only the group's member may commit.
@@ -314,19 +345,23 @@ impl Reading {
         })))
     }
 
-    /// Differs whenever a checkpoint would.
     fn revision(&self) -> Revision {
-        let offsets = self.state.positions.values().fold(0, |sum: i64, position| sum.wrapping_add(position.next));
-        (self.state.records, self.orderer.waiting() + self.orderer.set_aside(), offsets, self.state.positions.len())
+        let offsets =
+            self.state.positions.values().fold(0, |sum: u64, position| sum.wrapping_add(position.next as u64));
+        [
+            self.state.records,
+            self.orderer.waiting() + self.orderer.set_aside(),
+            offsets,
+            self.state.positions.len() as u64,
+        ]
     }
 
-    fn begin_checkpoint(&mut self) -> anyhow::Result<()> {
-        let revision = Some(self.revision());
-        let Some(checkpoints) = self.checkpoints.as_mut().filter(|c| c.in_flight.is_none() && c.stored != revision)
-        else {
+    /// Begins a checkpoint if `interval` has passed since the last and something has changed.
+    fn checkpoint_after(&mut self, interval: Duration) -> anyhow::Result<()> {
+        let revision = self.revision();
+        if !self.saver.as_mut().is_some_and(|saver| saver.begin(revision, interval)) {
             return Ok(());
-        };
-        (checkpoints.in_flight, checkpoints.last_began) = (revision, Instant::now());
+        }
         let state = ReadState {
             order: self.orderer.state().clone(),
             decisions: self.decoding.decoder.decisions(),
@@ -335,28 +370,12 @@ impl Reading {
         self.fit.send(Work::Checkpoint(Box::new(state)))
     }
 
-    fn finish_checkpoint(&mut self, result: anyhow::Result<()>) -> anyhow::Result<()> {
-        let Some(checkpoints) = &mut self.checkpoints else { return result };
-        let revision = checkpoints.in_flight.take();
-        result?;
-        checkpoints.stored = revision;
-        self.fit.set_checkpointed_at(Some(wall_clock()));
-        Ok(())
-    }
-
-    fn await_checkpoint(&mut self) -> anyhow::Result<()> {
-        let Some(checkpoints) = self.checkpoints.as_ref().filter(|checkpoints| checkpoints.in_flight.is_some()) else {
-            return Ok(());
-        };
-        let result = checkpoints.saver.results.recv().context("the checkpoint thread has ended")?;
-        self.finish_checkpoint(result)
-    }
-
     fn last_checkpoint(&mut self) -> anyhow::Result<()> {
         self.commit();
         // Whether an earlier one failed no longer matters.
-        let _ = self.await_checkpoint();
-        self.begin_checkpoint()?;
-        self.await_checkpoint().context("the last checkpoint failed; the next start reads on from the one before")
+        self.saver.as_mut().and_then(Saver::wait);
+        self.checkpoint_after(Duration::ZERO)?;
+        let result = self.saver.as_mut().and_then(Saver::wait).unwrap_or(Ok(()));
+        result.context("the last checkpoint failed; the next start reads on from the one before")
     }
 }
