@@ -40,8 +40,10 @@ fn intern_only(workload: &Workload) -> usize {
 
 pub fn shared_datasets() {
     const DRAWN: usize = 2_000_000;
-    for name in ["CollegeMsg", "email-Eu-star", "email-Eu-core", "mathoverflow"] {
-        let Some(workload) = Workload::shared(name) else { return };
+    let names = ["CollegeMsg", "email-Eu-star", "email-Eu-core", "mathoverflow"];
+    let shared = names.into_iter().filter_map(|name| Some((name, Workload::shared(name)?)));
+    // The literal algorithm slows with the number of open processes, of which those have few.
+    for (name, workload) in shared.chain([("busy simulated topic", Workload::chat(50_000, 100_000))]) {
         let fit = median_seconds(21, || workload.fit(Params::default()));
         let intern = median_seconds(21, || intern_only(&workload));
         let mut distinct: Vec<Event> = workload.events().filter(|event| event.source != event.target).collect();

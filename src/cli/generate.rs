@@ -2,6 +2,8 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::mpsc;
+use std::{iter, thread};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -13,6 +15,7 @@ use crate::generate::{GenerateError, Generator, Ids, Method, Options};
 use crate::motif::Motif;
 use crate::usage::usage;
 
+const BATCH_EVENTS: usize = 2048;
 const CHUNK_BYTES: usize = 256 << 10;
 
 /// Fewer events than this are written before a progress bar could be read.
@@ -94,19 +97,31 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     write_to(&args.output, |out| write_events(generator, encoder, out))
 }
 
-fn write_events(generator: Generator, mut encoder: Encoder, out: &mut dyn Write) -> anyhow::Result<()> {
+/// Draws on one thread while this one encodes and writes.
+fn write_events(mut generator: Generator, mut encoder: Encoder, out: &mut dyn Write) -> anyhow::Result<()> {
     let progress = progress_bar((generator.mean_rate() * seconds(generator.period())) as u64)?;
     let names = generator.names();
-    let mut chunk = encoder.preamble().to_vec();
-    for (count, event) in (1..).zip(generator) {
-        encoder.encode(names.event(event), &mut chunk)?;
-        if chunk.len() >= CHUNK_BYTES {
-            out.write_all(&chunk)?;
-            chunk.clear();
-            progress.set_position(count);
+    out.write_all(encoder.preamble())?;
+    thread::scope(|scope| {
+        let (sender, batches) = mpsc::sync_channel::<Vec<_>>(4);
+        scope.spawn(move || {
+            let draw =
+                || Some(generator.by_ref().take(BATCH_EVENTS).collect()).filter(|batch: &Vec<_>| !batch.is_empty());
+            iter::from_fn(draw).try_for_each(|batch| sender.send(batch))
+        });
+        let mut bytes = Vec::new();
+        for batch in batches {
+            for &event in &batch {
+                encoder.encode(names.event(event), &mut bytes)?;
+                if bytes.len() >= CHUNK_BYTES {
+                    out.write_all(&bytes)?;
+                    bytes.clear();
+                }
+            }
+            progress.inc(batch.len() as u64);
         }
-    }
-    Ok(out.write_all(&chunk)?)
+        Ok(out.write_all(&bytes)?)
+    })
 }
 
 /// Draws only at a terminal.

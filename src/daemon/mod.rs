@@ -93,7 +93,6 @@ pub struct Running {
 
 /// Binds both ports and starts fitting. Kafka need not be up.
 pub async fn start(settings: Settings) -> anyhow::Result<Running> {
-    crate::kafka::silence_header_panics();
     let stores = Stores::open(settings.state.as_ref())?;
     let bind = async |address, flag| {
         TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}; choose another {flag}"))

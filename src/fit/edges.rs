@@ -5,10 +5,11 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 
 use super::census::Census;
-use super::store::Sharded;
+use super::store::{Entry, Sharded};
 use crate::event::Nanos;
 use crate::model::Edge;
 
+#[derive(Clone, Copy)]
 pub struct EdgeState {
     key: u64,
     pub time: Nanos,
@@ -16,6 +17,15 @@ pub struct EdgeState {
     pub pane: u32,
     /// The pane of its last cold event.
     pub cold_pane: u32,
+}
+
+impl Entry for EdgeState {
+    const VACANT: Self = Self { key: u64::MAX, time: Nanos::MIN, pane: Census::NEVER, cold_pane: Census::NEVER };
+
+    #[inline]
+    fn is_vacant(&self) -> bool {
+        self.key == u64::MAX
+    }
 }
 
 /// An entry may outlive its nodes, whose numbers are then reused. That does no harm: its pane has
@@ -29,19 +39,23 @@ pub struct Edges {
 
 impl Edges {
     #[inline]
-    pub fn entry(&mut self, edge: Edge) -> &mut EdgeState {
-        let key = edge.key();
-        let hash = self.hasher.hash_one(key);
-        let new = || EdgeState { key, time: Nanos::MIN, pane: Census::NEVER, cold_pane: Census::NEVER };
-        let shard = self.table.shard_mut(hash);
-        shard.entry(hash, |e| e.key == key, |e| self.hasher.hash_one(e.key)).or_insert_with(new).into_mut()
+    pub fn hash(&self, edge: Edge) -> u64 {
+        self.hasher.hash_one(edge.key())
     }
 
-    /// Reads what [`Edges::entry`] will need. Many such reads in a row miss the cache side by side.
     #[inline]
-    pub fn warm(&mut self, edge: Edge) {
-        let hash = self.hasher.hash_one(edge.key());
-        std::hint::black_box(self.table.shard_mut(hash).iter_hash(hash).next().map(|seen| seen.key));
+    pub fn entry(&mut self, edge: Edge) -> &mut EdgeState {
+        let (key, hash) = (edge.key(), self.hash(edge));
+        let state = self.table.shard(hash).entry(hash, |e| e.key == key, |e| self.hasher.hash_one(e.key));
+        state.key = key;
+        state
+    }
+
+    /// Brings what [`Edges::entry`] will need into the cache. The result means nothing.
+    #[inline]
+    pub fn touch(&mut self, hash: u64) -> u64 {
+        let state = self.table.shard(hash).peek(hash);
+        state.key ^ u64::from(state.cold_pane)
     }
 
     pub fn len(&self) -> usize {
@@ -53,7 +67,7 @@ impl Edges {
     }
 
     pub fn start_sweep(&mut self) {
-        self.unswept_shards = self.table.shards_mut().len();
+        self.unswept_shards = self.table.shards().len();
     }
 
     pub fn is_sweeping(&self) -> bool {
@@ -64,10 +78,9 @@ impl Edges {
     pub fn sweep(&mut self, mut budget: usize, first_pane: u32) {
         while self.is_sweeping() && budget > 0 {
             self.unswept_shards -= 1;
-            let shard = &mut self.table.shards_mut()[self.unswept_shards];
+            let shard = &mut self.table.shards()[self.unswept_shards];
             budget = budget.saturating_sub(shard.len());
-            shard.retain(|edge| edge.pane >= first_pane);
-            Sharded::trim(shard, |edge| self.hasher.hash_one(edge.key));
+            shard.rebuild(|edge| edge.pane >= first_pane, |edge| self.hasher.hash_one(edge.key));
         }
     }
 }

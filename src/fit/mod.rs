@@ -3,6 +3,7 @@
 mod bursts;
 mod census;
 mod edges;
+mod intake;
 mod memory;
 mod nodes;
 mod pane;
@@ -22,8 +23,8 @@ use self::processes::{Expiry, Processes, Waiting};
 pub(crate) use self::state::FitState;
 pub(crate) use self::summary::PendingTally;
 use self::window::{Grid, Window};
-use crate::dropped::{Cause, Dropped, Flaw};
-use crate::event::{Event, MAX_ID_BYTES, Nanos, TIME_RANGE};
+use crate::dropped::{Cause, Dropped};
+use crate::event::Nanos;
 use crate::model::tally::gcd;
 use crate::model::{ColdEvent, Edge, Model, Params, Snapshot};
 
@@ -43,16 +44,6 @@ pub struct Fitter {
     /// An event at or after this time opens a new pane.
     pane_end: Nanos,
     housekeeping: Housekeeping,
-    /// Empty between calls, and kept for its allocation.
-    staged: Vec<Interned>,
-}
-
-const STAGE_EVENTS: usize = 128;
-
-#[derive(Clone, Copy)]
-struct Interned {
-    time: Nanos,
-    edge: Edge,
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -97,14 +88,7 @@ impl Fitter {
             bursts: Bursts::default(),
             pane_end: Nanos::MIN,
             housekeeping: Housekeeping::default(),
-            staged: Vec::new(),
         }
-    }
-
-    /// Fits one event.
-    #[inline]
-    pub fn push(&mut self, event: Event<'_>) {
-        self.extend([event]);
     }
 
     /// The current counts, probabilities and rates. Open processes count as stopped where they stand.
@@ -133,25 +117,7 @@ impl Fitter {
     }
 
     #[inline]
-    fn admit(&self, event: Event<'_>, latest: Nanos) -> Result<(), Cause> {
-        let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
-        if !is_id(event.source) || !is_id(event.target) {
-            Err(Cause::Malformed(Flaw::BadId))
-        } else if !TIME_RANGE.contains(&event.time) {
-            Err(Cause::Malformed(Flaw::BadTime))
-        } else if event.source == event.target && !self.params.bipartite {
-            Err(Cause::SelfLoop)
-        } else if event.time < latest {
-            Err(Cause::Late)
-        } else if event.time == self.progress.now && self.housekeeping.instant_is_full {
-            Err(Cause::OverMemory)
-        } else {
-            Ok(())
-        }
-    }
-
-    #[inline]
-    fn fit(&mut self, Interned { time: now, edge }: Interned) {
+    fn fit(&mut self, now: Nanos, edge: Edge) {
         if now != self.progress.now {
             self.advance_to(now);
         }
@@ -192,42 +158,6 @@ impl Fitter {
 
         self.progress.events_now += 1;
         self.progress.fitted += 1;
-    }
-
-    /// Looks up the ids of the next events, until `staged` is full. Returns whether it is.
-    #[inline]
-    fn stage<'a>(&mut self, events: &mut impl Iterator<Item = Event<'a>>, staged: &mut Vec<Interned>) -> bool {
-        let (mut latest, mut id_bytes) = (self.progress.now, 0);
-        for event in events {
-            if let Err(cause) = self.admit(event, latest) {
-                self.progress.dropped.add(cause, 1);
-                continue;
-            }
-            (latest, id_bytes) = (event.time, id_bytes + event.source.len() + event.target.len());
-            let [source, target] = [(event.source, false), (event.target, self.params.bipartite)]
-                .map(|(id, is_target)| self.nodes.intern(id, is_target));
-            staged.push(Interned { time: event.time, edge: Edge { source, target } });
-            if staged.len() == STAGE_EVENTS {
-                break;
-            }
-        }
-        self.window.current.id_bytes += id_bytes as u64;
-        staged.len() == STAGE_EVENTS
-    }
-
-    fn fit_staged(&mut self, staged: &mut Vec<Interned>) {
-        for &Interned { edge, .. } in staged.iter().take_while(|_| self.housekeeping.outgrew_cache) {
-            self.edges.warm(edge);
-            std::hint::black_box(
-                [edge.source, edge.target].map(|node| self.nodes.states.get(node).map(|state| state.pane)),
-            );
-        }
-        let rounds_before = self.progress.fitted / memory::EVENTS_BETWEEN_CHORES;
-        staged.drain(..).for_each(|event| self.fit(event));
-        // Not sooner, since a sweep could free a node that a staged event refers to.
-        if self.progress.fitted / memory::EVENTS_BETWEEN_CHORES > rounds_before {
-            self.do_chores();
-        }
     }
 
     #[inline]
@@ -284,19 +214,6 @@ impl Fitter {
     fn evict_oldest_pane(&mut self) {
         self.window.evict_oldest();
         self.census.each(Census::evict_pane);
-    }
-}
-
-/// Faster than [`Fitter::push`]: the lookups of many events wait for memory together.
-impl<'a> Extend<Event<'a>> for Fitter {
-    fn extend<I: IntoIterator<Item = Event<'a>>>(&mut self, events: I) {
-        let (mut events, mut staged) = (events.into_iter(), std::mem::take(&mut self.staged));
-        let mut has_more = true;
-        while has_more {
-            has_more = self.stage(&mut events, &mut staged);
-            self.fit_staged(&mut staged);
-        }
-        self.staged = staged;
     }
 }
 

@@ -1,13 +1,14 @@
 //! Ids to node numbers, and what the fitter keeps per node.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 use super::census::Census;
-use super::store::{NONE, Sharded, Slab};
+use super::store::{Entry, NONE, Sharded, Slab};
 use crate::event::Nanos;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -70,31 +71,43 @@ impl Key {
 }
 
 /// A [`Key`] and its node, laid flat to save padding.
-struct Entry {
+#[derive(Clone, Copy)]
+struct Indexed {
     bits: u64,
     shape: u32,
     node: u32,
 }
 
-impl Entry {
+impl Indexed {
     #[inline]
     fn key(&self) -> Key {
         Key { bits: self.bits, shape: self.shape }
     }
 }
 
+impl Entry for Indexed {
+    const VACANT: Self = Self { bits: 0, shape: u32::MAX, node: NONE };
+
+    #[inline]
+    fn is_vacant(&self) -> bool {
+        self.node == NONE
+    }
+}
+
+/// An id that is ready to be looked up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Lookup<'a> {
+    hash: u64,
+    key: Key,
+    id: &'a str,
+}
+
 #[derive(Default)]
 pub struct Nodes {
     pub states: Slab<NodeState>,
-    index: Sharded<Entry>,
+    index: Sharded<Indexed>,
     hasher: RandomState,
     long_id_bytes: usize,
-}
-
-/// Out of line, so that the probe for a short id stays small enough to be inlined.
-#[inline(never)]
-fn has_id(states: &Slab<NodeState>, node: u32, id: &str) -> bool {
-    states.get(node).is_some_and(|state| state.id == id)
 }
 
 fn heap_bytes(id: &SmolStr) -> usize {
@@ -106,62 +119,60 @@ impl Nodes {
     pub fn restore(states: Slab<NodeState>) -> Self {
         let mut nodes = Self::default();
         for (node, state) in states.iter() {
-            nodes.add_to_index(Key::of(&state.id, state.is_target, &nodes.hasher), node);
+            let Lookup { key, hash, .. } = nodes.lookup(&state.id, state.is_target);
+            let place = nodes.index.shard(hash).entry(hash, |_| false, |entry| entry.key().hash(&nodes.hasher));
+            *place = Indexed { bits: key.bits, shape: key.shape, node };
             nodes.long_id_bytes += heap_bytes(&state.id);
         }
         Self { states, ..nodes }
     }
 
-    /// The node's number, which is new if the id is.
-    #[inline(always)]
-    pub fn intern(&mut self, id: &str, is_target: bool) -> u32 {
+    #[inline]
+    pub fn lookup<'a>(&self, id: &'a str, is_target: bool) -> Lookup<'a> {
         let key = Key::of(id, is_target, &self.hasher);
-        let hash = key.hash(&self.hasher);
-        let is_it =
-            |entry: &Entry| entry.key() == key && (id.len() <= SHORT_ID_BYTES || has_id(&self.states, entry.node, id));
-        match self.index.shard_mut(hash).find(hash, is_it) {
-            Some(entry) => entry.node,
-            None => self.add(key, id, is_target),
+        Lookup { id, key, hash: key.hash(&self.hasher) }
+    }
+
+    /// Brings what [`Nodes::intern`] will need into the cache. The result means nothing.
+    #[inline]
+    pub fn touch(&mut self, lookup: &Lookup<'_>) -> u64 {
+        self.index.shard(lookup.hash).peek(lookup.hash).bits
+    }
+
+    /// The node's number, which is new if the id is.
+    #[inline]
+    pub fn intern(&mut self, &Lookup { id, key, hash }: &Lookup<'_>) -> u32 {
+        let has_id = |node| id.len() <= SHORT_ID_BYTES || self.states.get(node).is_some_and(|state| state.id == id);
+        let is_it = |entry: &Indexed| entry.key() == key && has_id(entry.node);
+        let entry = self.index.shard(hash).entry(hash, is_it, |entry| entry.key().hash(&self.hasher));
+        if entry.is_vacant() {
+            let (id, is_target) = (SmolStr::new(id), key.shape % 2 == 1);
+            self.long_id_bytes += heap_bytes(&id);
+            let state =
+                NodeState { id, is_target, pane: Census::NEVER, burst: NONE, waiting: NONE, last_time: never() };
+            *entry = Indexed { bits: key.bits, shape: key.shape, node: self.states.insert(state) };
         }
-    }
-
-    #[inline(never)]
-    fn add(&mut self, key: Key, id: &str, is_target: bool) -> u32 {
-        let id = SmolStr::new(id);
-        self.long_id_bytes += heap_bytes(&id);
-        let node = self.states.insert(NodeState {
-            id,
-            is_target,
-            pane: Census::NEVER,
-            burst: NONE,
-            waiting: NONE,
-            last_time: never(),
-        });
-        self.add_to_index(key, node);
-        node
-    }
-
-    fn add_to_index(&mut self, key: Key, node: u32) {
-        let (hash, entry) = (key.hash(&self.hasher), Entry { bits: key.bits, shape: key.shape, node });
-        self.index.shard_mut(hash).insert_unique(hash, entry, |entry| entry.key().hash(&self.hasher));
+        entry.node
     }
 
     /// Goes on freeing the nodes last seen before `dead_below`, and passes each to `freed`.
     pub fn sweep(&mut self, budget: usize, dead_below: u32, mut freed: impl FnMut(&NodeState)) {
+        let mut dead = Vec::new();
         self.states.sweep(budget, |node, state| {
-            if state.pane >= dead_below {
-                return false;
+            let is_dead = state.pane < dead_below;
+            if is_dead {
+                dead.push((Key::of(&state.id, state.is_target, &self.hasher).hash(&self.hasher), node));
+                self.long_id_bytes -= heap_bytes(&state.id);
+                freed(state);
             }
-            let hash = Key::of(&state.id, state.is_target, &self.hasher).hash(&self.hasher);
-            let shard = self.index.shard_mut(hash);
-            if let Ok(found) = shard.find_entry(hash, |entry| entry.node == node) {
-                found.remove();
-            }
-            Sharded::trim(shard, |entry| entry.key().hash(&self.hasher));
-            self.long_id_bytes -= heap_bytes(&state.id);
-            freed(state);
-            true
+            is_dead
         });
+        for group in dead.chunks(64) {
+            black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.shard(hash).peek(hash).bits));
+            for &(hash, node) in group {
+                self.index.shard(hash).remove(hash, |entry| entry.node == node, |entry| entry.key().hash(&self.hasher));
+            }
+        }
     }
 
     pub fn heap_bytes(&self) -> usize {

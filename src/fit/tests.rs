@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::event::{EventBatch, SECOND};
+use crate::event::{Event, EventBatch, SECOND};
 
 fn restored(fitter: &mut Fitter) -> Fitter {
     let bytes = postcard::to_stdvec(&fitter.freeze()).unwrap();

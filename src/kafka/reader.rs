@@ -12,13 +12,14 @@ use anyhow::Context;
 use rdkafka::consumer::base_consumer::PartitionQueue;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
 use rdkafka::error::RDKafkaErrorCode;
-use rdkafka::message::OwnedMessage;
 use rdkafka::{Offset, TopicPartitionList};
 
+use super::batch::Batches;
+use super::close_within;
 use super::connection::{Connection, Diagnosis};
 use super::probe::{Offsets, Probe, Where};
-use super::{close_within, with_record};
 use crate::codec::Record;
+use crate::event::MILLISECOND;
 
 /// What librdkafka holds for a small fetched record, which its byte limit does not count.
 const QUEUED_RECORD_BYTES: usize = 400;
@@ -44,8 +45,9 @@ pub enum ReadError {
 }
 
 struct Queue {
-    fetched: PartitionQueue<Diagnosis>,
-    held: Option<OwnedMessage>,
+    batches: Batches,
+    /// Keeps the queue split off, and wakes the owner.
+    _split: PartitionQueue<Diagnosis>,
 }
 
 /// Belongs to the thread that assigns the partitions, which is unparked when records arrive.
@@ -84,14 +86,15 @@ impl TopicReader {
     pub fn assign(&mut self, partition: u32, offset: i64) -> anyhow::Result<()> {
         let list = offset_list(&self.topic, &Offsets::from([(partition, offset)]))?;
         if let Some(queue) = self.queues.get_mut(&partition) {
-            queue.held = None;
+            queue.batches.taken.clear();
             self.consumer.incremental_unassign(&list)?;
         } else {
             let split = self.consumer.split_partition_queue(&self.topic, partition as i32);
-            let mut fetched = split.with_context(|| format!("cannot open partition {partition}"))?;
+            let opened = split.zip(Batches::of(&self.consumer, &self.topic, partition));
+            let (mut split, batches) = opened.with_context(|| format!("cannot open partition {partition}"))?;
             let owner = thread::current();
-            fetched.set_nonempty_callback(move || owner.unpark());
-            self.queues.insert(partition, Queue { fetched, held: None });
+            split.set_nonempty_callback(move || owner.unpark());
+            self.queues.insert(partition, Queue { batches, _split: split });
         }
         self.consumer.incremental_assign(&list).with_context(|| format!("cannot read partition {partition}"))
     }
@@ -100,37 +103,40 @@ impl TopicReader {
     #[inline]
     pub fn poll(&mut self, partition: u32, mut visit: impl FnMut(Fetched<'_>) -> Flow) -> Result<(), ReadError> {
         let Some(queue) = self.queues.get_mut(&partition) else { return Ok(()) };
-        if let Some(message) = queue.held.take() {
-            if let Flow::Retry = with_record(&message, &mut visit) {
-                queue.held = Some(message);
+        while let Some(message) = queue.batches.peek() {
+            let timestamp = message.timestamp_millis().map(|millis| millis.saturating_mul(MILLISECOND));
+            let record = Record {
+                key: message.key(),
+                payload: message.payload(),
+                timestamp,
+                header: &|name| message.header(name),
+            };
+            let flow = match message.error() {
+                None => Ok(visit(Fetched { offset: message.offset(), record: &record })),
+                Some(RDKafkaErrorCode::AutoOffsetReset) => Err(ReadError::OutOfRange),
+                Some(code) => Err(ReadError::Other(code.to_string())),
+            };
+            if !matches!(flow, Ok(Flow::Retry)) {
+                queue.batches.taken.pop_front();
             }
-            return Ok(());
-        }
-        while let Some(polled) = queue.fetched.poll(Duration::ZERO) {
-            let message = polled.map_err(|error| match error.rdkafka_error_code() {
-                Some(RDKafkaErrorCode::AutoOffsetReset) => ReadError::OutOfRange,
-                _ => ReadError::Other(error.to_string()),
-            })?;
-            match with_record(&message, &mut visit) {
-                Flow::Next => {}
-                Flow::Enough => break,
-                Flow::Retry => {
-                    queue.held = Some(message.detach());
-                    break;
-                }
+            if !matches!(flow?, Flow::Next) {
+                break;
             }
         }
         Ok(())
     }
 
-    /// The offset after all that polling has passed, transaction markers included.
+    /// The offset after all that polling has passed, transaction markers included. A partition with
+    /// records taken and not yet offered is left out.
     pub fn positions(&self) -> Offsets {
         let list = self.consumer.position().unwrap_or_default();
         let positions = list.elements().into_iter().filter_map(|element| match element.offset() {
             Offset::Offset(offset) => Some((element.partition() as u32, offset)),
             _ => None,
         });
-        positions.filter(|(partition, _)| self.queues.get(partition).is_some_and(|q| q.held.is_none())).collect()
+        positions
+            .filter(|(partition, _)| self.queues.get(partition).is_some_and(|q| q.batches.taken.is_empty()))
+            .collect()
     }
 
     /// Empties the client's own queue, which holds no records but would otherwise grow.

@@ -5,7 +5,7 @@ mod sharded;
 mod slab;
 
 pub use chunked::{Chunked, Shared};
-pub use sharded::Sharded;
+pub use sharded::{Entry, Sharded};
 pub use slab::Slab;
 use wide::u32x8;
 

@@ -1,0 +1,133 @@
+//! Takes fetched records from librdkafka many at a time.
+//!
+//! rdkafka offers only one at a time, with two allocations and three clock readings for each, which
+//! measured as a third of the reading thread's time. It also panics on a header whose name is not UTF-8.
+#![allow(unsafe_code, reason = "rdkafka does not wrap the batch call")]
+
+use std::collections::VecDeque;
+use std::ffi::{CStr, CString, c_void};
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+
+use rdkafka::bindings as c;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::RDKafkaErrorCode;
+use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR as NO_ERROR;
+
+use super::connection::Diagnosis;
+
+const BATCH_RECORDS: usize = 256;
+
+/// The records of one partition whose queue has been split off.
+pub struct Batches {
+    /// Taken from librdkafka and not yet done with. Dropped before the consumer, as they must be.
+    pub taken: VecDeque<Message>,
+    queue: NonNull<c::rd_kafka_queue_t>,
+    _consumer: Arc<BaseConsumer<Diagnosis>>,
+}
+
+// SAFETY: librdkafka's queues and messages may be used from any thread, and these have one owner.
+unsafe impl Send for Batches {}
+
+impl Batches {
+    pub fn of(consumer: &Arc<BaseConsumer<Diagnosis>>, topic: &str, partition: u32) -> Option<Self> {
+        let topic = CString::new(topic).ok()?;
+        // SAFETY: the client and the name are alive for the call.
+        let queue = unsafe {
+            c::rd_kafka_queue_get_partition(consumer.client().native_ptr(), topic.as_ptr(), partition as i32)
+        };
+        Some(Self { taken: VecDeque::new(), queue: NonNull::new(queue)?, _consumer: consumer.clone() })
+    }
+
+    /// The next message, without waiting. It stays next until it is popped from `taken`.
+    #[inline]
+    pub fn peek(&mut self) -> Option<&Message> {
+        if self.taken.is_empty() {
+            let mut batch = [ptr::null_mut(); BATCH_RECORDS];
+            // SAFETY: the queue is alive, and the array has the length given. Each pointer written is ours to destroy.
+            unsafe { c::rd_kafka_consume_batch_queue(self.queue.as_ptr(), 0, batch.as_mut_ptr(), BATCH_RECORDS) };
+            self.taken.extend(batch.into_iter().map_while(NonNull::new).map(Message));
+        }
+        self.taken.front()
+    }
+}
+
+impl Drop for Batches {
+    fn drop(&mut self) {
+        // SAFETY: this gives up the reference that `of` took, once.
+        unsafe { c::rd_kafka_queue_destroy(self.queue.as_ptr()) }
+    }
+}
+
+/// A record, or an error in fetching.
+pub struct Message(NonNull<c::rd_kafka_message_t>);
+
+impl Message {
+    #[inline]
+    fn fields(&self) -> &c::rd_kafka_message_t {
+        // SAFETY: the message is alive until `self` is dropped.
+        unsafe { self.0.as_ref() }
+    }
+
+    /// # Safety
+    ///
+    /// `start` is null, or points at `len` bytes that belong to this message.
+    #[inline]
+    unsafe fn bytes(&self, start: *const c_void, len: usize) -> Option<&[u8]> {
+        // SAFETY: as the caller promises.
+        (!start.is_null()).then(|| unsafe { std::slice::from_raw_parts(start.cast(), len) })
+    }
+
+    #[inline]
+    pub fn error(&self) -> Option<RDKafkaErrorCode> {
+        (self.fields().err != NO_ERROR).then(|| self.fields().err.into())
+    }
+
+    #[inline]
+    pub fn offset(&self) -> i64 {
+        self.fields().offset
+    }
+
+    #[inline]
+    pub fn key(&self) -> Option<&[u8]> {
+        // SAFETY: librdkafka keeps the pointer and the length in step.
+        unsafe { self.bytes(self.fields().key, self.fields().key_len) }
+    }
+
+    #[inline]
+    pub fn payload(&self) -> Option<&[u8]> {
+        // SAFETY: as for the key.
+        unsafe { self.bytes(self.fields().payload, self.fields().len) }
+    }
+
+    #[inline]
+    pub fn timestamp_millis(&self) -> Option<i64> {
+        // SAFETY: the message is alive, and the kind of timestamp need not be asked for.
+        Some(unsafe { c::rd_kafka_message_timestamp(self.0.as_ptr(), ptr::null_mut()) }).filter(|&millis| millis != -1)
+    }
+
+    /// The last header of that name. One without a value reads as empty.
+    #[inline]
+    pub fn header(&self, wanted: &str) -> Option<&[u8]> {
+        let (mut headers, mut name, mut value, mut len) = (ptr::null_mut(), ptr::null(), ptr::null(), 0);
+        // SAFETY: the headers, their names and their values belong to the message, and are read only after success.
+        unsafe {
+            if c::rd_kafka_message_headers(self.0.as_ptr(), &mut headers) != NO_ERROR {
+                return None;
+            }
+            (0..c::rd_kafka_header_cnt(headers)).rev().find(|&index| {
+                c::rd_kafka_header_get_all(headers, index, &mut name, &mut value, &mut len) == NO_ERROR
+                    && CStr::from_ptr(name).to_bytes() == wanted.as_bytes()
+            })?;
+            Some(self.bytes(value, len).unwrap_or_default())
+        }
+    }
+}
+
+impl Drop for Message {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: the message is ours, and is destroyed once.
+        unsafe { c::rd_kafka_message_destroy(self.0.as_ptr()) }
+    }
+}
