@@ -270,3 +270,6 @@ impl Stores {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,87 @@
+//! Files of every released format must go on opening, whole.
+
+use std::fs;
+use std::path::Path;
+
+use super::*;
+use crate::event::{DAY, EventBatch, MINUTE, SECOND};
+use crate::model::{Model, Params};
+use crate::order::{self, Orderer};
+
+const PARAMS: Params = Params { l_max: 4, delta: MINUTE, window: Some(4 * MINUTE), bipartite: false };
+const ORDER: order::Settings = order::Settings { lateness: 5 * SECOND, max_jump: DAY, idle_after: Duration::ZERO };
+
+/// The stored checkpoint had read this many. Its last three were still on probation.
+const READ_BY_CHECKPOINT: usize = 603;
+const ALL: usize = 700;
+
+fn events(range: std::ops::Range<usize>) -> EventBatch {
+    let mut batch = EventBatch::default();
+    for n in range {
+        let time = (n * 2 / 3 + n / 600 * 70) as Nanos * SECOND;
+        let (source, target) = (format!("ü{}", n * n % 23), format!("ü{}", n * 7 % 19));
+        batch.push(crate::Event { time, source: &source, target: &target });
+    }
+    batch
+}
+
+fn model_of_all() -> Model {
+    let (mut fitter, mut all) = (Fitter::new(PARAMS), events(0..ALL));
+    all.sort();
+    fitter.extend(all.iter());
+    fitter.model()
+}
+
+/// The stored sample. One for a new version is made by `make` on the first run, to be committed.
+fn sample(name: &str, make: impl FnOnce(&mut Vec<u8>) -> io::Result<()>) -> Vec<u8> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats").join(name);
+    fs::read(&path).unwrap_or_else(|_| {
+        let mut bytes = Vec::new();
+        make(&mut bytes).and_then(|()| fs::write(&path, bytes)).unwrap();
+        panic!("{name} was missing and has been written; commit it only if its version is new");
+    })
+}
+
+#[test]
+fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
+    let bytes = sample("checkpoint-v1", |out| {
+        let (mut fitter, mut orderer) =
+            (Fitter::new(PARAMS), Orderer::new(ORDER, OrderState::default(), Duration::ZERO));
+        orderer.push(0, events(0..READ_BY_CHECKPOINT), Duration::ZERO);
+        fitter.extend(orderer.release(Duration::ZERO, Nanos::MAX).iter());
+        let last = Some(Fingerprint { offset: 609, timestamp: Some(SECOND), bytes: 40 });
+        let mut reading = ReadState {
+            origin: Some(Origin { cluster_id: "cluster".to_owned(), topic: "topic".to_owned(), partitions: 1 }),
+            positions: [(0, Position { next: 610, last, is_new: false })].into(),
+            records: 604,
+            events: 605,
+            skipped: 6,
+            dropped: Dropped::default(),
+            decisions: [("name".to_owned(), "value".to_owned())].into(),
+            order: orderer.state().clone(),
+        };
+        reading.dropped.add(crate::dropped::Cause::Empty, 2);
+        write(out, &fitter.freeze(), &reading, PseudonymKey([7; 16]))
+    });
+    let Checkpoint { mut fitter, reading, pseudonym_key } =
+        decode(ENVELOPE.open(&bytes).unwrap()).and_then(revive).unwrap();
+    assert_eq!((reading.records, reading.events, reading.skipped, reading.dropped.total()), (604, 605, 6, 2));
+    assert_eq!(
+        (reading.positions[&0].next, reading.positions[&0].last.unwrap().bytes, pseudonym_key.0),
+        (610, 40, [7; 16])
+    );
+    assert_eq!((reading.origin.unwrap().topic.as_str(), reading.decisions["name"].as_str()), ("topic", "value"));
+
+    let mut orderer = Orderer::new(ORDER, reading.order, Duration::ZERO);
+    assert!(orderer.waiting() > 3);
+    orderer.push(0, events(READ_BY_CHECKPOINT..ALL), Duration::ZERO);
+    orderer.set_read_to_end(0, Some(Duration::ZERO));
+    fitter.extend(orderer.release(Duration::ZERO, Nanos::MAX).iter());
+    assert_eq!(fitter.model(), model_of_all());
+}
+
+#[test]
+fn a_version_1_model_opens_whole() {
+    let bytes = sample("model-v1", |out| model_of_all().write_to(out));
+    assert_eq!(Model::from_bytes(&bytes).unwrap(), model_of_all());
+}
