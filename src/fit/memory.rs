@@ -8,8 +8,8 @@ use crate::event::Nanos;
 
 pub const EVENTS_BETWEEN_CHORES: u64 = 1024;
 
-/// A sweep ends before its table has grown by a thirtieth.
-const SWEEP_BUDGET: usize = 64 * EVENTS_BETWEEN_CHORES as usize;
+/// Slots visited in one round of chores, which is a pause of a millisecond or two.
+const SWEEP_BUDGET: usize = 16 * EVENTS_BETWEEN_CHORES as usize;
 
 /// What an event costs when both of its ids are new, without the ids' text.
 const WORST_EVENT_BYTES: u64 = 400;
@@ -100,12 +100,14 @@ impl Fitter {
 
     fn sweep(&mut self) {
         let expiry = self.expiry();
-        self.processes.sweep(SWEEP_BUDGET, expiry);
+        // Over the limit, the tables must not grow much while they are swept.
+        let budget = if self.housekeeping.shedding { 4 * SWEEP_BUDGET } else { SWEEP_BUDGET };
+        self.processes.sweep(budget, expiry);
         // A burst that has been silent since before the window gives way when memory is short.
         let floor = if self.housekeeping.shedding { self.window.start } else { Nanos::MIN };
-        self.bursts.sweep(SWEEP_BUDGET, Expiry { earliest: expiry.earliest.max(floor), ..expiry });
-        self.edges.sweep(SWEEP_BUDGET, self.window.first);
-        self.nodes.sweep(SWEEP_BUDGET / 2, expiry.dead_below, |node| self.processes.forget_list(node.waiting));
+        self.bursts.sweep(budget, Expiry { earliest: expiry.earliest.max(floor), ..expiry });
+        self.edges.sweep(budget, self.window.first);
+        self.nodes.sweep(budget, expiry.dead_below, |node| self.processes.forget_list(node.waiting));
     }
 
     fn is_sweeping(&self) -> bool {
