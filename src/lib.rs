@@ -50,6 +50,7 @@ mod page;
 pub mod proto;
 mod replay;
 mod simulate;
+mod system;
 mod units;
 mod usage;
 

@@ -5,14 +5,16 @@ use std::path::PathBuf;
 use std::sync::mpsc;
 use std::{iter, thread};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::write_to;
 use super::source::ModelSource;
 use crate::codec::{Destination, Encoder, OutputOptions};
 use crate::event::seconds;
-use crate::generate::{GenerateError, Generator, Ids, Method, Options};
+use crate::generate::{GenerateError, Generator, Ids, Method, Options, memory_estimate};
+use crate::model::Model;
 use crate::motif::Motif;
+use crate::system::proc_bytes;
 use crate::usage::usage;
 
 const BATCH_EVENTS: usize = 2048;
@@ -89,9 +91,24 @@ pub fn explain(error: GenerateError) -> anyhow::Error {
     if error == GenerateError::EmptyModel { error.into() } else { usage(error) }
 }
 
+/// A mistyped scale is better refused than left to the system's killer.
+pub fn check_memory(model: &Model, options: &Options) -> anyhow::Result<()> {
+    let needed = memory_estimate(model, options) as u64;
+    match proc_bytes("/proc/meminfo", "MemTotal:") {
+        Some(total) if needed > total => Err(usage(format!(
+            "generating at --scale {} needs about {}, and this machine has {}; lower the scale",
+            options.scale,
+            HumanBytes(needed),
+            HumanBytes(total)
+        ))),
+        _ => Ok(()),
+    }
+}
+
 pub fn run(args: Args) -> anyhow::Result<()> {
     let options = args.generation.options()?;
     let model = args.source.load(options.ids == Ids::Keep)?;
+    check_memory(&model, &options)?;
     let generator = Generator::new(&model, &options).map_err(explain)?;
     let encoder = Encoder::new(&args.layout, &args.source.input, Destination::Stream, generator.resolution())?;
     write_to(&args.output, |out| write_events(generator, encoder, out))

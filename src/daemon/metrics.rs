@@ -11,6 +11,7 @@ use super::problems::Kind;
 use super::{Daemon, FitId};
 use crate::event::seconds;
 use crate::model::tally::Tally;
+use crate::system::proc_bytes;
 
 fn count(name: &'static str, help: &'static str, labels: &[Label], value: u64) {
     describe_counter!(name, help);
@@ -46,8 +47,8 @@ fn record_daemon(daemon: &Daemon) {
     );
     measure("motifd_ready", "1 once the state is restored and the topic reached.", &[], daemon.is_ready());
     measure("motifd_memory_limit_bytes", "The value of --max-memory.", &[], daemon.settings.max_memory as f64);
-    if let Some(bytes) = resident_bytes() {
-        measure("process_resident_memory_bytes", "Resident memory of the process.", &[], bytes);
+    if let Some(bytes) = proc_bytes("/proc/self/status", "VmRSS:") {
+        measure("process_resident_memory_bytes", "Resident memory of the process.", &[], bytes as f64);
     }
     for kind in Kind::ALL {
         let ((is_present, times), labels) = (daemon.problems.describe(kind), [Label::new("kind", kind.name())]);
@@ -169,11 +170,4 @@ fn record_window(labels: &[Label], tally: &Tally) {
             seconds(window.end),
         );
     }
-}
-
-/// Only Linux tells.
-fn resident_bytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?.split_whitespace().next()?;
-    Some(kibibytes.parse::<f64>().ok()? * 1024.0)
 }

@@ -13,7 +13,7 @@ use anyhow::{Context, bail};
 
 use self::progress::Progress;
 use self::sinks::{Key, StreamSink, TopicSink};
-use super::generate::{GenerationArgs, explain};
+use super::generate::{GenerationArgs, check_memory, explain};
 use super::kafka::KafkaArgs;
 use super::output::{is_standard, print_json, write_to};
 use super::source::ModelSource;
@@ -176,6 +176,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     options.endless = true;
     let keep_ids = options.ids == Ids::Keep;
     let model = Arc::new(args.source.load(keep_ids)?);
+    check_memory(&model, &options)?;
     let mut feed = Feed::new(model.clone(), options, &plan).map_err(explain)?;
     if let Some(interval) = args.schedule.follow {
         let servers = args.source.servers.clone();

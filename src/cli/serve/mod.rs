@@ -171,10 +171,7 @@ impl Args {
 
 /// Half leaves as much again for the models of streams and exports.
 pub fn default_max_memory() -> usize {
-    let limit_in = |path| std::fs::read_to_string(path).ok()?.trim().parse::<usize>().ok();
-    let container =
-        limit_in("/sys/fs/cgroup/memory.max").or_else(|| limit_in("/sys/fs/cgroup/memory/memory.limit_in_bytes"));
-    container.map_or(DEFAULT_MAX_MEMORY, |limit| DEFAULT_MAX_MEMORY.min(limit / 2))
+    crate::system::container_memory_limit().map_or(DEFAULT_MAX_MEMORY, |limit| DEFAULT_MAX_MEMORY.min(limit / 2))
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
