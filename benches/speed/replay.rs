@@ -8,8 +8,9 @@ use crate::common::kafka::Topic;
 use crate::common::{self, Run, motifd};
 use crate::daemon::broker;
 
-fn replay(file: &Path, topic: &Topic, flags: &str) -> Value {
-    motifd(["replay", "--seed", "1", "--json", "--fit"]).arg(file).args(topic.flags()).args(flags.split(' ')).json()
+fn replay(file: &Path, topic: Option<&Topic>, flags: &str) -> Value {
+    let destination = topic.map_or(["--format", "json", "-o", "/dev/null"], Topic::flags);
+    motifd(["replay", "--seed", "1", "--json", "--fit"]).arg(file).args(destination).args(flags.split(' ')).json()
 }
 
 pub fn pacing() {
@@ -17,12 +18,15 @@ pub fn pacing() {
     let broker = broker();
     let topic = Topic::create_on(&broker.address(), 6);
     // The broker's compiler would otherwise compete for the cores.
-    replay(&file, &topic, "--rate 100000 --duration 15s");
-    for rate in [1000, 100_000] {
-        let report = replay(&file, &topic, &format!("--rate {rate} --duration 60s"));
+    replay(&file, Some(&topic), "--rate 100000 --duration 15s");
+    let runs =
+        [("--rate 1000", true), ("--rate 100000", false), ("--rate 100000 --steady", true), ("--rate 100000", true)];
+    for (pace, into_kafka) in runs {
+        let report = replay(&file, into_kafka.then_some(&topic), &format!("{pace} --duration 60s"));
+        let destination = if into_kafka { "Kafka" } else { "/dev/null" };
         let (number, lag) = (|value: &Value| value.as_f64().unwrap_or(f64::NAN), &report["schedule_lag_seconds"]);
         println!(
-            "--rate {rate}: {} acknowledged of {} due, {:.4} x; mean rate {:.0}; schedule lag p99 {:.2} ms, max {:.1} ms",
+            "{pace} into {destination}: {} acknowledged of {} due, {:.4} x; mean rate {:.0}; schedule lag p99 {:.2} ms, max {:.1} ms",
             report["acknowledged"],
             report["due"],
             number(&report["acknowledged"]) / number(&report["due"]),
@@ -54,7 +58,7 @@ pub fn against_perf_test() {
         let theirs: f64 = total.split(", ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
         let [keyed, unkeyed] = ["source", "none"].map(|key| {
             let flags = format!("--unpaced --count {RECORDS} --pad-to 100 --key {key} -X acks=all");
-            replay(&file, &topic, &flags)["achieved_rate"].as_f64().unwrap()
+            replay(&file, Some(&topic), &flags)["achieved_rate"].as_f64().unwrap()
         });
         topic.delete();
         // The first round warms the broker.
