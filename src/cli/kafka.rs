@@ -32,8 +32,10 @@ impl KafkaArgs {
     pub fn connection(&self) -> anyhow::Result<Connection> {
         let mut properties = Vec::new();
         if let Some(path) = &self.kafka_config {
-            let text = fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
-            for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines().map(str::trim)) {
+            let text = fs::read_to_string(path)
+                .with_context(|| format!("cannot read {} as UTF-8 text", path.display()))?
+                .replace("\r\n", "\n");
+            for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').split(['\n', '\r']).map(str::trim)) {
                 if !line.is_empty() && !line.starts_with(['#', '!']) {
                     properties.push(
                         property(line)
