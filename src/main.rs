@@ -1,10 +1,8 @@
-use std::process::ExitCode;
-
 /// It replaces `malloc` for librdkafka too, which frees on one thread what it allocates on another.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn main() -> ExitCode {
+fn main() {
     if std::env::args_os().nth(1).is_some_and(|command| command == "fit" || command == "generate") {
         return_freed_memory_at_once();
     }

@@ -21,7 +21,6 @@ mod status;
 mod sweep;
 
 use std::io;
-use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
@@ -60,20 +59,29 @@ enum Command {
 }
 
 /// Runs the `motifd` command. Not a supported part of the library.
-pub fn main() -> ExitCode {
+pub fn main() -> ! {
     let command = parse();
     match &command {
         Ok(Command::Serve(args)) => logging::for_daemon(args.log_format),
         _ => logging::for_people(),
     }
-    match command.and_then(run) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+    exit(match command.and_then(run) {
+        Ok(()) => 0,
+        Err(error) if is_closed_pipe(&error) => 0,
         Err(error) => {
             tracing::error!("{error:#}");
-            ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
+            if error.is::<UsageError>() { 2 } else { 1 }
         }
-    }
+    })
+}
+
+/// Ends the process without C's exit handlers. OpenSSL's frees what librdkafka's threads still use,
+/// and those cannot be waited for, since closing a client can block for ever. All output has
+/// been flushed by what wrote it.
+#[allow(unsafe_code, reason = "about one exit in a hundred crashed, and std has no such call")]
+fn exit(code: i32) -> ! {
+    // SAFETY: `_exit` takes no pointer and does not return.
+    unsafe { libc::_exit(code) }
 }
 
 fn parse() -> anyhow::Result<Command> {

@@ -77,7 +77,7 @@ impl Watcher {
             (0, Instant::now(), Instant::now(), None::<Instant>);
         loop {
             if tokio::time::timeout(REFRESH, signals.next()).await.is_ok() && self.control.stop.swap(true, Relaxed) {
-                std::process::exit(INTERRUPTED);
+                crate::cli::exit(INTERRUPTED);
             }
             if self.line.is_finished() {
                 continue;
@@ -87,7 +87,7 @@ impl Watcher {
                 tracing::error!(
                     "stopping without a report: the destination takes no more events, and some were not delivered"
                 );
-                std::process::exit(INTERRUPTED);
+                crate::cli::exit(INTERRUPTED);
             }
             let rate = (sent - sent_before) as f64 / refreshed.elapsed().as_secs_f64();
             (sent_before, refreshed) = (sent, Instant::now());
