@@ -95,14 +95,14 @@ impl Orderer {
 
     /// Takes the next events of a partition, in log order.
     pub fn push(&mut self, number: u32, events: EventBatch, now: Duration) {
-        let was_all_idle = self.watermark(now) == Watermark::Idle;
+        let was_silent = self.is_silent(now);
         let (mut outcome, settings) = (Outcome::default(), self.settings);
         let facts = self.facts(&settings);
         let partition = self.state.partitions.entry(number).or_default();
         if partition.push(events, facts, &mut outcome) {
             partition.quiet_since = now;
             // When a silent topic wakes, which partition is heard first is chance.
-            if was_all_idle {
+            if was_silent {
                 self.state.partitions.values_mut().for_each(|partition| partition.quiet_since = now);
             }
         }
@@ -183,6 +183,13 @@ impl Orderer {
         self.state.partitions.get(&number).map_or((None, false), |partition| {
             (partition.late_before(self.facts(&self.settings)), partition.is_idle(&self.settings, now))
         })
+    }
+
+    /// Not all need be idle still: the broker may have told of new records before any was fetched.
+    fn is_silent(&self, now: Duration) -> bool {
+        let partitions = || self.state.partitions.values();
+        partitions().all(|partition| partition.quiet_since + self.settings.idle_after <= now)
+            && partitions().any(|partition| partition.is_idle(&self.settings, now))
     }
 
     fn facts<'a>(&self, settings: &'a Settings) -> Facts<'a> {

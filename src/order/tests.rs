@@ -97,12 +97,17 @@ fn an_idle_partition_rejoins_the_merge() {
 
 #[test]
 fn a_backlog_poured_into_a_silent_topic_is_merged_whichever_partition_comes_first() {
-    let mut rig = Rig::new(2);
-    rig.quiet(0..2);
-    rig.push(0, 0..100);
-    rig.push(1, 0..100);
-    rig.quiet(0..2);
-    assert_eq!(rig.released.len(), 200);
+    for broker_tells_first in [false, true] {
+        let mut rig = Rig::new(2);
+        rig.quiet(0..2);
+        if broker_tells_first {
+            rig.orderer.set_read_to_end(0, None);
+        }
+        rig.push(0, 0..100);
+        rig.push(1, 0..100);
+        rig.quiet(0..2);
+        assert_eq!(rig.released.len(), 200);
+    }
 }
 
 #[test]
