@@ -2,6 +2,9 @@
 
 use std::io::{self, Write};
 
+/// Leaves room to count on, in a file that has passed its checksum but is still not trusted.
+pub const MAX_COUNT: u64 = 1 << 60;
+
 #[derive(Clone, Copy)]
 pub struct Envelope {
     pub magic: &'static [u8; 8],

@@ -85,6 +85,10 @@ pub fn format_span(span: Nanos) -> String {
     format!("{rounded}{name}")
 }
 
+pub fn format_seconds(seconds: f64) -> String {
+    format_span((seconds.max(0.0) * SECOND as f64) as Nanos)
+}
+
 /// `1234567` as `1,234,567`.
 pub fn format_count(count: u64) -> String {
     indicatif::HumanCount(count).to_string()

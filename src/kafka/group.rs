@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use rdkafka::config::RDKafkaLogLevel;
-use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance};
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext, Rebalance};
 use rdkafka::error::KafkaError;
 use rdkafka::{ClientContext, TopicPartitionList};
 
 use super::close_within;
 use super::connection::{Connection, Diagnosis};
 use super::probe::Offsets;
-use super::reader::offset_list;
+use super::reader::commit;
 
 pub enum Change {
     Assigned(Vec<u32>),
@@ -90,11 +90,8 @@ impl Membership {
         self.consumer.poll(timeout)?.err().map(|error| error.to_string())
     }
 
-    /// Tells the group, for the sake of lag tools. Nothing depends on its success.
     pub fn commit(&self, offsets: &Offsets) {
-        if let Ok(list) = offset_list(&self.topic, offsets) {
-            let _ = self.consumer.commit(&list, CommitMode::Async);
-        }
+        commit(&self.consumer, &self.topic, offsets);
     }
 
     /// Leaving at once spares the others the wait for our session to expire.

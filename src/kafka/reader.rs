@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use rdkafka::consumer::base_consumer::PartitionQueue;
-use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext};
 use rdkafka::error::RDKafkaErrorCode;
 use rdkafka::{Offset, TopicPartitionList};
 
@@ -144,11 +144,8 @@ impl TopicReader {
         while self.consumer.poll(Duration::ZERO).is_some() {}
     }
 
-    /// Tells the group, for the sake of lag tools. Nothing depends on its success.
     pub fn commit(&self, offsets: &Offsets) {
-        if let Ok(list) = offset_list(&self.topic, offsets) {
-            let _ = self.consumer.commit(&list, CommitMode::Async);
-        }
+        commit(self.consumer.as_ref(), &self.topic, offsets);
     }
 
     pub fn close(self, patience: Duration) {
@@ -156,7 +153,14 @@ impl TopicReader {
     }
 }
 
-pub(super) fn offset_list(topic: &str, offsets: &Offsets) -> anyhow::Result<TopicPartitionList> {
+/// Tells the group, for the sake of lag tools. Nothing depends on its success.
+pub(super) fn commit<C: ConsumerContext>(consumer: &BaseConsumer<C>, topic: &str, offsets: &Offsets) {
+    if let Ok(list) = offset_list(topic, offsets) {
+        let _ = consumer.commit(&list, CommitMode::Async);
+    }
+}
+
+fn offset_list(topic: &str, offsets: &Offsets) -> anyhow::Result<TopicPartitionList> {
     let mut list = TopicPartitionList::new();
     for (&partition, &offset) in offsets {
         list.add_partition_offset(topic, partition as i32, Offset::Offset(offset))?;

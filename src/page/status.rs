@@ -6,10 +6,10 @@ use indicatif::HumanBytes;
 
 use super::{View, placeholder};
 use crate::draw::{Table, percent, section, sparkline, tile};
-use crate::event::{Nanos, SECOND};
+use crate::event::Nanos;
 use crate::model::Snapshot;
 use crate::proto::{GetStatusResponse, PartitionStatus, StreamStatus};
-use crate::units::{format_count, format_span};
+use crate::units::{format_count, format_seconds, format_span};
 
 const RATE_SECONDS: usize = 120;
 /// The rate shown is a mean, so that it does not flicker.
@@ -125,8 +125,4 @@ pub fn clock(time: Nanos) -> String {
 
 fn format_rate(rate: f64) -> String {
     if rate > 0.0 && rate < 10.0 { format!("{rate:.1}") } else { format_count(rate.round() as u64) }
-}
-
-fn format_seconds(seconds: f64) -> String {
-    format_span((seconds.max(0.0) * SECOND as f64) as Nanos)
 }

@@ -5,8 +5,7 @@ use std::fmt;
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use crate::event::SECOND;
-use crate::units::{format_count, format_span};
+use crate::units::{format_count, format_seconds};
 
 /// A lag that a load test would notice, in seconds.
 const NOTICEABLE_LAG: f64 = 0.1;
@@ -33,7 +32,7 @@ impl Percentiles {
 
 impl fmt::Display for Percentiles {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [p50, p99, max] = [self.p50, self.p99, self.max].map(|value| format_span((value * SECOND as f64) as i64));
+        let [p50, p99, max] = [self.p50, self.p99, self.max].map(format_seconds);
         write!(f, "p50 {p50}, p99 {p99}, max {max}")
     }
 }

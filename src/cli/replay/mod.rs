@@ -131,6 +131,12 @@ enum Stamp {
     Simulated,
 }
 
+impl Args {
+    fn events_go_to_standard_output(&self) -> bool {
+        self.kafka.topic.is_none() && self.output.as_deref().is_none_or(is_standard)
+    }
+}
+
 impl ScheduleArgs {
     fn plan(&self) -> anyhow::Result<Plan> {
         let plan = Plan {
@@ -234,8 +240,7 @@ fn play(
     args: &Args,
     sink: &mut impl Sink,
 ) -> anyhow::Result<(Report, anyhow::Result<()>, SystemClock)> {
-    let events_fill_terminal = args.kafka.topic.is_none() && args.output.as_deref().is_none_or(is_standard);
-    let progress = Progress::start(plan, events_fill_terminal)?;
+    let progress = Progress::start(plan, args.events_go_to_standard_output())?;
     let clock = SystemClock::starting_at(args.schedule.start_at);
     let (report, result) = replay::run(feed, plan, &clock, sink, progress.control());
     Ok((report, result, clock))
@@ -249,11 +254,9 @@ fn conclude(args: &Args, report: &Report, first_error: Option<String>) -> anyhow
     }
     let json = serde_json::to_string(report)? + "\n";
     let saved = args.report.as_ref().map_or(Ok(()), |path| write_to(path, |out| Ok(out.write_all(json.as_bytes())?)));
-    let standard_output_is_free =
-        args.kafka.topic.is_some() || args.output.as_deref().is_some_and(|path| !is_standard(path));
-    let shown = match (args.json, standard_output_is_free) {
-        (true, true) => print_json(report),
-        (true, false) => std::io::stderr().write_all(json.as_bytes()).map_err(Into::into),
+    let shown = match (args.json, args.events_go_to_standard_output()) {
+        (true, false) => print_json(report),
+        (true, true) => std::io::stderr().write_all(json.as_bytes()).map_err(Into::into),
         (false, _) => write!(std::io::stderr(), "{report}").map_err(Into::into),
     };
     // This comes first, since a closed pipe is no failure and would hide it.

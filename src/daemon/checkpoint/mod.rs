@@ -18,7 +18,7 @@ use self::topic::TopicStore;
 use super::problems::Kind;
 use super::{Daemon, FitId, Settings, StateLocation};
 use crate::dropped::Dropped;
-use crate::envelope::{Envelope, EnvelopeError};
+use crate::envelope::{Envelope, EnvelopeError, MAX_COUNT};
 use crate::event::Nanos;
 use crate::fit::{FitState, Fitter};
 use crate::generate::PseudonymKey;
@@ -27,9 +27,6 @@ use crate::order::OrderState;
 use crate::usage::UsageError;
 
 const ENVELOPE: Envelope = Envelope { magic: b"MOTIFDCP", version: 1 };
-
-/// Leaves room to count on, in a file that has passed its checksum but is still not trusted.
-const MAX_COUNT: u64 = 1 << 60;
 
 /// How far the topic has been read, and what was read that is not in the fit.
 #[derive(Clone, Default, Serialize, Deserialize)]

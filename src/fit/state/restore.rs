@@ -1,6 +1,7 @@
 //! Makes a fitter from a stored state, rebuilding its indexes.
 
 use super::FitState;
+use crate::envelope::MAX_COUNT;
 use crate::event::{Nanos, TIME_RANGE};
 use crate::fit::bursts::Bursts;
 use crate::fit::census::Census;
@@ -12,9 +13,6 @@ use crate::fit::window::Grid;
 use crate::fit::{Censuses, Fitter};
 use crate::model::Edge;
 use crate::motif::Motif;
-
-/// Leaves room to count on, in a state that has passed its checksum but is still not trusted.
-const MAX_COUNT: u64 = 1 << 60;
 
 impl Fitter {
     /// `None` if the state is not one that a fitter can have been in.
