@@ -73,7 +73,7 @@ def test_every_command_line_and_the_sample_config_parse(motifd):
     commands = [pod["containers"][0]["args"] for pod in pods]
     commands.append(yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())["services"]["motifd"]["command"])
     (unit,) = re.findall(r"ExecStart=\S+ (.*)", (DEPLOY / "systemd/motifd.service").read_text())
-    commands.append(unit.replace("%d", str(DEPLOY / "systemd")).split())
+    commands.append(unit.replace("${CREDENTIALS_DIRECTORY}", str(DEPLOY / "systemd")).split())
     assert len(commands) == 5
     for command in commands:
         # A wrong Kafka property is refused after all flags are parsed, and before anything connects or listens.
