@@ -6,7 +6,7 @@ COPY Cargo.toml Cargo.lock build.rs README.md ./
 COPY proto proto
 COPY src src
 COPY benches benches
-RUN cargo build --release --locked
+RUN cargo build --release --locked --features msk
 
 FROM debian:bookworm-slim
 # Debian keeps only the current version of each package, so a pinned one would soon be gone.

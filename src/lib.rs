@@ -35,6 +35,7 @@ pub mod benchmarking;
 mod cli;
 mod codec;
 mod compare;
+mod credentials;
 mod daemon;
 mod draw;
 mod dropped;
@@ -51,6 +52,7 @@ pub mod proto;
 mod replay;
 mod simulate;
 mod system;
+mod text;
 mod units;
 mod usage;
 

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use anyhow::Context;
 
+use super::events::{EventSource, TopicArgs};
 use super::output::{is_standard, print, print_json, write_to};
-use crate::codec::{InputOptions, read_sorted};
+use crate::codec::InputOptions;
 use crate::compare::Comparison;
 use crate::event::{EventBatch, span};
 use crate::units::{format_count, parse_positive_duration};
@@ -17,13 +18,14 @@ use crate::usage::usage;
 #[command(after_help = "Examples:
   motifd compare real.csv synthetic.txt
   motifd compare real.csv seed-1.txt seed-2.txt seed-3.txt --html report.html
-  motifd generate --fit real.csv --ids keep | motifd compare real.csv - --json")]
+  motifd generate --fit real.csv --ids keep | motifd compare real.csv - --json
+  motifd compare kafka://prod:9092/orders synthetic.txt --start 2026-01-30T17:00Z --end 2026-01-30T20:00Z")]
 pub struct Args {
-    /// The real events, or - for standard input
+    /// The real events: a file, - for standard input, or kafka://HOST:PORT/TOPIC. Left out with --topic
     real: PathBuf,
 
     /// One or more synthetic runs; each figure is their mean
-    #[arg(required = true)]
+    #[arg(required_unless_present = "topic")]
     synthetic: Vec<PathBuf>,
 
     /// The longest gap between two events of a motif
@@ -48,6 +50,9 @@ pub struct Args {
 
     #[command(flatten)]
     input: InputOptions,
+
+    #[command(flatten)]
+    stretch: TopicArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -57,13 +62,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if args.json && args.html.as_deref().is_some_and(is_standard) {
         return Err(usage("--json and `--html -` would both write to standard output: give --html a file"));
     }
-    let cannot_compare = |path: &Path| format!("cannot compare {}", name(path));
-    let real = read(&args.real, &args.input)?;
-    let mut comparison = Comparison::new(name(&args.real), &real, span(args.delta), args.bipartite)
-        .with_context(|| cannot_compare(&args.real))?;
-    drop(real);
-    for path in &args.synthetic {
-        comparison.add_run(name(path), &args.read_synthetic(path)?).with_context(|| cannot_compare(path))?;
+    let (real, runs): (_, Vec<&PathBuf>) = match args.stretch.kafka.topic {
+        Some(_) => (None, [&args.real].into_iter().chain(&args.synthetic).collect()),
+        None => (Some(args.real.as_path()), args.synthetic.iter().collect()),
+    };
+    let runs = runs.into_iter().map(|path| args.synthetic_source(path)).collect::<anyhow::Result<Vec<_>>>()?;
+    let cannot_compare = |source: &EventSource| format!("cannot compare {source}");
+    let real = args.real_source(real, &runs)?;
+    let mut comparison =
+        Comparison::new(real.to_string(), &read(&real, &args.input)?, span(args.delta), args.bipartite)
+            .with_context(|| cannot_compare(&real))?;
+    for run in &runs {
+        comparison.add_run(run.to_string(), &args.read_synthetic(run)?).with_context(|| cannot_compare(run))?;
     }
     comparison.notes().iter().for_each(|note| tracing::warn!("{}", note.escape_debug()));
     if let Some(path) = &args.html {
@@ -77,40 +87,53 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 }
 
 impl Args {
+    fn real_source(&self, path: Option<&Path>, runs: &[EventSource]) -> anyhow::Result<EventSource> {
+        // The properties may be for a synthetic run's cluster alone.
+        let is_file = path.map(|path| self.stretch.kafka.at_url(path)).transpose()?.is_some_and(|url| url.is_none());
+        if is_file && runs.iter().any(|run| matches!(run, EventSource::Topic(_))) {
+            return EventSource::new(path, &TopicArgs { kafka: Default::default(), ..self.stretch.clone() });
+        }
+        EventSource::new(path, &self.stretch)
+    }
+
+    /// The start and the end are those of the real events, so a topic of synthetic ones is read whole.
+    fn synthetic_source(&self, path: &Path) -> anyhow::Result<EventSource> {
+        match self.stretch.kafka.at_url(path)? {
+            Some(kafka) => EventSource::new(None, &TopicArgs { kafka, fit_synthetic: true, ..TopicArgs::default() }),
+            None => Ok(EventSource::File(path.to_owned())),
+        }
+    }
+
     /// Flags that describe the real file, such as its time unit, would misread one of motifd's own layouts.
-    fn read_synthetic(&self, path: &Path) -> anyhow::Result<EventBatch> {
+    fn read_synthetic(&self, run: &EventSource) -> anyhow::Result<EventBatch> {
         if self.same_layout {
-            return read(path, &self.input);
+            return read(run, &self.input);
         }
         let no_flags = InputOptions::default();
-        let plain = read(path, &no_flags);
-        let can_read_again = !is_standard(path) && path.is_file();
+        let plain = read(run, &no_flags);
+        let can_read_again = !matches!(run, EventSource::File(path) if is_standard(path) || !path.is_file());
         if !can_read_again || format!("{:?}", self.input) == format!("{no_flags:?}") {
             return plain;
         }
-        let Ok(plain) = plain else { return read(path, &self.input) };
+        let Ok(plain) = plain else { return read(run, &self.input) };
         // The reader's notes on this second reading would suggest that it is the one used.
-        let by_flags = tracing::dispatcher::with_default(&tracing::Dispatch::none(), || read_sorted(path, &self.input));
+        let by_flags = tracing::dispatcher::with_default(&tracing::Dispatch::none(), || run.read_sorted(&self.input));
         if by_flags.is_ok_and(|(by_flags, _)| !by_flags.iter().eq(plain.iter())) {
             tracing::warn!(
                 "{} was read without the input flags, which would give other events; if they describe it too, add \
                  --same-layout",
-                name(path).escape_debug()
+                run.to_string().escape_debug()
             );
         }
         Ok(plain)
     }
 }
 
-fn read(path: &Path, input: &InputOptions) -> anyhow::Result<EventBatch> {
-    let (events, unreadable) = read_sorted(path, input)?;
+fn read(source: &EventSource, input: &InputOptions) -> anyhow::Result<EventBatch> {
+    let (events, unreadable) = source.read_sorted(input)?;
     if unreadable.malformed() > 0 {
         let count = format_count(unreadable.malformed());
-        tracing::warn!("{}: {count} unreadable rows are left out", name(path).escape_debug());
+        tracing::warn!("{}: {count} unreadable rows are left out", source.to_string().escape_debug());
     }
     Ok(events)
-}
-
-fn name(path: &Path) -> String {
-    if is_standard(path) { "standard input".to_owned() } else { path.display().to_string() }
 }

@@ -10,14 +10,15 @@ use prost::Message;
 use tokio_util::sync::CancellationToken;
 
 use super::client::ServerArgs;
+use super::events::{EventSource, TopicArgs};
 use super::output::print;
 use super::params::ParamArgs;
 use super::serve::default_max_memory;
 use super::signals::StopSignals;
-use crate::codec::{self, InputOptions};
+use crate::codec::InputOptions;
 use crate::daemon::{self, Listeners, Scope, Settings, Start};
 use crate::event::{DAY, Event, EventBatch, MAX_SPAN, rfc3339, wall_clock};
-use crate::kafka::{Connection, EmbeddedCluster, TopicWriter};
+use crate::kafka::{Connection, Destination, EmbeddedCluster, TopicWriter};
 use crate::order;
 use crate::proto::stream_events_request::Pace;
 use crate::proto::{self, GetStatusResponse, StreamEventsRequest};
@@ -40,7 +41,8 @@ const PATIENCE: Duration = Duration::from_secs(60);
   motifd demo
   motifd demo messages.csv --keep-serving")]
 pub struct Args {
-    /// Your own events [default: simulated chat traffic]
+    /// Your own events: a file, or kafka://HOST:PORT/TOPIC [default: simulated chat traffic]
+    #[arg(conflicts_with = "topic")]
     file: Option<PathBuf>,
 
     /// Keep the daemon and its live page running until Ctrl-C
@@ -60,6 +62,9 @@ pub struct Args {
 
     #[command(flatten)]
     input: InputOptions,
+
+    #[command(flatten)]
+    stretch: TopicArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -69,8 +74,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         ));
     }
     let mut chat = Chat::new(1, wall_clock() - DAY, 5000, 0.2).peekable();
-    let (topic, events) = match &args.file {
-        Some(path) => ("demo", codec::read_sorted(path, &args.input)?.0),
+    let has_own = args.file.is_some() || args.stretch.kafka.topic.is_some() || !args.stretch.is_unused();
+    let own = has_own.then(|| EventSource::new(args.file.as_deref(), &args.stretch)).transpose()?;
+    let (topic, events) = match &own {
+        Some(source) => ("demo", source.read_sorted(&args.input)?.0),
         None => {
             let (mut past_day, now) = (EventBatch::default(), wall_clock());
             while let Some(event) = chat.next_if(|event| event.time <= now) {
@@ -81,17 +88,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     };
     let cluster = EmbeddedCluster::start(topic, PARTITIONS)?;
     // Without keys or stickiness, every partition gets events all the time.
-    let connection = cluster.connection(&[("sticky.partitioning.linger.ms", "0"), ("fetch.wait.max.ms", "10")])?;
+    let connection = cluster.connection(&[
+        ("sticky.partitioning.linger.ms", "0"),
+        ("fetch.wait.max.ms", "10"),
+        ("batch.size", "1000000"),
+    ])?;
     let runtime = tokio::runtime::Runtime::new()?;
     let daemon = runtime.block_on(daemon::start(settings(&args, connection.clone(), topic)?))?;
     let (url, page) = (format!("http://{}", daemon.grpc), format!("http://{}/", daemon.http));
     let stop = CancellationToken::new();
     let stopped = runtime.spawn(daemon.run_until(stop.clone().cancelled_owned()));
 
-    let origin = args
-        .file
-        .as_ref()
-        .map_or_else(|| "a day of SIMULATED chat traffic".to_owned(), |path| path.display().to_string());
+    let origin = own.as_ref().map_or_else(|| "a day of SIMULATED chat traffic".to_owned(), EventSource::to_string);
     print(format!(
         "Feeding {} events from {origin} through an embedded Kafka cluster to the daemon.\n\n",
         format_count(events.len() as u64)
@@ -106,7 +114,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             "\nLive page: {page}\nTry:       motifd replay --server {url} --speed 60\nCtrl-C stops the demo.\n"
         ))?;
         while !signalled.is_finished() && !stopped.is_finished() {
-            while let Some(event) = chat.next_if(|event| args.file.is_none() && event.time <= wall_clock()) {
+            while let Some(event) = chat.next_if(|event| own.is_none() && event.time <= wall_clock()) {
                 feed.send(event.borrow())?;
             }
             thread::sleep(Duration::from_millis(100));
@@ -122,7 +130,7 @@ fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<
     Ok(Settings {
         connection,
         topic: topic.to_owned(),
-        group: "motifd-demo".to_owned(),
+        group: None,
         scope: Scope::Topic,
         start: Start::Earliest,
         skip_gaps: false,
@@ -146,13 +154,12 @@ fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<
 
 struct Feed {
     writer: TopicWriter,
-
     daemon: ServerArgs,
 }
 
 impl Feed {
     fn new(connection: &Connection, topic: &str, daemon: ServerArgs) -> anyhow::Result<Self> {
-        Ok(Self { writer: TopicWriter::connect(connection, topic, false)?, daemon })
+        Ok(Self { writer: TopicWriter::connect(Destination::find(connection, topic)?, false)?, daemon })
     }
 
     /// Returns the size of the record.

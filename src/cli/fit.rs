@@ -1,24 +1,24 @@
 //! `motifd fit`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::events::{EventSource, TopicArgs};
 use super::output::SnapshotOutput;
 use super::params::ParamArgs;
-use crate::codec::{self, EventSink, InputOptions};
-use crate::event::EventBatch;
-use crate::fit::Fitter;
-use crate::model::Params;
+use crate::codec::InputOptions;
 
-/// Fit the model to a file of events
+/// Fit the model to a file of events, or to a stretch of a topic
 #[derive(clap::Args)]
 #[command(mut_arg("input_format", |arg| arg.alias("format")))]
 #[command(after_help = "Examples:
   motifd fit messages.csv
   motifd fit orders.jsonl.gz --source-field buyer --target-field shop --bipartite -o orders.model
-  zcat events.gz | motifd fit - --delta 10m --window 7d --json")]
+  zcat events.gz | motifd fit - --delta 10m --window 7d --json
+  motifd fit --brokers prod:9092 --topic orders --start 2026-01-30T17:00Z --end 2026-01-30T20:00Z -o peak.model")]
 pub struct Args {
-    /// The events, or - for standard input
-    file: PathBuf,
+    /// The events: a file, - for standard input, or kafka://HOST:PORT/TOPIC
+    #[arg(required_unless_present = "topic", conflicts_with = "topic")]
+    file: Option<PathBuf>,
 
     #[command(flatten)]
     output: SnapshotOutput,
@@ -28,34 +28,16 @@ pub struct Args {
 
     #[command(flatten)]
     input: InputOptions,
+
+    #[command(flatten)]
+    stretch: TopicArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let mut fitter = fit_file(&args.file, &args.input, args.params.params()?)?;
+    let params = args.params.params()?;
+    let mut fit = EventSource::new(args.file.as_deref(), &args.stretch)?.fit(&args.input, params)?;
     match args.output.output {
-        Some(_) => args.output.save_and_show(&fitter.model()),
-        None => args.output.show(&fitter.snapshot()),
-    }
-}
-
-pub fn fit_file(path: &Path, input: &InputOptions, params: Params) -> anyhow::Result<Fitter> {
-    let mut sink = Fitting { params, fitter: Fitter::new(params) };
-    let unreadable = codec::read_in_order(path, input, &mut sink)?;
-    sink.fitter.count_dropped(&unreadable);
-    Ok(sink.fitter)
-}
-
-struct Fitting {
-    params: Params,
-    fitter: Fitter,
-}
-
-impl EventSink for Fitting {
-    fn accept(&mut self, batch: &EventBatch) {
-        self.fitter.extend(batch.iter());
-    }
-
-    fn restart(&mut self) {
-        self.fitter = Fitter::new(self.params);
+        Some(_) => args.output.save_and_show(&fit.model()),
+        None => args.output.show(&fit.fitter.snapshot()),
     }
 }

@@ -25,6 +25,8 @@ const LONG_RUN_EVENTS: u64 = 2_000_000;
 
 /// Write one window's worth of synthetic events, on the original timeline
 #[derive(clap::Args)]
+#[command(mut_arg("fit_kafka_config", |arg| arg.alias("kafka-config")))]
+#[command(mut_arg("fit_kafka_option", |arg| arg.alias("kafka-option").short_alias('X')))]
 #[command(after_help = "Examples:
   motifd generate --fit messages.csv --seed 1 -o synthetic.txt
   motifd generate --model orders.model --scale 10 --format json -o orders.jsonl

@@ -15,7 +15,7 @@ const SAMPLE_RECORDS: usize = 1000;
   motifd inspect export.csv --time-field 'Sent at' --date-order dmy --time-zone Europe/Paris
   motifd inspect --brokers localhost:9092 --topic orders --source-field after.buyer_id --target-field after.shop_id")]
 pub struct Args {
-    /// The events, or - for standard input
+    /// The events: a file, - for standard input, or kafka://HOST:PORT/TOPIC
     #[arg(required_unless_present = "topic", conflicts_with_all = ["topic", "brokers"])]
     file: Option<PathBuf>,
 
@@ -35,16 +35,17 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let inspection = match &args.file {
-        Some(path) => codec::inspect_file(path, &args.input, args.count)?,
-        None => inspect_topic(&args)?,
+    let url = args.file.as_ref().map(|path| args.kafka.at_url(path)).transpose()?.flatten();
+    let inspection = match (&args.file, &url) {
+        (Some(path), None) => codec::inspect_file(path, &args.input, args.count)?,
+        (_, url) => inspect_topic(&args, url.as_ref().unwrap_or(&args.kafka))?,
     };
     if args.json { print_json(&inspection) } else { print(inspection) }
 }
 
-fn inspect_topic(args: &Args) -> anyhow::Result<Inspection> {
-    let mut inspector = TopicInspector::new(&args.input)?;
-    let (connection, limit) = (args.kafka.connection()?, args.count.max(SAMPLE_RECORDS));
-    crate::kafka::sample(&connection, args.kafka.topic()?, limit, &mut |record| inspector.visit(record))?;
+fn inspect_topic(args: &Args, kafka: &KafkaArgs) -> anyhow::Result<Inspection> {
+    let (connection, limit) = (kafka.connection()?, args.count.max(SAMPLE_RECORDS));
+    let mut inspector = TopicInspector::new(&args.input.with_registry(&connection.properties().registry))?;
+    crate::kafka::sample(&connection, kafka.topic()?, limit, &mut |record| inspector.visit(record))?;
     inspector.finish(args.count)
 }

@@ -1,14 +1,13 @@
 //! The flags that name a Kafka topic and say how to reach it.
 
-use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Context;
-
-use crate::kafka::Connection;
+use crate::kafka::{Connection, Group, Properties};
 use crate::usage::usage;
 
-#[derive(Clone, clap::Args)]
+const SCHEME: &str = "kafka://";
+
+#[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Kafka")]
 pub struct KafkaArgs {
     /// Bootstrap brokers, as HOST:PORT separated by commas
@@ -19,48 +18,54 @@ pub struct KafkaArgs {
     #[arg(long, value_name = "NAME")]
     pub topic: Option<String>,
 
-    /// A librdkafka property, such as security.protocol=SASL_SSL; may be repeated
+    /// A Kafka property, such as security.protocol=SASL_SSL; may be repeated
     #[arg(short = 'X', long, value_name = "KEY=VALUE", value_delimiter = '\n', hide_default_value = true)]
-    kafka_option: Vec<String>,
+    pub kafka_option: Vec<String>,
 
-    /// A file of librdkafka properties, one KEY=VALUE a line; the place for passwords
+    /// A Java client.properties, or a file of librdkafka properties as kcat reads; the place for passwords
     #[arg(long, value_name = "FILE")]
-    kafka_config: Option<PathBuf>,
+    pub kafka_config: Option<PathBuf>,
 }
 
 impl KafkaArgs {
+    /// For the daemon, which has its own word to say about the file's group.
+    pub fn connection_with_group(&self) -> anyhow::Result<Connection> {
+        self.connect(|_| {})
+    }
+
     pub fn connection(&self) -> anyhow::Result<Connection> {
-        let mut properties = Vec::new();
-        if let Some(path) = &self.kafka_config {
-            let text = fs::read_to_string(path)
-                .with_context(|| format!("cannot read {} as UTF-8 text", path.display()))?
-                .replace("\r\n", "\n");
-            for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').split(['\n', '\r']).map(str::trim)) {
-                if !line.is_empty() && !line.starts_with(['#', '!']) {
-                    properties.push(
-                        property(line)
-                            .ok_or_else(|| usage(format!("line {number} of {} is not KEY=VALUE", path.display())))?,
-                    );
-                }
+        self.connect(|properties| {
+            if let Some(Group::InFile(name)) = properties.group.take() {
+                tracing::warn!("ignoring group.id {name:?} in the Kafka properties file: this command uses no group");
             }
+        })
+    }
+
+    fn connect(&self, review: impl FnOnce(&mut Properties)) -> anyhow::Result<Connection> {
+        let mut properties =
+            Properties::read(self.brokers.as_deref(), &self.kafka_option, self.kafka_config.as_deref())?;
+        review(&mut properties);
+        if !properties.ignored.is_empty() {
+            tracing::info!("ignoring Kafka properties that change nothing here: {}", properties.ignored.join(", "));
         }
-        // The errors here never quote the text, which may be a password.
-        for option in &self.kafka_option {
-            properties.push(property(option).ok_or_else(|| usage("-X takes KEY=VALUE"))?);
-        }
-        let from_properties =
-            properties.extract_if(.., |(key, _)| key == "bootstrap.servers").last().map(|(_, list)| list);
-        let brokers = self.brokers.clone().or(from_properties).filter(|list| !list.is_empty());
-        Connection::new(brokers.ok_or_else(|| usage("name the Kafka brokers with --brokers HOST:PORT"))?, properties)
+        Connection::new(properties)
     }
 
     pub fn topic(&self) -> anyhow::Result<&str> {
         self.topic.as_deref().ok_or_else(|| usage("name the topic with --topic NAME"))
     }
-}
 
-fn property(text: &str) -> Option<(String, String)> {
-    let (key, value) = text.split_once('=')?;
-    let is_key = |key: &str| !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
-    (is_key(key.trim()) && !value.contains('\0')).then(|| (key.trim().to_owned(), value.trim().to_owned()))
+    /// These flags with the brokers and topic of `kafka://BROKERS/TOPIC`, or `None` if `path` is a file's.
+    pub fn at_url(&self, path: &Path) -> anyhow::Result<Option<Self>> {
+        let Some(rest) = path.to_str().and_then(|text| text.strip_prefix(SCHEME)) else { return Ok(None) };
+        let is_topic =
+            |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
+        // The text is not quoted, in case it holds a password.
+        let (brokers, topic) =
+            rest.split_once('/').filter(|(brokers, topic)| !brokers.contains('@') && is_topic(topic)).ok_or_else(
+                || usage(format!("a topic is written {SCHEME}HOST:PORT/TOPIC, with no credentials or query")),
+            )?;
+        let brokers = Some(brokers.to_owned()).filter(|list| !list.is_empty()).or_else(|| self.brokers.clone());
+        Ok(Some(Self { brokers, topic: Some(topic.to_owned()), ..self.clone() }))
+    }
 }

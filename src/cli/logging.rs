@@ -3,11 +3,14 @@
 use std::fmt;
 use std::io::{self, IsTerminal};
 
-use tracing::{Event, Level, Subscriber};
+use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::util::SubscriberInitExt;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub enum LogFormat {
@@ -19,20 +22,30 @@ fn filter(default: &str) -> EnvFilter {
     EnvFilter::try_from_env("RUST_LOG").unwrap_or_else(|_| EnvFilter::new(default))
 }
 
+/// The HTTP and AWS libraries trace the bytes that they send, tokens and secrets included.
+fn cannot_hold_secrets(metadata: &Metadata<'_>) -> bool {
+    *metadata.level() <= Level::WARN
+        || !["ureq", "aws", "hyper", "h2"].iter().any(|name| metadata.target().starts_with(name))
+}
+
+fn install(logger: impl Subscriber + Send + Sync) {
+    logger.with(filter_fn(cannot_hold_secrets)).init();
+}
+
 pub fn for_people() {
     // The demo runs a daemon, whose routine news would clutter it.
     let logger = tracing_subscriber::fmt()
         .with_env_filter(filter("warn,motifd=info,motifd::daemon=warn"))
         .with_writer(io::stderr);
-    logger.log_internal_errors(false).with_ansi(false).event_format(Plain).init();
+    install(logger.log_internal_errors(false).with_ansi(false).event_format(Plain).finish());
 }
 
 pub fn for_daemon(format: LogFormat) {
     let logger = tracing_subscriber::fmt().with_env_filter(filter("warn,motifd=info")).with_writer(io::stderr);
     let logger = logger.log_internal_errors(false).with_target(false);
     match format {
-        LogFormat::Text => logger.with_ansi(io::stderr().is_terminal()).init(),
-        LogFormat::Json => logger.json().flatten_event(true).init(),
+        LogFormat::Text => install(logger.with_ansi(io::stderr().is_terminal()).finish()),
+        LogFormat::Json => install(logger.json().flatten_event(true).finish()),
     }
 }
 

@@ -4,6 +4,7 @@ mod client;
 mod compare;
 mod demo;
 mod diff;
+mod events;
 mod fit;
 mod generate;
 mod inspect;
@@ -18,6 +19,7 @@ mod signals;
 mod snapshot;
 mod source;
 mod status;
+mod stretch;
 mod sweep;
 
 use std::io;

@@ -2,18 +2,33 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::Context;
 
 use super::client::ServerArgs;
-use super::fit::fit_file;
+use super::events::{EventSource, TopicArgs};
+use super::kafka::KafkaArgs;
 use super::output::is_standard;
 use super::params::ParamArgs;
 use crate::codec::InputOptions;
+use crate::event::Nanos;
 use crate::model::Model;
+use crate::units::{parse_duration, parse_time};
 
 /// They shape a fit, so with a model that is already fitted they would be ignored.
-const FITTING_FLAGS: [&str; 4] = ["l_max", "delta", "window", "bipartite"];
+const FITTING_FLAGS: [&str; 10] = [
+    "l_max",
+    "delta",
+    "window",
+    "bipartite",
+    "fit_start",
+    "fit_end",
+    "fit_lateness",
+    "fit_synthetic",
+    "fit_kafka_option",
+    "fit_kafka_config",
+];
 
 #[derive(Clone, clap::Args)]
 #[command(group = clap::ArgGroup::new("model_source").args(["server", "model", "fit"]).required(true))]
@@ -24,7 +39,7 @@ pub struct ModelSource {
     #[arg(long, value_name = "MODEL", conflicts_with_all = FITTING_FLAGS)]
     model: Option<PathBuf>,
 
-    /// Fit this file of events first
+    /// Fit these events first: a file, or kafka://HOST:PORT/TOPIC
     #[arg(long, value_name = "FILE")]
     fit: Option<PathBuf>,
 
@@ -36,6 +51,54 @@ pub struct ModelSource {
 
     #[command(flatten)]
     pub input: InputOptions,
+
+    #[command(flatten)]
+    stretch: FittedTopicArgs,
+}
+
+/// These have names of their own, since a replay's other Kafka flags are for the cluster that it writes to.
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "With --fit kafka://HOST:PORT/TOPIC")]
+struct FittedTopicArgs {
+    /// Fit the topic's events from this RFC 3339 time on [default: its first]
+    #[arg(long, alias = "start", value_name = "TIME", value_parser = parse_time)]
+    fit_start: Option<Nanos>,
+
+    /// Fit the topic's events before this time [default: all that it now holds]
+    #[arg(long, alias = "end", value_name = "TIME", value_parser = parse_time)]
+    fit_end: Option<Nanos>,
+
+    /// How far from its own time an event may have been written to the topic [default: 5m]
+    #[arg(long, alias = "lateness", value_name = "DURATION", value_parser = parse_duration)]
+    fit_lateness: Option<Duration>,
+
+    /// Also fit records that `motifd replay` has marked as synthetic
+    #[arg(long)]
+    fit_synthetic: bool,
+
+    /// A Kafka property for reading that topic; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    fit_kafka_option: Vec<String>,
+
+    /// The file of Kafka properties for reading that topic
+    #[arg(long, value_name = "FILE")]
+    fit_kafka_config: Option<PathBuf>,
+}
+
+impl From<FittedTopicArgs> for TopicArgs {
+    fn from(args: FittedTopicArgs) -> Self {
+        Self {
+            kafka: KafkaArgs {
+                kafka_option: args.fit_kafka_option,
+                kafka_config: args.fit_kafka_config,
+                ..KafkaArgs::default()
+            },
+            start: args.fit_start,
+            end: args.fit_end,
+            lateness: args.fit_lateness,
+            fit_synthetic: args.fit_synthetic,
+        }
+    }
 }
 
 impl ModelSource {
@@ -43,7 +106,10 @@ impl ModelSource {
     pub fn load(&self, keep_ids: bool) -> anyhow::Result<Model> {
         let model = match (&self.model, &self.fit) {
             (Some(path), _) => read_model(path)?,
-            (_, Some(path)) => fit_file(path, &self.input, self.params.params()?)?.model(),
+            (_, Some(path)) => {
+                let params = self.params.params()?;
+                EventSource::new(Some(path), &self.stretch.clone().into())?.fit(&self.input, params)?.model()
+            }
             _ => self.servers.model(keep_ids)?,
         };
         model.snapshot().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));

@@ -7,8 +7,9 @@ use anyhow::Context;
 use indicatif::{ProgressBar, ProgressIterator};
 use serde_json::{Value, json};
 
+use super::events::{EventSource, TopicArgs};
 use super::output::{print, print_json};
-use crate::codec::{InputOptions, read_sorted};
+use crate::codec::InputOptions;
 use crate::compare::{TimeScale, round_deltas};
 use crate::draw::{Table, percent};
 use crate::event::{EventBatch, Nanos, seconds, span};
@@ -16,14 +17,15 @@ use crate::fit::Fitter;
 use crate::model::Params;
 use crate::units::{format_count, format_span, parse_positive_duration};
 
-/// Try several values of --l-max and --delta on a file, and suggest a delta
+/// Try several values of --l-max and --delta on a file or a topic, and suggest a delta
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   motifd sweep messages.csv
   motifd sweep messages.csv --l-max 3,4,6 --delta 10m,1h,1d --json")]
 pub struct Args {
-    /// The events, or - for standard input
-    file: PathBuf,
+    /// The events: a file, - for standard input, or kafka://HOST:PORT/TOPIC
+    #[arg(required_unless_present = "topic", conflicts_with = "topic")]
+    file: Option<PathBuf>,
 
     /// The values of l_max to try
     #[arg(long, default_value = "2,3,4,5", value_name = "LIST", value_delimiter = ',')]
@@ -44,6 +46,9 @@ pub struct Args {
 
     #[command(flatten)]
     input: InputOptions,
+
+    #[command(flatten)]
+    stretch: TopicArgs,
 }
 
 struct Sweep {
@@ -61,12 +66,12 @@ struct Trial {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let (events, unreadable) = read_sorted(&args.file, &args.input)?;
+    let source = EventSource::new(args.file.as_deref(), &args.stretch)?;
+    let (events, unreadable) = source.read_sorted(&args.input)?;
     if unreadable.malformed() > 0 {
         tracing::warn!("{} unreadable rows are left out", format_count(unreadable.malformed()));
     }
-    let scale =
-        TimeScale::new(&events, args.bipartite).with_context(|| format!("cannot sweep {}", args.file.display()))?;
+    let scale = TimeScale::new(&events, args.bipartite).with_context(|| format!("cannot sweep {source}"))?;
     let deltas = match &args.delta[..] {
         [] => deltas_around(scale.suggested_delta().unwrap_or(Params::default().delta)),
         given => given.iter().copied().map(span).collect(),

@@ -47,30 +47,3 @@ impl Bad {
         Self { cause: Cause::Empty, reason }
     }
 }
-
-/// Users' text made safe for a terminal or a log, and cut to `limit` characters.
-pub fn printable(text: &str, limit: usize) -> String {
-    let mut shown = String::new();
-    for character in text.chars().take(limit) {
-        match character {
-            '"' | '\'' | '\\' => shown.push(character),
-            _ => shown.extend(character.escape_debug()),
-        }
-    }
-    if text.chars().nth(limit).is_some() {
-        shown.push('…');
-    }
-    shown
-}
-
-/// Names for a message, such as the fields that a record has.
-pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
-    const SHOWN: usize = 40;
-    let mut names = names.into_iter();
-    let shown: Vec<_> = names.by_ref().take(SHOWN).map(|name| printable(name.as_ref(), 60)).collect();
-    match names.count() {
-        0 if shown.is_empty() => "none".to_owned(),
-        0 => shown.join(", "),
-        more => format!("{} and {more} more", shown.join(", ")),
-    }
-}

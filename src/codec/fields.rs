@@ -1,15 +1,17 @@
 //! Where a record's source, target and time are: named by flags, or else guessed from their names.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::assemble::Found;
-use super::bad::{Bad, listed, printable};
+use super::bad::Bad;
 use super::json;
 use super::names::{self, Candidate, ROLES, Unclear};
 use super::options::InputOptions;
 use super::time::TimeReader;
 use super::value::{Value, plain_path};
+use super::vocabulary::without_data;
 use crate::dropped::Flaw;
+use crate::text::{listed, printable};
 use crate::usage::usage;
 
 /// A guess is kept for good once this many records in a row have fitted it.
@@ -51,6 +53,8 @@ pub struct Fields {
     guesses_told: u32,
     /// Pairs of names that a schema says are one field.
     aliases: Vec<(String, String)>,
+    /// Messages leave out the keys that may be data.
+    pub hides_data_keys: bool,
 }
 
 impl Fields {
@@ -67,6 +71,7 @@ impl Fields {
             streak: if given == [true; 3] { QUORUM } else { 0 },
             guesses_told: 0,
             aliases: Vec::new(),
+            hides_data_keys: false,
         })
     }
 
@@ -185,7 +190,7 @@ impl Fields {
         // A topic of mixed records could otherwise fill the log.
         if self.guesses_told < 5 {
             self.guesses_told += 1;
-            let [source, target, time] = self.paths().map(|path| printable(path, 60));
+            let [source, target, time] = [0, 1, 2].map(|role| self.shown_path(role));
             tracing::info!(
                 "reading the fields {source}, {target} and {time}; --source-field, --target-field and --time-field change that"
             );
@@ -224,12 +229,29 @@ impl Fields {
         };
         let problem = match ((0..3).find(is_absent), self.guess(record, times)) {
             (Some(role), _) => {
-                format!("there is no field `{}`: check --{}-field. ", printable(&self.paths[role], 60), ROLES[role])
+                format!("there is no field `{}`: check --{}-field. ", self.shown_path(role), ROLES[role])
+            }
+            (None, Err(Unclear::Several(role, paths))) if !self.is_settled() => {
+                format!("{}. ", Unclear::Several(role, paths.iter().map(|path| self.shown(path)).collect()))
             }
             (None, Err(unclear)) if !self.is_settled() => format!("{unclear}. "),
             _ => String::new(),
         };
-        format!("{problem}The fields are: {}", listed(record.leaves().iter().map(|(path, _)| path)))
+        let mut paths: Vec<String> = record.leaves().iter().map(|(path, _)| self.shown(path)).collect();
+        let mut seen = BTreeSet::new();
+        paths.retain(|path| seen.insert(path.clone()));
+        let has_hidden = self.hides_data_keys && paths.iter().any(|path| path.ends_with('*'));
+        let legend = if has_hidden { " (* hides keys that may be data; `motifd inspect` shows them)" } else { "" };
+        format!("{problem}The fields are: {}{legend}", listed(paths))
+    }
+
+    fn shown(&self, path: &str) -> String {
+        let is_flags = (0..3).any(|role| self.given[role] && self.paths[role] == path);
+        if self.hides_data_keys && !is_flags { without_data(path) } else { path.to_owned() }
+    }
+
+    fn shown_path(&self, role: usize) -> String {
+        printable(&self.shown(&self.paths[role]), 60)
     }
 
     pub fn decisions(&self) -> impl Iterator<Item = (String, String)> {

@@ -4,12 +4,12 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::bad::{listed, printable};
 use super::file::Tally;
 use super::options::InputOptions;
 use super::record::{Record, RecordDecoder, Reject};
 use crate::dropped::Cause;
 use crate::event::{EventBatch, rfc3339};
+use crate::text::{listed, printable, shell_word};
 
 #[derive(Serialize)]
 pub struct Inspection {
@@ -84,16 +84,6 @@ impl fmt::Display for Inspection {
         }
         writeln!(out, "\n{} of the first {} rows can be read.", self.rows_read, self.rows_read + self.rows_skipped)?;
         self.problems.iter().try_for_each(|problem| writeln!(out, "  {problem}"))
-    }
-}
-
-/// A value as it can be pasted into a shell.
-fn shell_word(value: &str) -> String {
-    let is_safe = |character: char| character.is_alphanumeric() || "_-.,:/+@".contains(character);
-    if value.chars().all(is_safe) {
-        value.to_owned()
-    } else {
-        format!("'{}'", printable(value, 200).replace('\'', r"'\''"))
     }
 }
 

@@ -20,6 +20,7 @@ mod table;
 mod tests;
 mod time;
 mod value;
+mod vocabulary;
 
 pub use encode::{Destination, Encoder};
 pub use file::{EventSink, inspect_file, read_in_order, read_sorted};

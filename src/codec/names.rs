@@ -1,8 +1,8 @@
 //! The usual names of the three fields. Where two readings are equally usual, neither is chosen.
 
-use super::bad::listed;
 use super::options::TimeUnit;
 use super::time::Kind;
+use crate::text::listed;
 
 pub const ROLES: [&str; 3] = ["source", "target", "time"];
 pub const FIELD_FLAGS: [&str; 3] = ["--source-field", "--target-field", "--time-field"];
@@ -98,7 +98,7 @@ pub fn squeeze(name: &str) -> String {
 }
 
 /// The words of a name in snake, kebab or camel case.
-fn words(name: &str) -> Vec<String> {
+pub fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut after_lower = false;
     for character in name.chars() {

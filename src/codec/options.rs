@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
+use crate::credentials::HttpAccess;
 use crate::event::{MILLISECOND, Nanos, SECOND};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
@@ -168,12 +169,24 @@ pub struct InputOptions {
     #[arg(long, value_name = "FILE", help_heading = SCHEMAS)]
     pub registry_auth_file: Option<PathBuf>,
 
-    /// A PEM file of the authorities that vouch for the registry [default: the public ones]
+    /// A PEM file of the authorities that vouch for the registry [default: the public ones and this machine's]
     #[arg(long, value_name = "FILE", help_heading = SCHEMAS)]
     pub registry_ca: Option<PathBuf>,
+
+    /// The registry that a cluster's properties name. The flags override it.
+    #[arg(skip)]
+    pub registry_in_properties: HttpAccess,
 }
 
 impl InputOptions {
+    pub fn with_registry(&self, registry_in_properties: &HttpAccess) -> Self {
+        Self { registry_in_properties: registry_in_properties.clone(), ..self.clone() }
+    }
+
+    pub(super) fn has_registry(&self) -> bool {
+        self.schema_registry.is_some() || self.registry_in_properties.url.is_some()
+    }
+
     /// The field flags, in the order of [`ROLES`](super::names::ROLES).
     pub(super) fn fields(&self) -> [Option<&str>; 3] {
         [&self.source_field, &self.target_field, &self.time_field].map(Option::as_deref)
@@ -215,7 +228,7 @@ pub struct OutputOptions {
     pub schema_id: Option<u32>,
 
     /// The registry subject whose schema is written [default: TOPIC-value]
-    #[arg(long, value_name = "NAME", requires = "schema_registry", help_heading = SCHEMAS)]
+    #[arg(long, value_name = "NAME", help_heading = SCHEMAS)]
     pub schema_subject: Option<String>,
 }
 

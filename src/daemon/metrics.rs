@@ -6,7 +6,7 @@
 use metrics::{Label, counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::PrometheusBuilder;
 
-use super::pipeline::FitStatus;
+use super::pipeline::{Counters, FitStatus};
 use super::problems::Kind;
 use super::{Daemon, FitId};
 use crate::event::seconds;
@@ -68,21 +68,22 @@ fn record_daemon(daemon: &Daemon) {
 
 fn record_reading(fit: &Label, status: &FitStatus) {
     let (labels, reading) = (std::slice::from_ref(fit), &status.reading);
-    count("motifd_records_read_total", "Kafka records read.", labels, reading.records);
+    let counters = Counters::of_this_run(status);
+    count("motifd_records_read_total", "Kafka records read.", labels, counters.records);
     count(
         "motifd_offsets_skipped_total",
         "Offsets deleted before they were read, under --skip-gaps.",
         labels,
-        reading.skipped,
+        counters.skipped,
     );
     count(
         "motifd_events_read_total",
         "Events in the records read; a record with none counts as one.",
         labels,
-        reading.events,
+        counters.events,
     );
-    count("motifd_events_fitted_total", "Events fitted.", labels, status.fitted);
-    for (cause, total) in reading.dropped.by_cause() {
+    count("motifd_events_fitted_total", "Events fitted.", labels, counters.fitted);
+    for (cause, total) in counters.dropped.by_cause() {
         count(
             "motifd_events_dropped_total",
             "Input not fitted, by cause.",
@@ -90,7 +91,7 @@ fn record_reading(fit: &Label, status: &FitStatus) {
             total,
         );
     }
-    for (flaw, total) in reading.dropped.by_flaw() {
+    for (flaw, total) in counters.dropped.by_flaw() {
         count(
             "motifd_records_malformed_total",
             "Unreadable records, by flaw.",

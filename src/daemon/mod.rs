@@ -5,6 +5,7 @@
 
 pub mod access;
 pub mod checkpoint;
+mod group;
 mod grpc;
 mod http;
 mod listener;
@@ -20,7 +21,7 @@ mod topic;
 use std::net::SocketAddr;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -65,6 +66,7 @@ impl FitId {
 /// What the daemon's threads and tasks share.
 pub struct Daemon {
     settings: Settings,
+    group: OnceLock<String>,
     probe: Probe,
     stores: Stores,
     topic: Mutex<Option<Arc<TopicView>>>,
@@ -102,6 +104,7 @@ pub async fn start(settings: Settings) -> anyhow::Result<Running> {
     let (grpc, http) = (grpc_listener.local_addr()?, http_listener.local_addr()?);
     let daemon = Arc::new(Daemon {
         probe: Probe::new(&settings.connection, &settings.topic)?,
+        group: OnceLock::new(),
         stores,
         topic: Mutex::default(),
         fits: DashMap::new(),
@@ -117,20 +120,27 @@ pub async fn start(settings: Settings) -> anyhow::Result<Running> {
         settings,
     });
     daemon.spawn("topic", |daemon| topic::watch(&daemon))?;
-    let fitting = daemon.spawn("fits", |daemon| match daemon.settings.scope {
-        Scope::Topic => {
-            let pipeline = Pipeline::start(&daemon, FitId::Topic)?;
-            daemon.has_assignment.store(true, Relaxed);
-            pipeline.wait();
-            Ok(())
-        }
-        Scope::Partition => sharing::fit_assigned_partitions(&daemon),
-    })?;
+    let fitting = daemon.spawn("fits", |daemon| fit(&daemon))?;
     let mut servers = tokio::task::JoinSet::new();
     servers.spawn(daemon.clone().supervise(grpc::serve(daemon.clone(), grpc_listener)));
     servers.spawn(http::serve(daemon.clone(), http_listener));
     servers.spawn(status::record_rates(daemon.clone()));
     Ok(Running { grpc, http, daemon, fitting, servers })
+}
+
+fn fit(daemon: &Arc<Daemon>) -> anyhow::Result<()> {
+    let Some(group) = group::choose(daemon)? else { return Ok(()) };
+    daemon.group.get_or_init(|| group);
+    match daemon.settings.scope {
+        Scope::Topic => {
+            let pipeline = Pipeline::start(daemon, FitId::Topic)?;
+            daemon.has_assignment.store(true, Relaxed);
+            group::commit_until_stopped(daemon).unwrap_or_else(|error| daemon.fail(error));
+            pipeline.wait();
+            Ok(())
+        }
+        Scope::Partition => sharing::fit_assigned_partitions(daemon),
+    }
 }
 
 impl Running {

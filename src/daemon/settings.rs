@@ -14,7 +14,8 @@ use crate::order;
 pub struct Settings {
     pub connection: Connection,
     pub topic: String,
-    pub group: String,
+    /// The value of `--group`.
+    pub group: Option<String>,
     pub scope: Scope,
     pub start: Start,
     /// Go on when retention has deleted records that were not yet read.

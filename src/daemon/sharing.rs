@@ -5,49 +5,69 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::pipeline::{COMMIT_INTERVAL, Ending, Pipeline};
+use super::group::{COMMIT_INTERVAL, has_other_member};
+use super::pipeline::{Ending, Pipeline};
 use super::problems::Kind;
 use super::{Daemon, FitId, lock};
-use crate::kafka::{Change, Membership};
+use crate::kafka::{Change, Membership, Occupancy, Outsider};
+use crate::usage::usage;
 
 type Pipelines = Mutex<BTreeMap<u32, Pipeline>>;
 
 pub fn fit_assigned_partitions(daemon: &Arc<Daemon>) -> anyhow::Result<()> {
-    let pipelines = Arc::new(Pipelines::default());
+    let (settings, pipelines) = (&daemon.settings, Arc::new(Pipelines::default()));
+    let mut outsider = Outsider::new(&settings.connection, &settings.topic, daemon.group())?;
+    // A member that subscribes to a missing topic is slow to notice its creation, so this waits for that too.
+    while !is_free_of_others(daemon, &mut outsider)? {
+        if daemon.shutdown.is_cancelled() {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_millis(200));
+    }
     let on_change = {
         let (daemon, pipelines) = (daemon.clone(), pipelines.clone());
         move |change| apply(&daemon, &pipelines, change).unwrap_or_else(|error| daemon.fail(error))
     };
-    let settings = &daemon.settings;
-    // A member that subscribes to a missing topic is slow to notice its creation.
-    while daemon.topic_view().is_none() && !daemon.shutdown.is_cancelled() {
-        std::thread::sleep(Duration::from_millis(50));
-    }
-    let membership = Membership::join(&settings.connection, &settings.topic, &settings.group, on_change)?;
-    let commit = || {
-        let partitions = daemon.fit_statuses().into_iter().flat_map(|(_, status)| status.reading.partitions);
-        membership.commit(&partitions.map(|partition| (partition.partition, partition.offset)).collect());
-    };
+    let membership = Membership::join(&settings.connection, &settings.topic, daemon.group(), on_change)?;
     let mut last_commit = Instant::now();
     while !daemon.shutdown.is_cancelled() {
         match membership.poll(Duration::from_millis(100)) {
-            Some(error) => daemon.problems.raise(
-                Kind::Group,
-                FitId::Topic,
-                format!("consumer group {:?}: {error}", settings.group),
-            ),
+            Some(error) => daemon.problems.raise(Kind::Group, FitId::Topic, error),
             None => daemon.problems.clear_if_older(Kind::Group, FitId::Topic, Duration::from_secs(10)),
         }
-        if last_commit.elapsed() >= COMMIT_INTERVAL {
-            commit();
+        if last_commit.elapsed() >= COMMIT_INTERVAL || daemon.shutdown.is_cancelled() {
+            let offsets = daemon.offsets_read();
+            match is_free_of_others(daemon, &mut outsider) {
+                Ok(true) => membership.commit(&offsets),
+                Ok(false) => {}
+                Err(error) => daemon.fail(error),
+            }
             last_commit = Instant::now();
         }
     }
-    commit();
     let all = std::mem::take(&mut *lock(&pipelines));
     all.into_values().for_each(Pipeline::wait);
     membership.leave(Duration::from_secs(2));
+    outsider.close(Duration::ZERO);
     Ok(())
+}
+
+/// False while that cannot be known. Another's member is an error, since sharing its group would take its partitions.
+fn is_free_of_others(daemon: &Daemon, outsider: &mut Outsider) -> anyhow::Result<bool> {
+    let Some(view) = daemon.topic_view() else { return Ok(false) };
+    outsider.wait_for_refusal(Duration::ZERO);
+    let problem = match outsider.occupancy(view.origin.partitions) {
+        // The first release did not mark its commits, so a group of ours may seem another's.
+        Ok(Occupancy::Ours | Occupancy::OthersOffsets) => return Ok(true),
+        Ok(Occupancy::OtherMember(client_id)) => {
+            let finding = has_other_member(daemon.group(), &client_id);
+            return Err(usage(format!("{finding}, whose partitions motifd would take; give it a --group of its own")));
+        }
+        Ok(Occupancy::Denied(reason)) => reason,
+        Err(error) => format!("{error:#}"),
+    };
+    daemon.problems.raise(Kind::Group, FitId::Topic, problem);
+    Ok(false)
 }
 
 fn apply(daemon: &Arc<Daemon>, pipelines: &Pipelines, change: Change) -> anyhow::Result<()> {

@@ -50,7 +50,7 @@ impl Daemon {
             ..GetStatusResponse::default()
         };
         let mut dropped = Dropped::default();
-        for (_, FitStatus { reading, fitted, window_bytes, checkpointed_at }) in self.fit_statuses() {
+        for (_, FitStatus { reading, fitted, window_bytes, checkpointed_at, .. }) in self.fit_statuses() {
             status.lag += reading.partitions.iter().map(|partition| partition.lag).sum::<u64>();
             status.partitions.extend(reading.partitions);
             status.records_read += reading.records;

@@ -14,7 +14,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode;
 use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR as NO_ERROR;
 
-use super::connection::Diagnosis;
+use super::diagnosis::Diagnosis;
 
 const BATCH_RECORDS: usize = 256;
 

@@ -1,165 +1,120 @@
-//! How to reach a cluster, and what went wrong in trying.
+//! How to reach a cluster, and the making of clients for it.
 
 use std::fmt;
-use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
 
 use anyhow::anyhow;
 use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
-use rdkafka::consumer::ConsumerContext;
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::error::KafkaError;
+use rdkafka::types::RDKafkaConfRes;
 use rdkafka::{ClientConfig, ClientContext};
 
+use super::properties::{self, Properties};
+use super::tokens::{NativeClient, Renewal};
 use crate::usage::usage;
 
-/// The brokers and the user's librdkafka properties, which may hold secrets.
+const DEFAULT_CLIENT_ID: &str = "motifd";
+
+/// The brokers and the user's properties, which may hold secrets.
 #[derive(Clone)]
 pub struct Connection {
-    brokers: String,
-    properties: Vec<(String, String)>,
+    properties: Arc<Properties>,
+    renewal: Option<Arc<Renewal>>,
 }
 
 impl fmt::Debug for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Connection").field("brokers", &self.brokers).finish_non_exhaustive()
+        f.debug_struct("Connection").field("brokers", &self.brokers()).finish_non_exhaustive()
     }
 }
 
 impl Connection {
-    /// Refuses properties that librdkafka does not know.
-    pub fn new(brokers: String, properties: Vec<(String, String)>) -> anyhow::Result<Self> {
-        let connection = Self { brokers, properties };
+    /// Refuses properties that librdkafka does not know. Nothing is contacted until a client is made.
+    pub fn new(mut properties: Properties) -> anyhow::Result<Self> {
+        let renewal = properties.bearer.take().map(Renewal::new);
+        let connection = Self { properties: Arc::new(properties), renewal };
         connection.config(&[], &[]).create_native_config().map_err(creation_error)?;
         Ok(connection)
     }
 
-    pub fn brokers(&self) -> &str {
-        &self.brokers
+    pub fn properties(&self) -> &Properties {
+        &self.properties
     }
 
-    pub fn property(&self, name: &str) -> Option<&str> {
-        self.properties.iter().rfind(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    pub fn brokers(&self) -> &str {
+        &self.properties.brokers
+    }
+
+    /// `name` is not an alias.
+    pub(super) fn property(&self, name: &str) -> Option<&str> {
+        self.properties.client.get(name).map(String::as_str)
+    }
+
+    pub(super) fn number(&self, name: &str) -> Option<usize> {
+        self.property(name)?.parse().ok()
+    }
+
+    /// The client id of our members of a consumer group, by which they know each other.
+    pub(super) fn member_id(&self) -> String {
+        match self.property("client.id").unwrap_or(DEFAULT_CLIENT_ID) {
+            id if self.is_our_member(id) => id.to_owned(),
+            id => format!("{DEFAULT_CLIENT_ID}-{id}"),
+        }
+    }
+
+    pub(super) fn is_our_member(&self, client_id: &str) -> bool {
+        let chosen = self.property("client.id").filter(|_| !self.properties.client_id_is_from_file);
+        client_id.contains(DEFAULT_CLIENT_ID) || chosen == Some(client_id)
+    }
+
+    /// Fails if tokens are needed and there is none, which a client would report as a broker that is down.
+    pub(super) fn check_token(&self) -> anyhow::Result<()> {
+        self.renewal.as_ref().map_or(Ok(()), |renewal| renewal.wait_for_token())
     }
 
     /// The user's properties override `defaults`, but not `required`, on which our guarantees rest.
+    /// Neither may use an alias.
     fn config(&self, defaults: &[(&str, &str)], required: &[(&str, &str)]) -> ClientConfig {
+        // librdkafka refuses a first back-off that is longer than the longest.
+        let longest_backoff = self.number("reconnect.backoff.ms").unwrap_or(0).max(1000).to_string();
         let common = [
-            ("bootstrap.servers", self.brokers.as_str()),
-            ("client.id", "motifd"),
-            ("reconnect.backoff.max.ms", "1000"),
+            ("bootstrap.servers", self.brokers()),
+            ("client.id", DEFAULT_CLIENT_ID),
+            ("reconnect.backoff.max.ms", &longest_backoff),
         ];
-        let users = self.properties.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+        let users = self.properties.client.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        let never_creating = [("allow.auto.create.topics", "false")];
+        let all = common.into_iter().chain(defaults.iter().copied()).chain(users).chain(never_creating);
         let mut config = ClientConfig::new();
-        for (key, value) in
-            common.into_iter().chain(defaults.iter().copied()).chain(users).chain(required.iter().copied())
-        {
-            config.set(key, value);
+        for (name, value) in all.chain(required.iter().copied()) {
+            config.set(name, value);
         }
-        config.set_log_level(if self.property("debug").is_some() {
-            RDKafkaLogLevel::Debug
-        } else {
-            RDKafkaLogLevel::Error
-        });
+        let is_debugging = self.property("debug").is_some();
+        config.set_log_level(if is_debugging { RDKafkaLogLevel::Debug } else { RDKafkaLogLevel::Error });
         config
     }
 
-    pub(super) fn create<C: ClientContext, T: FromClientConfigAndContext<C>>(
+    pub(super) fn create<C: ClientContext, T: FromClientConfigAndContext<C> + NativeClient>(
         &self,
         defaults: &[(&str, &str)],
         required: &[(&str, &str)],
         context: C,
-    ) -> anyhow::Result<T> {
-        self.config(defaults, required).create_with_context(context).map_err(creation_error)
+    ) -> anyhow::Result<Arc<T>> {
+        let client = Arc::new(self.config(defaults, required).create_with_context(context).map_err(creation_error)?);
+        if let Some(renewal) = &self.renewal {
+            renewal.supply(&client)?;
+        }
+        Ok(client)
     }
 }
 
 /// rdkafka's own message quotes the value, which may be a password under a misspelt name.
 fn creation_error(error: KafkaError) -> anyhow::Error {
     match error {
-        KafkaError::ClientConfig(_, reason, key, _) => {
-            usage(format!("the Kafka property {key:?} is not valid: {reason}"))
+        KafkaError::ClientConfig(RDKafkaConfRes::RD_KAFKA_CONF_UNKNOWN, _, name, _) => properties::unknown(&name),
+        KafkaError::ClientConfig(_, reason, name, _) => {
+            usage(format!("the Kafka property {name:?} is not valid: {}", reason.trim()))
         }
         other => anyhow!("cannot set up the Kafka client: {other}; check the Kafka properties"),
-    }
-}
-
-/// Keeps the latest connection error, which says more than the timeout that it causes.
-#[derive(Default)]
-pub struct Diagnosis {
-    latest: Mutex<Option<Trouble>>,
-}
-
-struct Trouble {
-    at: Instant,
-    is_authentication: bool,
-    reason: String,
-}
-
-/// A refused login is followed by a disconnection, which must not hide it.
-const AUTHENTICATION_STAYS_RELEVANT: Duration = Duration::from_secs(10);
-
-impl Diagnosis {
-    pub fn login_was_refused(&self) -> bool {
-        let latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        latest.as_ref().is_some_and(Trouble::is_recent_refusal)
-    }
-
-    pub fn explain(&self, brokers: &str, fallback: &KafkaError) -> String {
-        match &*self.latest.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some(trouble) if trouble.is_recent_refusal() => format!(
-                "Kafka authentication failed ({}); check sasl.username, sasl.password and sasl.mechanism",
-                trouble.reason
-            ),
-            trouble => {
-                let reason = trouble.as_ref().map_or_else(|| fallback.to_string(), |trouble| trouble.reason.clone());
-                format!(
-                    "cannot reach Kafka at {brokers} ({reason}); check --brokers and security.protocol, and that the broker is up"
-                )
-            }
-        }
-    }
-}
-
-impl Trouble {
-    fn is_recent_refusal(&self) -> bool {
-        self.is_authentication && self.at.elapsed() < AUTHENTICATION_STAYS_RELEVANT
-    }
-}
-
-impl ClientContext for Diagnosis {
-    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        match level {
-            // Debug lines come only when the user has set the property `debug`.
-            RDKafkaLogLevel::Debug => tracing::info!(facility, "librdkafka: {}", message.escape_debug()),
-            _ => tracing::debug!(facility, "librdkafka: {}", message.escape_debug()),
-        }
-    }
-
-    fn error(&self, error: KafkaError, reason: &str) {
-        let code = error.rdkafka_error_code();
-        if matches!(code, Some(RDKafkaErrorCode::AllBrokersDown | RDKafkaErrorCode::PartitionEOF)) {
-            return;
-        }
-        let is_authentication = code == Some(RDKafkaErrorCode::Authentication);
-        if is_authentication || !self.login_was_refused() {
-            // The rest is timing, which would make every message look new.
-            let reason = reason.split(" (after ").next().unwrap_or(reason).replace(char::is_control, " ");
-            *self.latest.lock().unwrap_or_else(PoisonError::into_inner) =
-                Some(Trouble { at: Instant::now(), is_authentication, reason });
-        }
-    }
-}
-
-impl ConsumerContext for Diagnosis {}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_secret_under_a_misspelt_name_is_not_shown() {
-        let properties = vec![("sasl.pasword".to_owned(), "hunter2".to_owned())];
-        let message = format!("{:#}", Connection::new("127.0.0.1:1".to_owned(), properties).unwrap_err());
-        assert!(message.contains("sasl.pasword") && !message.contains("hunter2"), "{message}");
     }
 }

@@ -3,7 +3,7 @@
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::DefaultProducerContext;
 
-use super::Connection;
+use super::{Connection, Properties};
 
 /// It keeps only about 5 MiB of each partition, so a writer must not run far ahead of the reader.
 pub struct EmbeddedCluster(MockCluster<'static, DefaultProducerContext>);
@@ -16,7 +16,7 @@ impl EmbeddedCluster {
     }
 
     pub fn connection(&self, properties: &[(&str, &str)]) -> anyhow::Result<Connection> {
-        let properties = properties.iter().map(|&(key, value)| (key.to_owned(), value.to_owned()));
-        Connection::new(self.0.bootstrap_servers(), properties.collect())
+        let client = properties.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect();
+        Connection::new(Properties { brokers: self.0.bootstrap_servers(), client, ..Properties::default() })
     }
 }

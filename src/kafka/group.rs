@@ -1,16 +1,24 @@
-//! Membership of a consumer group, used only to learn which partitions are ours.
+//! Our part in a consumer group: as a member, to learn which partitions are ours, or from outside it.
 
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use anyhow::anyhow;
 use rdkafka::config::RDKafkaLogLevel;
-use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext, Rebalance};
-use rdkafka::error::KafkaError;
-use rdkafka::{ClientContext, TopicPartitionList};
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::{ClientContext, Offset, TopicPartitionList};
 
 use super::close_within;
-use super::connection::{Connection, Diagnosis};
+use super::connection::Connection;
+use super::diagnosis::{Diagnosis, denied, is_denial};
+use super::members::Question;
 use super::probe::Offsets;
-use super::reader::commit;
+
+const TIMEOUT: Duration = Duration::from_secs(2);
+
+/// The metadata of our commits, which tells them from an application's.
+const OUR_MARK: &str = "motifd";
 
 pub enum Change {
     Assigned(Vec<u32>),
@@ -20,12 +28,13 @@ pub enum Change {
     Lost(Vec<u32>),
 }
 
-struct Member {
+struct Listener {
     diagnosis: Diagnosis,
+    refused_commit: Mutex<Option<KafkaError>>,
     on_change: Box<dyn Fn(Change) + Send + Sync>,
 }
 
-impl ClientContext for Member {
+impl ClientContext for Listener {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         self.diagnosis.log(level, facility, message);
     }
@@ -35,7 +44,14 @@ impl ClientContext for Member {
     }
 }
 
-impl ConsumerContext for Member {
+impl ConsumerContext for Listener {
+    fn commit_callback(&self, result: KafkaResult<()>, _: &TopicPartitionList) {
+        // Any other failure passes, and the next commit makes up for it.
+        if let Some(error) = result.err().filter(|error| error.rdkafka_error_code().is_some_and(is_denial)) {
+            *self.refused_commit.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
+        }
+    }
+
     fn pre_rebalance(&self, consumer: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
         if let Rebalance::Revoke(list) = rebalance {
             let change = if consumer.assignment_lost() { Change::Lost } else { Change::Revoked };
@@ -56,10 +72,57 @@ fn numbers(list: &TopicPartitionList) -> Vec<u32> {
     list.elements().iter().map(|element| element.partition() as u32).collect()
 }
 
-pub struct Membership {
-    consumer: BaseConsumer<Member>,
+struct GroupClient {
+    consumer: Arc<BaseConsumer<Listener>>,
     topic: String,
+    group: String,
 }
+
+impl GroupClient {
+    fn new(
+        connection: &Connection,
+        (topic, group): (&str, &str),
+        defaults: &[(&str, &str)],
+        on_change: Box<dyn Fn(Change) + Send + Sync>,
+    ) -> anyhow::Result<Self> {
+        let required = [
+            ("group.id", group),
+            ("client.id", &connection.member_id()),
+            ("enable.auto.commit", "false"),
+            ("auto.offset.reset", "latest"),
+        ];
+        let listener = Listener { diagnosis: Diagnosis::default(), refused_commit: Mutex::default(), on_change };
+        let consumer = connection.create(defaults, &required, listener)?;
+        Ok(Self { consumer, topic: topic.to_owned(), group: group.to_owned() })
+    }
+
+    fn poll(&self, timeout: Duration) -> Option<KafkaError> {
+        let refused = || self.consumer.context().refused_commit.lock().unwrap_or_else(PoisonError::into_inner).take();
+        self.consumer.poll(timeout).and_then(Result::err).or_else(refused)
+    }
+
+    fn missing_acl(&self, error: &KafkaError) -> Option<String> {
+        match error.rdkafka_error_code()? {
+            RDKafkaErrorCode::GroupAuthorizationFailed => Some(denied("Read", "group", &self.group)),
+            RDKafkaErrorCode::TopicAuthorizationFailed => Some(denied("Read", "topic", &self.topic)),
+            _ => None,
+        }
+    }
+
+    fn commit(&self, offsets: &Offsets) {
+        let mut list = TopicPartitionList::new();
+        for (&partition, &offset) in offsets {
+            let mut element = list.add_partition(&self.topic, partition as i32);
+            element.set_metadata(OUR_MARK);
+            let _ = element.set_offset(Offset::Offset(offset));
+        }
+        if list.count() > 0 {
+            let _ = self.consumer.commit(&list, CommitMode::Async);
+        }
+    }
+}
+
+pub struct Membership(GroupClient);
 
 impl Membership {
     /// `on_change` runs within [`Membership::poll`].
@@ -78,24 +141,97 @@ impl Membership {
                 ("heartbeat.interval.ms", "1000"),
             ]);
         }
-        let required = [("group.id", group), ("enable.auto.commit", "false"), ("auto.offset.reset", "latest")];
-        let member = Member { diagnosis: Diagnosis::default(), on_change: Box::new(on_change) };
-        let consumer: BaseConsumer<Member> = connection.create(&defaults, &required, member)?;
-        consumer.subscribe(&[topic])?;
-        Ok(Self { consumer, topic: topic.to_owned() })
+        let client = GroupClient::new(connection, (topic, group), &defaults, Box::new(on_change))?;
+        client.consumer.subscribe(&[topic])?;
+        Ok(Self(client))
     }
 
     /// Returns an error that the client met. It goes on trying.
     pub fn poll(&self, timeout: Duration) -> Option<String> {
-        self.consumer.poll(timeout)?.err().map(|error| error.to_string())
+        let error = self.0.poll(timeout)?;
+        Some(self.0.missing_acl(&error).unwrap_or_else(|| format!("consumer group {:?}: {error}", self.0.group)))
     }
 
+    /// Tells the group, for the sake of lag tools. Nothing depends on its success.
     pub fn commit(&self, offsets: &Offsets) {
-        commit(&self.consumer, &self.topic, offsets);
+        self.0.commit(offsets);
     }
 
     /// Leaving at once spares the others the wait for our session to expire.
     pub fn leave(self, patience: Duration) {
+        close_within(self, patience);
+    }
+}
+
+/// Who else uses a group.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Occupancy {
+    /// Nobody, or only motifd.
+    Ours,
+    /// The client id of a member that is not motifd.
+    OtherMember(String),
+    /// It has no member now, but its offsets are those of an application that was one.
+    OthersOffsets,
+    /// An ACL is missing, and this says which.
+    Denied(String),
+}
+
+/// Looks at a group, and may commit to it, without joining it.
+pub struct Outsider {
+    /// One that is yet to be answered.
+    question: Option<Question>,
+    client: GroupClient,
+    connection: Connection,
+}
+
+impl Outsider {
+    pub fn new(connection: &Connection, topic: &str, group: &str) -> anyhow::Result<Self> {
+        let client = GroupClient::new(connection, (topic, group), &[], Box::new(drop))?;
+        Ok(Self { question: None, client, connection: connection.clone() })
+    }
+
+    /// Fails if the cluster does not answer just now.
+    pub fn occupancy(&mut self, partitions: u32) -> anyhow::Result<Occupancy> {
+        let GroupClient { consumer, group, .. } = &self.client;
+        let question = self.question.take().map_or_else(|| Question::ask(consumer.clone(), group), Ok)?;
+        let answer = question.answer(TIMEOUT);
+        self.question = answer.is_none().then_some(question);
+        let description = match answer.unwrap_or(Err(RDKafkaErrorCode::OperationTimedOut)) {
+            Ok(description) => description,
+            // Every real broker has the call. librdkafka's embedded cluster does not.
+            Err(RDKafkaErrorCode::UnsupportedFeature) => return Ok(Occupancy::Ours),
+            Err(code) if is_denial(code) => return Ok(Occupancy::Denied(denied("Read", "group", group))),
+            Err(code) => return Err(anyhow!("cannot see who is in consumer group {group:?}: {code}")),
+        };
+        let is_deserted = description.members.is_empty() && description.has_been_joined;
+        Ok(match description.members.into_iter().find(|id| !self.connection.is_our_member(id)) {
+            Some(client_id) => Occupancy::OtherMember(client_id),
+            None if is_deserted && self.has_others_offsets(partitions)? => Occupancy::OthersOffsets,
+            None => Occupancy::Ours,
+        })
+    }
+
+    fn has_others_offsets(&self, partitions: u32) -> anyhow::Result<bool> {
+        let mut list = TopicPartitionList::new();
+        list.add_partition_range(&self.client.topic, 0, partitions as i32 - 1);
+        let committed = self.client.consumer.committed_offsets(list, TIMEOUT)?;
+        Ok(committed
+            .elements()
+            .iter()
+            .any(|element| matches!(element.offset(), Offset::Offset(_)) && element.metadata() != OUR_MARK))
+    }
+
+    /// Serves the client, and returns the ACL for lack of which something has been refused.
+    pub fn wait_for_refusal(&self, timeout: Duration) -> Option<String> {
+        self.client.missing_acl(&self.client.poll(timeout)?)
+    }
+
+    pub fn commit(&self, offsets: &Offsets) {
+        self.client.commit(offsets);
+    }
+
+    /// Gives the last commit a moment to arrive.
+    pub fn close(self, patience: Duration) {
         close_within(self, patience);
     }
 }

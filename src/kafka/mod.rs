@@ -1,20 +1,31 @@
 //! All use of librdkafka. Nothing that leaves this module holds one of its types.
 
+mod admin;
 mod batch;
 mod connection;
+mod diagnosis;
 mod embedded;
 mod group;
+mod members;
+mod msk;
 mod probe;
 mod producer;
+mod properties;
 mod reader;
+mod receipts;
+mod scan;
 mod state_log;
+mod tokens;
 
 pub use self::connection::Connection;
 pub use self::embedded::EmbeddedCluster;
-pub use self::group::{Change, Membership};
+pub use self::group::{Change, Membership, Occupancy, Outsider};
 pub use self::probe::{Offsets, Probe, Where};
-pub use self::producer::{Deliveries, TopicWriter};
-pub use self::reader::{Fetched, Flow, ReadError, TopicReader, sample};
+pub use self::producer::{Destination, TopicWriter};
+pub use self::properties::{Group, Properties};
+pub use self::reader::{Fetched, Flow, ReadError, TopicReader};
+pub use self::receipts::Deliveries;
+pub use self::scan::{Next, sample, scan};
 pub use self::state_log::{StateLog, ensure_compacted_topic};
 
 /// Marks motifd's own output, so that a daemon does not learn from it.

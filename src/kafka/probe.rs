@@ -1,6 +1,8 @@
 //! Questions about a topic, on connections of their own so that no fetch stands in their way.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
@@ -8,7 +10,9 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::connection::{Connection, Diagnosis};
+use super::connection::Connection;
+use super::diagnosis::{Diagnosis, denied, is_denial};
+use super::scan::Ranges;
 use crate::event::{MILLISECOND, Nanos};
 use crate::model::Origin;
 
@@ -26,32 +30,51 @@ pub enum Where {
     Time(Nanos),
 }
 
-pub struct Probe {
-    client: BaseConsumer<Diagnosis>,
+#[derive(Debug, thiserror::Error)]
+#[error("topic {topic:?} does not exist on {brokers}; create it, or check --topic")]
+pub struct MissingTopic {
+    topic: String,
     brokers: String,
+}
+
+impl MissingTopic {
+    pub(super) fn new(connection: &Connection, topic: &str) -> Self {
+        Self { topic: topic.to_owned(), brokers: connection.brokers().to_owned() }
+    }
+}
+
+/// An ACL is missing, which trying again will not mend.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Denied(String);
+
+pub struct Probe {
+    client: Arc<BaseConsumer<Diagnosis>>,
+    connection: Connection,
     topic: String,
 }
 
 impl Probe {
     pub fn new(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
-        Self::with_defaults(connection, topic, &[])
+        Self::requiring(connection, topic, &[])
     }
 
     /// Asking creates the topic if the cluster does that for producers.
-    pub(super) fn for_producing(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
-        Self::with_defaults(connection, topic, &[("allow.auto.create.topics", "true")])
+    pub(super) fn creating(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
+        Self::requiring(connection, topic, &[("allow.auto.create.topics", "true")])
     }
 
-    fn with_defaults(connection: &Connection, topic: &str, defaults: &[(&str, &str)]) -> anyhow::Result<Self> {
+    fn requiring(connection: &Connection, topic: &str, required: &[(&str, &str)]) -> anyhow::Result<Self> {
         if topic.is_empty() || topic.contains('\0') {
             return Err(crate::usage::usage("the topic's name is empty or holds a NUL"));
         }
-        let client = connection.create(defaults, &[], Diagnosis::default())?;
-        Ok(Self { client, brokers: connection.brokers().to_owned(), topic: topic.to_owned() })
+        let client = connection.create(&[], required, Diagnosis::default())?;
+        Ok(Self { client, connection: connection.clone(), topic: topic.to_owned() })
     }
 
     /// The error names the cause and the remedy.
     pub fn describe(&self) -> anyhow::Result<Origin> {
+        self.connection.check_token()?;
         self.hear_errors();
         let name = &self.topic;
         let metadata = self.client.fetch_metadata(Some(name), TIMEOUT).map_err(|error| self.explain(&error))?;
@@ -59,31 +82,56 @@ impl Probe {
         match topic.map_or(Some(RDKafkaErrorCode::UnknownTopicOrPartition), |topic| topic.error().map(Into::into)) {
             None => {}
             Some(RDKafkaErrorCode::UnknownTopicOrPartition | RDKafkaErrorCode::UnknownTopic) => {
-                bail!("topic {name:?} does not exist on {}; create it, or check --topic", self.brokers)
+                bail!(MissingTopic::new(&self.connection, name))
             }
-            Some(RDKafkaErrorCode::TopicAuthorizationFailed) => {
-                bail!("this Kafka user may not use topic {name:?}; grant it access to the topic")
-            }
+            Some(code) if is_denial(code) => bail!(self.denied()),
             Some(code) => bail!("topic {name:?} is not available ({code}); check --topic and the cluster's health"),
         }
-        Ok(Origin {
-            cluster_id: self.client.client().fetch_cluster_id(Duration::ZERO).unwrap_or_default(),
-            topic: name.clone(),
-            partitions: topic.map_or(0, |topic| topic.partitions().len() as u32),
-        })
+        let partitions = topic.map_or(0, |topic| topic.partitions().len() as u32);
+        Ok(Origin { cluster_id: self.cluster_id(), topic: name.clone(), partitions })
+    }
+
+    /// Empty if the cluster has not told it.
+    pub(super) fn cluster_id(&self) -> String {
+        self.client.client().fetch_cluster_id(Duration::ZERO).unwrap_or_default()
     }
 
     /// Tries for a few seconds, for commands that should fail rather than wait.
     pub fn describe_patiently(&self) -> anyhow::Result<Origin> {
+        self.describe_until(|_| false)
+    }
+
+    /// The same, but takes the cluster's first word that there is no such topic.
+    pub fn describe_if_present(&self) -> anyhow::Result<Option<Origin>> {
+        match self.describe_until(anyhow::Error::is::<MissingTopic>) {
+            Err(error) if error.is::<MissingTopic>() => Ok(None),
+            described => described.map(Some),
+        }
+    }
+
+    fn describe_until(&self, is_answer: impl Fn(&anyhow::Error) -> bool) -> anyhow::Result<Origin> {
         let deadline = Instant::now() + 3 * TIMEOUT;
+        let is_final = |error: &anyhow::Error| {
+            is_answer(error) || error.is::<Denied>() || self.client.context().login_was_refused()
+        };
         loop {
             match self.describe() {
-                Err(_) if Instant::now() < deadline && !self.client.context().login_was_refused() => {
+                Err(error) if Instant::now() < deadline && !is_final(&error) => {
                     std::thread::sleep(Duration::from_millis(200));
                 }
                 result => return result,
             }
         }
+    }
+
+    /// From `start` to the present end of each partition.
+    pub fn ranges(&self, partitions: Range<u32>, start: Where) -> anyhow::Result<Ranges> {
+        let (starts, ends) = (self.offsets(partitions.clone(), start)?, self.offsets(partitions, Where::End)?);
+        Ok(starts
+            .into_iter()
+            .zip(ends.into_values())
+            .map(|((partition, start), end)| (partition, start..end))
+            .collect())
     }
 
     pub fn offsets(&self, partitions: impl IntoIterator<Item = u32>, at: Where) -> anyhow::Result<Offsets> {
@@ -106,6 +154,7 @@ impl Probe {
             match (answer.error(), answer.offset()) {
                 (Ok(()), Offset::Offset(offset)) => offsets.extend([(partition, offset)]),
                 (Ok(()), _) if matches!(at, Where::Time(_)) => offsets.extend(self.offsets([partition], Where::End)?),
+                (Err(error), _) if error.rdkafka_error_code().is_some_and(is_denial) => bail!(self.denied()),
                 _ => bail!(
                     "partition {partition} of topic {:?} has no leader at present; check the cluster's health",
                     self.topic
@@ -116,8 +165,16 @@ impl Probe {
     }
 
     fn explain(&self, error: &KafkaError) -> anyhow::Error {
+        if error.rdkafka_error_code().is_some_and(is_denial) {
+            return self.denied().into();
+        }
         self.hear_errors();
-        anyhow!(self.client.context().explain(&self.brokers, error))
+        anyhow!(self.client.context().explain(&self.connection, error))
+    }
+
+    /// The cluster does not tell such a user whether the topic exists.
+    fn denied(&self) -> Denied {
+        Denied(format!("{}, or check the topic's name", denied("Describe", "topic", &self.topic)))
     }
 
     /// librdkafka reports connection errors only to a client that polls.

@@ -1,119 +1,155 @@
 //! Writes records to a topic as the Java client would place them, and accounts for each.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::bail;
-use hdrhistogram::Histogram;
-use rdkafka::ClientContext;
-use rdkafka::config::RDKafkaLogLevel;
+use anyhow::{Context, anyhow, bail};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
-use rdkafka::producer::{BaseRecord, DeliveryResult, Producer, ProducerContext, ThreadedProducer};
+use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
 
-use super::SYNTHETIC_HEADER;
-use super::connection::{Connection, Diagnosis};
-use super::probe::Probe;
+use super::connection::Connection;
+use super::diagnosis::{denied, is_denial};
+use super::probe::{MissingTopic, Probe};
+use super::receipts::{Deliveries, Receipts};
+use super::{SYNTHETIC_HEADER, admin};
 use crate::model::Origin;
 
-/// What has become of the records sent so far.
-pub struct Deliveries {
-    pub acknowledged: u64,
-    pub failed: u64,
-    pub first_error: Option<String>,
-    /// From sending to acknowledgement, in microseconds.
-    pub latency: Histogram<u64>,
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Java's default, which any topic in use takes.
+const SAFE_BATCH_BYTES: usize = 16 << 10;
+const LIBRDKAFKAS_BATCH_BYTES: usize = 1_000_000;
+
+/// The most that librdkafka takes for `message.max.bytes`.
+const LARGEST_MESSAGE_BYTES: usize = 1_000_000_000;
+
+/// A topic that is to be written to. Finding it changes nothing.
+pub struct Destination {
+    /// It has no partitions if the topic does not exist.
+    pub origin: Origin,
+    connection: Connection,
 }
 
-struct Receipts {
-    diagnosis: Diagnosis,
-    epoch: Instant,
-    failed: AtomicU64,
-    first_error: OnceLock<String>,
-    /// One sample for each record acknowledged.
-    latency: Mutex<Histogram<u64>>,
-}
-
-impl ClientContext for Receipts {
-    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        self.diagnosis.log(level, facility, message);
+impl Destination {
+    /// Fails within seconds if the cluster cannot be reached.
+    pub fn find(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
+        let probe = Probe::new(connection, topic)?;
+        let origin = probe.describe_if_present()?;
+        let origin =
+            origin.unwrap_or_else(|| Origin { cluster_id: probe.cluster_id(), topic: topic.to_owned(), partitions: 0 });
+        Ok(Self { origin, connection: connection.clone() })
     }
 
-    fn error(&self, error: KafkaError, reason: &str) {
-        self.diagnosis.error(error, reason);
+    pub fn exists(&self) -> bool {
+        self.origin.partitions > 0
     }
-}
 
-impl ProducerContext for Receipts {
-    /// When the record was sent, in microseconds from `epoch`.
-    type DeliveryOpaque = usize;
+    pub fn brokers(&self) -> &str {
+        self.connection.brokers()
+    }
 
-    fn delivery(&self, result: &DeliveryResult<'_>, sent_at: usize) {
-        match result {
-            Ok(_) => {
-                let latency = self.micros().wrapping_sub(sent_at) as u64;
-                self.latency.lock().unwrap_or_else(PoisonError::into_inner).saturating_record(latency);
-            }
-            Err((error, _)) => self.fail(error),
+    /// Has the cluster create the topic, if it does that for producers.
+    fn create(&mut self) -> anyhow::Result<()> {
+        let Self { origin, connection } = self;
+        if connection.property("allow.auto.create.topics") == Some("false") {
+            bail!(MissingTopic::new(connection, &origin.topic));
         }
-    }
-}
-
-impl Receipts {
-    fn micros(&self) -> usize {
-        self.epoch.elapsed().as_micros() as usize
-    }
-
-    fn fail(&self, error: &KafkaError) {
-        self.failed.fetch_add(1, Ordering::Relaxed);
-        self.first_error.get_or_init(|| error.to_string());
+        let failed = || format!("topic {:?} does not exist, and the cluster did not create it", origin.topic);
+        *origin = Probe::creating(connection, &origin.topic)?.describe_patiently().with_context(failed)?;
+        tracing::warn!(
+            "created topic {:?} with the cluster's defaults and {} partition(s); if that name is a mistake, delete it",
+            origin.topic,
+            origin.partitions
+        );
+        Ok(())
     }
 }
 
 pub struct TopicWriter {
-    producer: ThreadedProducer<Receipts>,
-    destination: Origin,
+    producer: Arc<ThreadedProducer<Receipts>>,
+    topic: String,
     marks_synthetic: bool,
     sent: u64,
 }
 
 impl TopicWriter {
-    /// Fails within seconds if the topic cannot be reached.
-    pub fn connect(connection: &Connection, topic: &str, marks_synthetic: bool) -> anyhow::Result<Self> {
-        let destination = Probe::for_producing(connection, topic)?.describe_patiently()?;
-        // Idempotence needs every replica's acknowledgement, so asking for fewer turns it off.
-        let acks = connection.property("acks").or(connection.property("request.required.acks"));
-        let is_idempotent = acks.is_none_or(|acks| acks == "all" || acks == "-1");
+    /// Returns once a record would go out at once, so that starting up does not count as latency.
+    pub fn connect(mut destination: Destination, marks_synthetic: bool) -> anyhow::Result<Self> {
+        if !destination.exists() {
+            destination.create()?;
+        }
+        let Destination { origin: Origin { topic, partitions, .. }, connection } = destination;
+        let limit = admin::topic_settings(&connection, &topic).map(|settings| settings.max_message_bytes);
+        let limit = limit.inspect_err(|why| tracing::debug!("{}", why.reason(&topic))).ok();
+        let is_idempotent = is_idempotent(&connection);
+        // Each report describes every partition, so with many they are asked for less often.
+        let statistics_millis = if is_idempotent { 100 + 2 * partitions } else { 0 }.to_string();
+        let timeout_millis = (30_000 + connection.number("linger.ms").unwrap_or(0)).to_string();
         let defaults = [
             ("enable.idempotence", if is_idempotent { "true" } else { "false" }),
             ("partitioner", "murmur2_random"),
-            ("message.timeout.ms", "30000"),
+            ("message.timeout.ms", &timeout_millis),
             ("queue.buffering.max.kbytes", "65536"),
             ("socket.nagle.disable", "true"),
         ];
-        let receipts = Receipts {
-            diagnosis: Diagnosis::default(),
-            epoch: Instant::now(),
-            failed: AtomicU64::new(0),
-            first_error: OnceLock::new(),
-            latency: Mutex::new(Histogram::new_with_max(3_600_000_000, 3)?),
-        };
-        let required = [("delivery.report.only.error", "false")];
-        let producer: ThreadedProducer<Receipts> = connection.create(&defaults, &required, receipts)?;
-        // Connecting now keeps that time out of the first records' latency.
-        let _ = producer.client().fetch_metadata(Some(topic), Duration::from_secs(5));
-        Ok(Self { producer, destination, marks_synthetic, sent: 0 })
+        let batch_bytes = batch_bytes(&connection, limit).to_string();
+        // The broker judges a record's size, as it knows what compression has left of it.
+        let required = [
+            ("delivery.report.only.error", "false"),
+            ("statistics.interval.ms", &statistics_millis),
+            ("batch.size", &batch_bytes),
+            ("message.max.bytes", &LARGEST_MESSAGE_BYTES.to_string()),
+        ];
+        let producer = connection.create(&defaults, &required, Receipts::new(&topic, limit)?)?;
+        let writer = Self { producer, topic, marks_synthetic, sent: 0 };
+        writer.connect_to_leaders();
+        if is_idempotent {
+            writer.wait_for_producer_id(&connection)?;
+        }
+        Ok(writer)
     }
 
-    pub fn destination(&self) -> &Origin {
-        &self.destination
+    /// librdkafka connects to a broker only when it has something to ask of it.
+    fn connect_to_leaders(&self) {
+        let (client, timeout) = (self.producer.client(), Duration::from_secs(5));
+        let Ok(metadata) = client.fetch_metadata(Some(&self.topic), timeout) else { return };
+        let partitions = metadata.topics().iter().flat_map(|topic| topic.partitions());
+        let one_of_each: BTreeMap<i32, i32> =
+            partitions.map(|partition| (partition.leader(), partition.id())).collect();
+        std::thread::scope(|scope| {
+            for (_, &partition) in one_of_each.range(0..) {
+                scope.spawn(move || client.fetch_watermarks(&self.topic, partition, timeout));
+            }
+        });
+    }
+
+    fn wait_for_producer_id(&self, connection: &Connection) -> anyhow::Result<()> {
+        let (receipts, began) = (self.producer.context(), Instant::now());
+        while !receipts.has_producer_id() {
+            match self.producer.client().fatal_error() {
+                Some((code, _)) if is_denial(code) => bail!(
+                    "{}. Before Kafka 2.8, IdempotentWrite on the cluster is needed too",
+                    denied("Write", "topic", &self.topic)
+                ),
+                Some((_, reason)) => bail!("{reason}; -X enable.idempotence=false does without a producer id"),
+                None if began.elapsed() > PATIENCE => {
+                    let timed_out = KafkaError::Global(RDKafkaErrorCode::OperationTimedOut);
+                    let cause = anyhow!(receipts.diagnosis.explain(connection, &timed_out));
+                    return Err(cause
+                        .context("the cluster gave no producer id, which -X enable.idempotence=false does without"));
+                }
+                None => std::thread::sleep(Duration::from_millis(5)),
+            }
+        }
+        Ok(())
     }
 
     /// Waits while the client's queue is full. A record that is refused counts as sent and failed.
     pub fn send(&mut self, key: Option<&[u8]>, payload: &[u8]) -> anyhow::Result<()> {
         let receipts = self.producer.context();
-        let mut record = BaseRecord::with_opaque_to(&self.destination.topic, receipts.micros()).payload(payload);
+        let mut record = BaseRecord::with_opaque_to(&self.topic, receipts.micros()).payload(payload);
         record.key = key;
         if self.marks_synthetic {
             record.headers =
@@ -122,10 +158,8 @@ impl TopicWriter {
         self.sent += 1;
         while let Err((error, returned)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) {
-                receipts.fail(&error);
-                bail!(
-                    "the Kafka client refused a record: {error}; check the topic, and the size against message.max.bytes"
-                );
+                receipts.fail(&error, payload.len());
+                bail!("the Kafka client refused a record: {}", receipts.first_error().unwrap_or_default());
             }
             record = returned;
             std::thread::sleep(Duration::from_millis(1));
@@ -133,24 +167,38 @@ impl TopicWriter {
         Ok(())
     }
 
-    pub fn failed(&self) -> u64 {
-        self.producer.context().failed.load(Ordering::Relaxed)
+    /// Why the first record to be lost was.
+    pub fn first_error(&self) -> Option<&str> {
+        self.producer.context().first_error()
     }
 
     /// Waits until every record is acknowledged or has failed, which `message.timeout.ms` bounds.
     pub fn finish(&self) -> Deliveries {
         let receipts = self.producer.context();
-        let latency = || receipts.latency.lock().unwrap_or_else(PoisonError::into_inner);
-        while latency().len() + self.failed() < self.sent {
+        while receipts.answered() < self.sent {
             let _ = self.producer.flush(Duration::from_millis(5));
         }
-        let latency = latency().clone();
-        let acknowledged = latency.len();
-        Deliveries {
-            acknowledged,
-            failed: self.sent - acknowledged,
-            first_error: receipts.first_error.get().cloned(),
-            latency,
+        receipts.deliveries()
+    }
+}
+
+/// As in Java, a setting that rules idempotence out turns it off, unless it is asked for by name.
+fn is_idempotent(connection: &Connection) -> bool {
+    match connection.property("enable.idempotence") {
+        Some(asked) => ["true", "t", "1"].contains(&asked.to_lowercase().as_str()),
+        None => {
+            connection.property("acks").is_none_or(|acks| acks.eq_ignore_ascii_case("all") || acks == "-1")
+                && connection.number("retries") != Some(0)
+                && connection.number("max.in.flight.requests.per.connection").is_none_or(|requests| requests <= 5)
         }
     }
+}
+
+/// librdkafka loses a batch that is over the topic's limit, where Java would split it.
+fn batch_bytes(connection: &Connection, limit: Option<usize>) -> usize {
+    let default = if limit.is_some() { LIBRDKAFKAS_BATCH_BYTES } else { SAFE_BATCH_BYTES };
+    // The broker may compress a batch again, and less well.
+    let within_topic = limit.map(|limit| limit - limit / 16);
+    let bounds = [within_topic, connection.number("message.max.bytes")];
+    bounds.into_iter().flatten().fold(connection.number("batch.size").unwrap_or(default), usize::min).max(1)
 }

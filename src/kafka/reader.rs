@@ -6,18 +6,19 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Context;
 use rdkafka::consumer::base_consumer::PartitionQueue;
-use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext};
-use rdkafka::error::RDKafkaErrorCode;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{Offset, TopicPartitionList};
 
 use super::batch::Batches;
 use super::close_within;
-use super::connection::{Connection, Diagnosis};
-use super::probe::{Offsets, Probe, Where};
+use super::connection::Connection;
+use super::diagnosis::{Diagnosis, denied, is_denial};
+use super::probe::Offsets;
 use crate::codec::Record;
 use crate::event::MILLISECOND;
 
@@ -40,7 +41,8 @@ pub enum Flow {
 pub enum ReadError {
     /// The next offset is not in the log. Reading stops until the partition is assigned again.
     OutOfRange,
-    /// librdkafka goes on trying.
+    /// An ACL is missing. librdkafka goes on trying, as it does after any other error.
+    Denied(String),
     Other(String),
 }
 
@@ -58,8 +60,7 @@ pub struct TopicReader {
 }
 
 impl TopicReader {
-    /// The reader never joins `group`; it only commits to it.
-    pub fn new(connection: &Connection, topic: &str, group: &str, bytes_per_partition: usize) -> anyhow::Result<Self> {
+    pub fn new(connection: &Connection, topic: &str, bytes_per_partition: usize) -> anyhow::Result<Self> {
         let queued_records = (bytes_per_partition / 2 / QUEUED_RECORD_BYTES).clamp(100, 50_000).to_string();
         let queued_kilobytes = (bytes_per_partition / 4096).clamp(64, 65_536).to_string();
         let fetch_bytes = (bytes_per_partition / 24).clamp(16 << 10, 1 << 20).to_string();
@@ -72,13 +73,14 @@ impl TopicReader {
             ("fetch.wait.max.ms", "50"),
         ];
         let required = [
-            ("group.id", group),
+            // librdkafka wants a group's name, though the reader neither joins it nor commits to it.
+            ("group.id", "motifd-unused"),
             ("enable.auto.commit", "false"),
             ("enable.auto.offset.store", "false"),
             ("enable.partition.eof", "false"),
             ("auto.offset.reset", "error"),
         ];
-        let consumer = Arc::new(connection.create(&defaults, &required, Diagnosis::default())?);
+        let consumer = connection.create(&defaults, &required, Diagnosis::default())?;
         Ok(Self { queues: BTreeMap::new(), consumer, topic: topic.to_owned() })
     }
 
@@ -114,6 +116,7 @@ impl TopicReader {
             let flow = match message.error() {
                 None => Ok(visit(Fetched { offset: message.offset(), record: &record })),
                 Some(RDKafkaErrorCode::AutoOffsetReset) => Err(ReadError::OutOfRange),
+                Some(code) if is_denial(code) => Err(ReadError::Denied(denied("Read", "topic", &self.topic))),
                 Some(code) => Err(ReadError::Other(code.to_string())),
             };
             if !matches!(flow, Ok(Flow::Retry)) {
@@ -144,19 +147,14 @@ impl TopicReader {
         while self.consumer.poll(Duration::ZERO).is_some() {}
     }
 
-    pub fn commit(&self, offsets: &Offsets) {
-        commit(self.consumer.as_ref(), &self.topic, offsets);
+    /// Why nothing comes, as far as the client has heard.
+    pub(super) fn explain_silence(&self, connection: &Connection) -> String {
+        self.serve_client();
+        self.consumer.context().explain(connection, &KafkaError::Global(RDKafkaErrorCode::OperationTimedOut))
     }
 
     pub fn close(self, patience: Duration) {
         close_within(self, patience);
-    }
-}
-
-/// Tells the group, for the sake of lag tools. Nothing depends on its success.
-pub(super) fn commit<C: ConsumerContext>(consumer: &BaseConsumer<C>, topic: &str, offsets: &Offsets) {
-    if let Ok(list) = offset_list(topic, offsets) {
-        let _ = consumer.commit(&list, CommitMode::Async);
     }
 }
 
@@ -166,40 +164,4 @@ fn offset_list(topic: &str, offsets: &Offsets) -> anyhow::Result<TopicPartitionL
         list.add_partition_offset(topic, partition as i32, Offset::Offset(offset))?;
     }
     Ok(list)
-}
-
-/// Visits up to `limit` of a topic's first records, and commits nothing.
-pub fn sample(
-    connection: &Connection,
-    topic: &str,
-    limit: usize,
-    visit: &mut dyn FnMut(&Record<'_>),
-) -> anyhow::Result<()> {
-    const PATIENCE: Duration = Duration::from_secs(10);
-    let probe = Probe::new(connection, topic)?;
-    let partitions = 0..probe.describe_patiently()?.partitions;
-    let (starts, mut ends) = (probe.offsets(partitions.clone(), Where::Start)?, probe.offsets(partitions, Where::End)?);
-    ends.retain(|partition, end| starts.get(partition).is_some_and(|start| start < end));
-    let mut reader = TopicReader::new(connection, topic, connection.property("group.id").unwrap_or("motifd"), 1 << 20)?;
-    for partition in ends.keys() {
-        reader.assign(*partition, starts[partition])?;
-    }
-    let (deadline, mut seen) = (Instant::now() + PATIENCE, 0);
-    while seen < limit && !ends.is_empty() && Instant::now() < deadline {
-        let seen_before = seen;
-        for &partition in ends.keys().take(limit - seen) {
-            let _ = reader.poll(partition, |fetched| {
-                visit(fetched.record);
-                seen += 1;
-                Flow::Enough
-            });
-        }
-        let positions = reader.positions();
-        ends.retain(|partition, end| positions.get(partition).is_none_or(|position| position < end));
-        if seen == seen_before {
-            thread::park_timeout(Duration::from_millis(50));
-        }
-    }
-    reader.close(Duration::from_millis(500));
-    Ok(())
 }

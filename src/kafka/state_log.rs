@@ -1,21 +1,29 @@
 //! One partition of a compacted topic, as a log of keyed values.
 
-use std::thread;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use anyhow::{anyhow, bail};
-use rdkafka::ClientContext;
-use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, ResourceSpecifier, TopicReplication};
+use anyhow::{Context, anyhow};
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
+use rdkafka::{ClientContext, Message};
 
-use super::connection::{Connection, Diagnosis};
+use super::admin;
+use super::connection::Connection;
+use super::diagnosis::Diagnosis;
 use super::probe::{Probe, Where};
-use super::reader::{Flow, ReadError, TopicReader};
+use super::receipts::explain_loss;
+use super::scan::{Next, scan};
 use crate::usage::usage;
 
 const PATIENCE: Duration = Duration::from_secs(15);
+
+/// Well under the 1 MB that brokers accept by default.
+const LARGEST_VALUE_BYTES: usize = 512 << 10;
+
+/// Room for a record's key and its batch's header.
+const FRAMING_BYTES: usize = 1024;
 
 /// Small segments, so that the broker soon compacts old checkpoints away. The lag spares a new
 /// owner from having a checkpoint vanish while it reads.
@@ -30,35 +38,34 @@ const TOPIC_SETTINGS: [(&str, &str); 6] = [
 
 /// Creates the topic unless it exists. One that exists and is not compacted is a usage error.
 pub fn ensure_compacted_topic(connection: &Connection, topic: &str, partitions: u32) -> anyhow::Result<()> {
-    let admin: AdminClient<Diagnosis> = connection.create(&[], &[], Diagnosis::default())?;
-    let options = AdminOptions::new().request_timeout(Some(PATIENCE));
-    let runtime = tokio::runtime::Builder::new_current_thread().build()?;
-    if Probe::new(connection, topic)?.describe().is_err() {
-        let mut new = NewTopic::new(topic, partitions as i32, TopicReplication::Fixed(-1));
-        new.config = TOPIC_SETTINGS.to_vec();
-        match runtime.block_on(admin.create_topics([&new], &options))?.pop() {
-            Some(Err((_, RDKafkaErrorCode::TopicAlreadyExists))) => {}
-            Some(Err((_, code))) => {
-                bail!("cannot create the state topic {topic:?} ({code}); create it with cleanup.policy=compact")
-            }
-            _ => return Ok(()),
+    if Probe::new(connection, topic)?.describe_if_present()?.is_none() {
+        let failed = || format!("cannot create the state topic {topic:?}, which needs cleanup.policy=compact");
+        if admin::create_topic(connection, topic, partitions, &TOPIC_SETTINGS).with_context(failed)? {
+            tracing::info!("created the state topic {topic:?}, compacted, with {partitions} partition(s)");
         }
+        Probe::new(connection, topic)?.describe_patiently()?;
     }
-    // A user who may not read the topic's settings is trusted to have made it right.
-    let described = runtime.block_on(admin.describe_configs([&ResourceSpecifier::Topic(topic)], &options))?.pop();
-    match described.and_then(Result::ok).and_then(|resource| resource.get("cleanup.policy")?.value.clone()) {
-        Some(policy) if policy != "compact" => Err(usage(format!(
+    match admin::topic_settings(connection, topic).map(|settings| settings.cleanup_policy) {
+        Ok(policy) if policy == "compact" => Ok(()),
+        Ok(policy) => Err(usage(format!(
             "the state topic {topic:?} has cleanup.policy={policy}, under which checkpoints would expire or pile up; \
              set it to compact, or name a new topic for motifd to create"
         ))),
-        _ => Ok(()),
+        Err(why) => {
+            tracing::warn!(
+                "cannot check that the state topic has cleanup.policy=compact, without which checkpoints expire: {}",
+                why.reason(topic)
+            );
+            Ok(())
+        }
     }
 }
 
 #[derive(Default)]
 struct Acknowledgements {
     diagnosis: Diagnosis,
-    error: std::sync::Mutex<Option<KafkaError>>,
+    /// The first, with the size of its value.
+    error: std::sync::Mutex<Option<(KafkaError, usize)>>,
 }
 
 impl ClientContext for Acknowledgements {
@@ -75,8 +82,8 @@ impl ProducerContext for Acknowledgements {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
-        if let (Err((error, _)), Ok(mut first)) = (result, self.error.lock()) {
-            first.get_or_insert(error.clone());
+        if let (Err((error, record)), Ok(mut first)) = (result, self.error.lock()) {
+            first.get_or_insert((error.clone(), record.payload().map_or(0, <[u8]>::len)));
         }
     }
 }
@@ -84,8 +91,10 @@ impl ProducerContext for Acknowledgements {
 pub struct StateLog {
     connection: Connection,
     probe: Probe,
-    producer: BaseProducer<Acknowledgements>,
+    producer: Arc<BaseProducer<Acknowledgements>>,
     topic: String,
+    /// The topic's `max.message.bytes`, if we may know it.
+    limit: Option<usize>,
     pub partitions: u32,
     /// The one that is scanned and appended to.
     pub partition: u32,
@@ -95,47 +104,44 @@ impl StateLog {
     pub fn open(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
         let probe = Probe::new(connection, topic)?;
         let partitions = probe.describe_patiently()?.partitions.max(1);
+        let limit = admin::topic_settings(connection, topic).ok().map(|settings| settings.max_message_bytes);
+        // The user's tuning is for another producer. With batches this small, each large value goes alone.
+        // Writing a key twice is harmless, and an idempotent producer would not recover from a missing ACL.
+        let required = [
+            ("enable.idempotence", "false"),
+            ("acks", "all"),
+            ("retries", "2147483647"),
+            ("linger.ms", "5"),
+            ("batch.size", "8192"),
+            ("message.max.bytes", "1000000"),
+        ];
         let timeout = PATIENCE.as_millis().to_string();
         let defaults =
             [("compression.type", "lz4"), ("queue.buffering.max.kbytes", "8192"), ("message.timeout.ms", &timeout)];
-        let producer = connection.create(&defaults, &[("enable.idempotence", "true")], Acknowledgements::default())?;
-        Ok(Self { connection: connection.clone(), probe, producer, topic: topic.to_owned(), partitions, partition: 0 })
+        let producer = connection.create(&defaults, &required, Acknowledgements::default())?;
+        Ok(Self {
+            connection: connection.clone(),
+            probe,
+            producer,
+            topic: topic.to_owned(),
+            limit,
+            partitions,
+            partition: 0,
+        })
+    }
+
+    pub fn largest_value(&self) -> usize {
+        let within_topic = self.limit.map(|limit| (limit - limit / 16).saturating_sub(FRAMING_BYTES));
+        within_topic.unwrap_or(usize::MAX).clamp(FRAMING_BYTES, LARGEST_VALUE_BYTES)
     }
 
     /// Visits each key and value from the start to the present end. A tombstone has no value.
-    pub fn scan(
-        &self,
-        group: &str,
-        stop: &dyn Fn() -> bool,
-        mut visit: impl FnMut(&[u8], Option<&[u8]>),
-    ) -> anyhow::Result<()> {
-        let offset = |at| anyhow::Ok(self.probe.offsets([self.partition], at)?.into_values().next().unwrap_or(0));
-        let (mut next, end) = (offset(Where::Start)?, offset(Where::End)?);
-        if next >= end {
-            return Ok(());
-        }
-        let mut reader = TopicReader::new(&self.connection, &self.topic, group, 32 << 20)?;
-        reader.assign(self.partition, next)?;
-        let mut last_progress = Instant::now();
-        let result = loop {
-            let polled = reader.poll(self.partition, |fetched| {
-                visit(fetched.record.key.unwrap_or_default(), fetched.record.payload);
-                if stop() { Flow::Enough } else { Flow::Next }
-            });
-            if let Some(&position) = reader.positions().get(&self.partition).filter(|&&position| position > next) {
-                (next, last_progress) = (position, Instant::now());
-            }
-            match polled {
-                _ if next >= end => break Ok(()),
-                Err(ReadError::Other(reason)) => break Err(anyhow!(reason)),
-                _ if stop() || last_progress.elapsed() > PATIENCE => {
-                    break Err(anyhow!("reading stalled at offset {next} of {end}"));
-                }
-                _ => thread::park_timeout(Duration::from_millis(50)),
-            }
-        };
-        reader.close(Duration::ZERO);
-        result
+    pub fn scan(&self, stop: &dyn Fn() -> bool, mut visit: impl FnMut(&[u8], Option<&[u8]>)) -> anyhow::Result<()> {
+        let ranges = self.probe.ranges(self.partition..self.partition + 1, Where::Start)?;
+        scan(&self.connection, &self.topic, ranges, stop, |_, fetched| {
+            visit(fetched.record.key.unwrap_or_default(), fetched.record.payload);
+            Ok(Next::Turn)
+        })
     }
 
     /// Queues a value, or with `None` a tombstone. Only [`StateLog::sync`] says that it is stored.
@@ -144,7 +150,7 @@ impl StateLog {
         record.payload = value;
         while let Err((error, returned)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) {
-                return Err(error.into());
+                return Err(self.explain((error, value.map_or(0, <[u8]>::len))));
             }
             record = returned;
             self.producer.poll(Duration::from_millis(2));
@@ -160,6 +166,10 @@ impl StateLog {
 
     fn take_error(&self) -> anyhow::Result<()> {
         let error = self.producer.context().error.lock().ok().and_then(|mut error| error.take());
-        error.map_or(Ok(()), |error| Err(error.into()))
+        error.map_or(Ok(()), |error| Err(self.explain(error)))
+    }
+
+    fn explain(&self, (error, value_bytes): (KafkaError, usize)) -> anyhow::Error {
+        anyhow!(explain_loss(&error, &self.topic, value_bytes, self.limit))
     }
 }

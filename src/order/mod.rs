@@ -59,6 +59,10 @@ pub struct OrderState {
 }
 
 impl OrderState {
+    pub fn dropped(&self) -> &Dropped {
+        &self.dropped
+    }
+
     pub fn is_consistent(&self) -> bool {
         self.partitions.values().all(Partition::is_consistent) && self.waiting.is_consistent()
     }

@@ -6,6 +6,7 @@
 mod clock;
 mod control;
 mod feed;
+mod outlook;
 mod plan;
 mod report;
 
@@ -16,6 +17,7 @@ use hdrhistogram::Histogram;
 pub use self::clock::{Clock, SystemClock};
 pub use self::control::Control;
 pub use self::feed::Feed;
+pub use self::outlook::{Outlook, look_ahead};
 pub use self::plan::{Pace, Plan, Ramp, Shard};
 pub use self::report::{Percentiles, Report};
 use crate::event::{Event, MILLISECOND, Nanos, SECOND, seconds, span};

@@ -48,6 +48,13 @@ impl Topic {
         Some(Self::create_on(&real_brokers()?, partitions))
     }
 
+    /// A topic of one partition, with these settings.
+    pub fn real_with(settings: &[(&str, &str)]) -> Option<Self> {
+        let topic = Self { brokers: real_brokers()?, name: unique_name() };
+        topic.create_with(1, settings);
+        Some(topic)
+    }
+
     pub fn create_on(brokers: &str, partitions: i32) -> Self {
         let topic = Self { brokers: brokers.to_owned(), name: unique_name() };
         topic.create(partitions);
@@ -79,7 +86,12 @@ impl Topic {
     }
 
     pub fn create(&self, partitions: i32) {
-        let (admin, new) = (self.admin(), NewTopic::new(&self.name, partitions, TopicReplication::Fixed(1)));
+        self.create_with(partitions, &[]);
+    }
+
+    fn create_with(&self, partitions: i32, settings: &[(&str, &str)]) {
+        let (admin, mut new) = (self.admin(), NewTopic::new(&self.name, partitions, TopicReplication::Fixed(1)));
+        new.config = settings.to_vec();
         // A topic of the same name may still be on its way out.
         wait_for("the topic's creation", || {
             block_on(admin.create_topics([&new], &AdminOptions::new())).ok()?.pop()?.ok()

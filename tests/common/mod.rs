@@ -50,6 +50,12 @@ fn finish(command: &mut Command, code: i32) -> Output {
     output
 }
 
+pub fn file_of(contents: impl AsRef<[u8]>) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, contents).unwrap();
+    file
+}
+
 /// Polls until `ready` gives a value. The deadline only keeps a failing test from hanging.
 pub fn wait_for<T>(what: &str, mut ready: impl FnMut() -> Option<T>) -> T {
     let (deadline, mut pause) = (Instant::now() + Duration::from_secs(120), Duration::from_millis(5));

@@ -155,3 +155,24 @@ fn a_full_disk_is_reported_and_harms_neither_fitting_nor_the_last_checkpoint() {
     daemon.settle(200);
     daemon.wait_for_status("recovery", |status| status["checkpoint"].is_string() && status["problems"][0].is_null());
 }
+
+#[test]
+fn after_a_crash_counters_begin_at_zero_while_the_status_keeps_its_totals() {
+    let Some(topic) = Topic::real(2) else { return };
+    let folder = tempfile::tempdir().unwrap();
+    let flags = ["--state-dir", text(folder.path()), "--checkpoint-interval", "1h"];
+    topic.send(&[chatter(0..1000), chatter(999..1000)].concat());
+    let first = Daemon::start(&topic, &flags);
+    first.settle(1001);
+    first.stop();
+    topic.send(&chatter(1000..1200));
+    for _killed in 0..2 {
+        let daemon = Daemon::start(&topic, &flags);
+        assert_eq!(daemon.settle(1201)["dropped"]["duplicate"], 1);
+        let metrics = daemon.get("/metrics", "").1;
+        for name in ["records_read", "events_read", "events_fitted"] {
+            assert!(metrics.contains(&format!("motifd_{name}_total{{fit=\"topic\"}} 200\n")), "{metrics}");
+        }
+        assert!(metrics.contains("cause=\"duplicate\"} 0\n"), "{metrics}");
+    }
+}

@@ -6,15 +6,18 @@ mod checkpoints;
 mod common;
 mod faults;
 mod group;
+mod neighbours;
 mod offsets;
+mod producing;
 mod reading;
 mod replay;
 mod rpc;
 mod settings;
+mod stretch;
 
 use std::ops::Range;
 
-use common::{Run, motifd};
+use common::{Run, file_of, motifd};
 use serde_json::Value;
 
 type Row = (i64, String, String);
@@ -30,12 +33,13 @@ fn chatter(range: Range<i64>) -> Vec<Row> {
     range.map(row).collect()
 }
 
+fn rows_file(rows: &[Row]) -> tempfile::NamedTempFile {
+    file_of(rows.iter().map(|(time, source, target)| format!("{source} {target} {time}\n")).collect::<String>())
+}
+
 /// What `motifd fit --json` makes of the rows.
 fn fit_of(rows: &[Row], flags: &[&str]) -> Value {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    let lines: String = rows.iter().map(|(time, source, target)| format!("{source} {target} {time}\n")).collect();
-    std::fs::write(&file, lines).unwrap();
-    motifd(["fit", "--json"]).arg(file.path()).args(flags).json()
+    motifd(["fit", "--json"]).arg(rows_file(rows).path()).args(flags).json()
 }
 
 fn text(path: &std::path::Path) -> &str {

@@ -101,6 +101,31 @@ fn a_topic_of_which_nothing_can_be_read_says_so_and_names_its_fields() {
 }
 
 #[test]
+fn keys_that_may_be_data_are_in_no_log_status_or_page() {
+    let Some(topic) = Topic::real(1) else { return };
+    let writer = topic.writer(&[]);
+    for payload in [
+        r#"{"alice":{"from":"a","to":"b","ts":1700000000}}"#,
+        r#"{"alice":{"from":"a","to":"b","ts":1},"carol":{"from":"a","to":"b","ts":1}}"#,
+    ]
+    .into_iter()
+    .chain([r#"{"to":{"bob@corp.example":1},"carol":2,"time":1700000000}"#; 40])
+    {
+        writer.put(writer.record().payload(payload.as_bytes()));
+    }
+    writer.flush();
+    for flags in [&[][..], &["--source-field", "buyer"]] {
+        let daemon = Daemon::start(&topic, flags);
+        let status = daemon.wait_for_status("the problem", |status| status["problems"][0].is_string());
+        let shown = [status.to_string(), daemon.get("/", "").1, daemon.get("/metrics", "").1, daemon.stop()].concat();
+        assert!(
+            shown.contains("motifd inspect") && !["alice", "bob@", "carol"].iter().any(|key| shown.contains(key)),
+            "{shown}"
+        );
+    }
+}
+
+#[test]
 fn ten_events_appear_despite_empty_partitions_and_then_only_earlier_ones_are_late() {
     let (_cluster, topic) = Topic::mock(1, 12);
     let daemon = Daemon::start(&topic, &[]);

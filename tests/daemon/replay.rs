@@ -13,16 +13,10 @@ use tempfile::NamedTempFile;
 use crate::common::daemon::Daemon;
 use crate::common::kafka::Topic;
 use crate::common::{Run, assert_matches, motifd, wait_for};
-use crate::{chatter, text};
+use crate::{chatter, rows_file, text};
 
 fn events_file() -> NamedTempFile {
-    let file = NamedTempFile::new().unwrap();
-    fs::write(
-        &file,
-        chatter(0..2000).iter().map(|(time, source, target)| format!("{source} {target} {time}\n")).collect::<String>(),
-    )
-    .unwrap();
-    file
+    rows_file(&chatter(0..2000))
 }
 
 fn replay(file: &NamedTempFile, flags: &str) -> Command {

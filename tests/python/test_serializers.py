@@ -235,3 +235,23 @@ def test_inspect_names_the_fields_of_a_topic_that_it_cannot_read(motifd, brokers
         done = subprocess.run([*command, *flags], capture_output=True, text=True, timeout=120, check=False)
         assert done.returncode == 1
         assert phrase in done.stderr
+
+
+def test_the_registry_of_a_properties_file_is_used_and_a_dry_run_registers_nothing(
+    motifd, brokers, topic, registry, schemas, tmp_path
+):
+    properties = tmp_path / "client.properties"
+    properties.write_text(
+        f"bootstrap.servers={brokers}\nschema.registry.url={registry.flags[1]}\n"
+        f"basic.auth.credentials.source=USER_INFO\nbasic.auth.user.info={CREDENTIALS}\n"
+    )
+    (tmp_path / "events").write_text("1 2 1\n2 1 2\n")
+    subprocess.run([motifd, "fit", tmp_path / "events", "-o", tmp_path / "model"], check=True)
+    cluster = ["--kafka-config", properties, "--topic", topic, *FIELDS]
+    replay = [motifd, "replay", "--model", tmp_path / "model", "--format", "avro", "--schema", schemas / "order.avsc"]
+    replay += ["--unpaced", "--count", "7", "--json", *cluster]
+    plan = json.loads(subprocess.check_output([*replay, "--dry-run"]))
+    assert (plan["would_register"], registry.entries) == (f"{topic}-value", [])
+    subprocess.run(replay, check=True)
+    assert json.loads(subprocess.check_output([*replay, "--dry-run"]))["would_register"] is None
+    assert json.loads(subprocess.check_output([motifd, "inspect", "--json", *cluster]))["rows_read"] == 7

@@ -1,5 +1,6 @@
 //! `motifd replay`.
 
+mod dry_run;
 mod progress;
 mod sinks;
 
@@ -11,16 +12,17 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 
+use self::dry_run::DryRun;
 use self::progress::Progress;
 use self::sinks::{Key, StreamSink, TopicSink};
 use super::generate::{GenerationArgs, check_memory, explain};
 use super::kafka::KafkaArgs;
-use super::output::{is_standard, print_json, write_to};
+use super::output::{is_standard, print, print_json, write_to};
 use super::source::ModelSource;
 use crate::codec::{Destination, Encoder, OutputOptions};
-use crate::event::Nanos;
+use crate::event::{Nanos, wall_clock};
 use crate::generate::Ids;
-use crate::kafka::TopicWriter;
+use crate::kafka::{self, TopicWriter};
 use crate::model::{Model, Origin};
 use crate::replay::{self, Clock, Feed, Pace, Percentiles, Plan, Ramp, Report, Shard, Sink, SystemClock};
 use crate::units::{format_count, parse_positive_duration, parse_time};
@@ -40,6 +42,10 @@ pub struct Args {
     /// Write the events to this file instead of standard output
     #[arg(short, long, value_name = "FILE", conflicts_with = "topic")]
     output: Option<PathBuf>,
+
+    /// Show the destination, the rate and the first records; send, create and register nothing
+    #[arg(long)]
+    dry_run: bool,
 
     /// Give the final report as JSON: on standard output, unless the events go there
     #[arg(long)]
@@ -160,9 +166,9 @@ impl ScheduleArgs {
 pub fn run(mut args: Args) -> anyhow::Result<()> {
     let plan = args.schedule.plan()?;
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
-    let destination =
+    let cluster =
         wants_kafka.then(|| anyhow::Ok((args.kafka.connection()?, args.kafka.topic()?.to_owned()))).transpose()?;
-    if let Some(path) = args.report.as_ref().filter(|path| !is_standard(path)) {
+    if let Some(path) = args.report.as_ref().filter(|path| !is_standard(path) && !args.dry_run) {
         // Better now than after a run of hours.
         File::options()
             .create(true)
@@ -184,34 +190,59 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     let model = Arc::new(args.source.load(keep_ids)?);
     check_memory(&model, &options)?;
     let mut feed = Feed::new(model.clone(), options, &plan).map_err(explain)?;
-    if let Some(interval) = args.schedule.follow {
+    if let Some(interval) = args.schedule.follow.filter(|_| !args.dry_run) {
         let servers = args.source.servers.clone();
         feed.start_following(interval, move || servers.model(keep_ids).map(Arc::new))?;
     }
     // A newer model may have finer times than the first.
     let resolution = if plan.simulated_time && args.schedule.follow.is_none() { feed.resolution() } else { 1 };
-    let encoder = |destination| Encoder::new(&args.layout, &args.source.input, destination, resolution);
-
-    let Some((connection, topic)) = destination else {
-        drop(model);
-        let mut sink = StreamSink::open(args.output.as_deref(), encoder(Destination::Stream)?)?;
-        let (report, result, _) = play(feed, &plan, &args, &mut sink)?;
-        // A closed pipe ends the run without a word.
-        result?;
-        return conclude(&args, &report, None);
+    let input = match &cluster {
+        Some((connection, _)) => args.source.input.with_registry(&connection.properties().registry),
+        None => args.source.input.clone(),
     };
-    let writer = TopicWriter::connect(&connection, &topic, true)?;
-    check_destination(&model, writer.destination(), args.allow_source_topic)?;
+    let encoder = |destination| Encoder::new(&args.layout, &input, destination, resolution);
+    let destination = cluster.map(|(connection, topic)| kafka::Destination::find(&connection, &topic)).transpose()?;
+    if let Some(destination) = &destination {
+        check_destination(&model, &destination.origin, args.allow_source_topic)?;
+    }
     drop(model);
-    let mut sink = TopicSink::new(writer, encoder(Destination::Topic(topic))?, args.key);
-    let (mut report, result, clock) = play(feed, &plan, &args, &mut sink)?;
+    match destination {
+        _ if args.dry_run => {
+            let topic =
+                destination.as_ref().map(|destination| Destination::UntouchedTopic(destination.origin.topic.clone()));
+            let file = args.output.as_ref().filter(|path| !is_standard(path));
+            let dry_run = DryRun::new(
+                (feed, &plan, args.schedule.start_at.unwrap_or_else(wall_clock)),
+                encoder(topic.unwrap_or(Destination::Stream))?,
+                destination.as_ref().map(|destination| (destination, args.key)),
+                file.map_or("standard output".to_owned(), |path| path.display().to_string()),
+            )?;
+            if args.json { print_json(&dry_run) } else { print(dry_run) }
+        }
+        Some(destination) => {
+            tracing::info!("about to write to {}", dry_run::describe(&destination));
+            let encoder = encoder(Destination::Topic(destination.origin.topic.clone()))?;
+            to_topic(feed, &plan, &args, TopicSink::new(TopicWriter::connect(destination, true)?, encoder, args.key))
+        }
+        None => {
+            let mut sink = StreamSink::open(args.output.as_deref(), encoder(Destination::Stream)?)?;
+            let (report, result, _) = play(feed, &plan, &args, &mut sink)?;
+            // A closed pipe ends the run without a word.
+            result?;
+            conclude(&args, &report, None)
+        }
+    }
+}
+
+fn to_topic(feed: Feed, plan: &Plan, args: &Args, mut sink: TopicSink) -> anyhow::Result<()> {
+    let (mut report, result, clock) = play(feed, plan, args, &mut sink)?;
     let deliveries = sink.finish();
     (report.acknowledged, report.failed) = (deliveries.acknowledged, deliveries.failed);
     report.sent = deliveries.acknowledged + deliveries.failed;
     report.elapsed_seconds = crate::event::seconds(clock.now().max(1));
     report.achieved_rate = report.acknowledged as f64 / report.elapsed_seconds;
     report.ack_latency_seconds = Percentiles::of(&deliveries.latency);
-    let concluded = conclude(&args, &report, deliveries.first_error);
+    let concluded = conclude(args, &report, deliveries.first_error);
     result.and(concluded)
 }
 
@@ -261,11 +292,8 @@ fn conclude(args: &Args, report: &Report, first_error: Option<String>) -> anyhow
     };
     // This comes first, since a closed pipe is no failure and would hide it.
     if report.failed > 0 {
-        let reason = first_error.unwrap_or_else(|| "no answer".to_owned());
-        bail!(
-            "{} records were lost, the first to: {reason}; check the brokers and the topic",
-            format_count(report.failed)
-        );
+        let reason = first_error.unwrap_or_else(|| "there was no answer".to_owned());
+        bail!("{} records were lost, the first because: {reason}", format_count(report.failed));
     }
     saved.and(shown)
 }

@@ -54,6 +54,23 @@ pub enum Key {
     None,
 }
 
+impl Key {
+    /// `pair` is room for a key that has to be put together.
+    #[inline]
+    pub fn of<'a>(self, event: Event<'a>, pair: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+        match self {
+            Self::Source => Some(event.source.as_bytes()),
+            Self::Target => Some(event.target.as_bytes()),
+            Self::Pair => {
+                pair.clear();
+                [event.source, ":", event.target].iter().for_each(|part| pair.extend(part.as_bytes()));
+                Some(pair)
+            }
+            Self::None => None,
+        }
+    }
+}
+
 pub struct TopicSink {
     writer: TopicWriter,
     encoder: Encoder,
@@ -77,21 +94,10 @@ impl Sink for TopicSink {
     fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
         self.payload.clear();
         self.encoder.encode(event, &mut self.payload)?;
-        let key = match self.key {
-            Key::Source => Some(event.source.as_bytes()),
-            Key::Target => Some(event.target.as_bytes()),
-            Key::Pair => {
-                self.pair.clear();
-                [event.source, ":", event.target].iter().for_each(|part| self.pair.extend(part.as_bytes()));
-                Some(self.pair.as_slice())
-            }
-            Key::None => None,
-        };
-        if !self.has_warned && self.writer.failed() > 0 {
+        let key = self.key.of(event, &mut self.pair);
+        if let Some(reason) = self.writer.first_error().filter(|_| !self.has_warned) {
             self.has_warned = true;
-            tracing::warn!(
-                "RECORDS ARE BEING LOST: Kafka did not accept some; the run goes on and will end with an error"
-            );
+            tracing::warn!("RECORDS ARE BEING LOST, and the run will end with an error: {reason}");
         }
         self.writer.send(key, &self.payload)
     }

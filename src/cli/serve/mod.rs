@@ -44,7 +44,7 @@ pub struct Args {
     #[command(flatten)]
     kafka: KafkaArgs,
 
-    /// The consumer group that offsets are committed to, and that shares out partitions [default: motifd-TOPIC]
+    /// motifd's own consumer group, which offsets are committed to and which shares out partitions [default: motifd-TOPIC]
     #[arg(long, value_name = "NAME")]
     group: Option<String>,
 
@@ -121,10 +121,12 @@ fn parse_start(text: &str) -> Result<StartAt, &'static str> {
 
 impl Args {
     fn settings(self) -> anyhow::Result<Settings> {
-        let (connection, topic) = (self.kafka.connection()?, self.kafka.topic()?.to_owned());
+        let (connection, topic) = (self.kafka.connection_with_group()?, self.kafka.topic()?.to_owned());
         let params = self.params.params()?;
-        let group = self.group.or_else(|| connection.property("group.id").map(str::to_owned));
-        if self.scope == Scope::Partition && group.is_none() {
+        if self.group.as_ref().is_some_and(|name| name.is_empty() || name.contains('\0')) {
+            return Err(usage("--group needs a name"));
+        }
+        if self.scope == Scope::Partition && self.group.is_none() && connection.properties().group.is_none() {
             return Err(usage("--scope partition needs --group NAME, the same for all daemons that share the topic"));
         }
         let state = match (self.state_dir, self.state_topic) {
@@ -140,7 +142,8 @@ impl Args {
         }
         let window_ago = |window: Nanos| Start::At(wall_clock() - window);
         Ok(Settings {
-            group: group.unwrap_or_else(|| format!("motifd-{topic}")),
+            group: self.group,
+            input: self.input.with_registry(&connection.properties().registry),
             connection,
             topic,
             scope: self.scope,
@@ -152,7 +155,6 @@ impl Args {
             },
             skip_gaps: self.skip_gaps,
             fit_synthetic: self.fit_synthetic,
-            input: self.input,
             params,
             order: order::Settings {
                 lateness: span(self.lateness),

@@ -80,7 +80,3 @@ impl Escape {
         String::from_utf8_lossy(&out).into_owned()
     }
 }
-
-pub fn percent_encoded(text: &str) -> String {
-    Escape::Url.apply(text)
-}

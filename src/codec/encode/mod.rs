@@ -14,13 +14,12 @@ use base64::Engine;
 
 use self::avro::AvroFormat;
 use self::escape::Escape;
-pub(super) use self::escape::percent_encoded;
 use self::padding::Padding;
 use self::paths::{Path, named_field, no_such_field, overlapping_paths, paths};
 use self::protobuf::ProtobufFormat;
 use self::text::TextFormat;
 use self::time::TimeChoice;
-use super::bad::{MAX_RECORD_BYTES, printable};
+use super::bad::MAX_RECORD_BYTES;
 use super::names::ROLES;
 use super::options::{InputOptions, OutputFormat, OutputOptions, TimeUnit, flag_value};
 use super::schema::avro::Avro;
@@ -28,6 +27,7 @@ use super::schema::protobuf::{Protobuf, indexes_of};
 use super::schema::registry::{Client, Refusal};
 use super::schema::{self, Schema, framing};
 use crate::event::{Event, Nanos};
+use crate::text::printable;
 use crate::usage::usage;
 
 const OWN_PROTO: &str = include_str!("../../../proto/motifd/v1/event.proto");
@@ -38,6 +38,8 @@ pub enum Destination {
     /// A file or a pipe, in which records must be kept apart.
     Stream,
     Topic(String),
+    /// A topic in a dry run, for which nothing is registered.
+    UntouchedTopic(String),
 }
 
 enum Body {
@@ -55,6 +57,8 @@ pub struct Encoder {
     prefix: Vec<u8>,
     padding: Option<Padding>,
     record: Vec<u8>,
+    /// In a dry run, the subject under which a real one would register the schema.
+    pub unregistered_subject: Option<String>,
 }
 
 impl Encoder {
@@ -74,11 +78,16 @@ impl Encoder {
         if output.pad_to.is_some_and(|size| size > MAX_RECORD_BYTES) {
             return Err(usage("--pad-to can be at most 4MiB"));
         }
+        if output.schema_subject.is_some() && !input.has_registry() {
+            return Err(usage(
+                "--schema-subject needs --schema-registry, or schema.registry.url among the Kafka properties",
+            ));
+        }
         let has_schema = matches!(format, OutputFormat::Avro | OutputFormat::Protobuf);
         if output.schema_id.is_some() && (is_stream || !(has_schema || format == OutputFormat::Json)) {
             return Err(usage("--schema-id frames the Avro, Protobuf or JSON records of a topic"));
         }
-        if output.format.is_none() && !is_stream && (input.schema.is_some() || input.schema_registry.is_some()) {
+        if output.format.is_none() && !is_stream && (input.schema.is_some() || input.has_registry()) {
             tracing::warn!(
                 "writing {}, which uses no schema; --format avro and --format protobuf do",
                 flag_value(&format)
@@ -91,6 +100,7 @@ impl Encoder {
             prefix: output.schema_id.map(|id| framing::prefix(id, &[])).unwrap_or_default(),
             padding: output.pad_to.map(Padding::new),
             record: Vec::new(),
+            unregistered_subject: None,
         };
         let times = TimeChoice::new(output, input, resolution)?;
         if has_schema {
@@ -139,7 +149,9 @@ impl Encoder {
         times: &TimeChoice,
     ) -> anyhow::Result<()> {
         let subject = match destination {
-            Destination::Topic(topic) => output.schema_subject.clone().or(Some(format!("{topic}-value"))),
+            Destination::Topic(topic) | Destination::UntouchedTopic(topic) => {
+                output.schema_subject.clone().or(Some(format!("{topic}-value")))
+            }
             Destination::Stream => output.schema_subject.clone(),
         };
         let registry = Client::from_options(input)?.zip(subject);
@@ -198,10 +210,19 @@ impl Encoder {
             }
         }
         if let (None, Some((registry, subject)), false) = (id, &registry, self.is_stream) {
-            id =
-                Some(register(registry, subject, &schema).with_context(|| {
-                    format!("cannot register the schema under subject {}", printable(subject, 200))
-                })?);
+            let mut find_or_register = || {
+                let (kind, text) = as_registered(&schema)?;
+                anyhow::Ok(match (registry.find(subject, kind, &text), destination) {
+                    (Err(Refusal::NotFound), Destination::UntouchedTopic(_)) => {
+                        self.unregistered_subject = Some(subject.clone());
+                        0
+                    }
+                    (Err(Refusal::NotFound), _) => registry.register(subject, kind, &text)?,
+                    (found, _) => found?,
+                })
+            };
+            let failed = || format!("cannot register the schema under subject {}", printable(subject, 200));
+            id = Some(find_or_register().with_context(failed)?);
         }
         self.prefix = id.filter(|_| !self.is_stream).map(|id| framing::prefix(id, &indexes)).unwrap_or_default();
         Ok(())
@@ -257,9 +278,10 @@ impl Encoder {
     }
 }
 
-fn register(registry: &Client, subject: &str, schema: &Schema) -> anyhow::Result<u32> {
+/// A schema's type and text, as a registry takes them.
+fn as_registered(schema: &Schema) -> anyhow::Result<(&'static str, String)> {
     Ok(match schema {
-        Schema::Avro(schema) => registry.register(subject, "AVRO", &schema.text)?,
+        Schema::Avro(schema) => ("AVRO", schema.text.clone()),
         Schema::Protobuf(schema) => {
             if let Some(import) = schema.file.dependencies().find(|file| !file.name().starts_with("google/protobuf/")) {
                 anyhow::bail!(
@@ -271,11 +293,7 @@ fn register(registry: &Client, subject: &str, schema: &Schema) -> anyhow::Result
                 source_code_info: None,
                 ..schema.file.file_descriptor_proto().clone()
             };
-            registry.register(
-                subject,
-                "PROTOBUF",
-                &base64::engine::general_purpose::STANDARD.encode(prost::Message::encode_to_vec(&descriptor)),
-            )?
+            ("PROTOBUF", base64::engine::general_purpose::STANDARD.encode(prost::Message::encode_to_vec(&descriptor)))
         }
         Schema::Json => anyhow::bail!("it is a JSON schema"),
     })

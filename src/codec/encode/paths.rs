@@ -1,11 +1,11 @@
 //! Where in an output record each role goes.
 
-use crate::codec::bad::{listed, printable};
 use crate::codec::fields::Outside;
 use crate::codec::names::{self, Candidate, FIELD_FLAGS, ROLES};
 use crate::codec::options::InputOptions;
 use crate::codec::table::numbered;
 use crate::codec::time::Kind;
+use crate::text::{listed, printable};
 use crate::usage::usage;
 
 pub struct Step {

@@ -6,9 +6,9 @@ use clap::ValueEnum;
 use super::escape::Escape;
 use super::text::{Piece, TextFormat};
 use super::time::TimeChoice;
-use crate::codec::bad::printable;
 use crate::codec::options::TimeUnit;
 use crate::event::Event;
+use crate::text::printable;
 use crate::usage::usage;
 
 #[derive(Clone, Copy, PartialEq)]

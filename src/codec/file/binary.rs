@@ -6,9 +6,10 @@ use std::ops::ControlFlow;
 use anyhow::anyhow;
 
 use super::layout::Row;
-use crate::codec::bad::{Bad, MAX_RECORD_BYTES, printable};
+use crate::codec::bad::{Bad, MAX_RECORD_BYTES};
 use crate::codec::record::own::OwnProtobuf;
 use crate::codec::schema::{Schema, avro};
+use crate::text::printable;
 
 type Visit<'v> = dyn FnMut(u64, Result<Row<'_>, Bad>) -> ControlFlow<()> + 'v;
 

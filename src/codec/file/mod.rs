@@ -19,12 +19,12 @@ use self::layout::Layout;
 pub(super) use self::tally::Tally;
 use self::text::Text;
 use super::assemble::Assembler;
-use super::bad::{listed, printable};
 use super::inspection::Inspection;
 use super::options::InputOptions;
 use super::time::Survey;
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos};
+use crate::text::{listed, printable};
 use crate::usage::UsageError;
 
 const BATCH_EVENTS: usize = 4096;

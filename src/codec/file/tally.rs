@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::codec::bad::{Bad, printable};
+use crate::codec::bad::Bad;
 use crate::dropped::{Cause, Dropped};
+use crate::text::printable;
 use crate::units::format_count;
 
 const PLACES_SHOWN: usize = 5;

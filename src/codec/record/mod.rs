@@ -83,6 +83,12 @@ impl RecordDecoder {
         })
     }
 
+    /// For messages that others than the topic's readers may see.
+    pub fn hiding_data_keys(mut self) -> Self {
+        self.fields.hides_data_keys = true;
+        self
+    }
+
     /// Appends the record's events, of which there is at least one, or else nothing.
     #[inline]
     pub fn decode(&mut self, record: &Record<'_>, out: &mut EventBatch) -> Result<(), Reject> {

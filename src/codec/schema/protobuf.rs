@@ -8,11 +8,12 @@ use prost_reflect::{DescriptorPool, DynamicMessage, FileDescriptor, MapKey, Mess
 use protox::Compiler;
 use protox::file::{ChainFileResolver, File, FileResolver, GoogleFileResolver};
 
-use crate::codec::bad::{Bad, listed, printable};
+use crate::codec::bad::Bad;
 use crate::codec::options::InputOptions;
 use crate::codec::value::Value;
 use crate::dropped::Flaw;
 use crate::event::SECOND;
+use crate::text::{listed, printable};
 use crate::usage::usage;
 
 pub const INVALID: Bad = Bad::syntax("it does not fit its Protobuf schema");

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::sniff::Row;
 use super::{Columns, numbered};
-use crate::codec::bad::printable;
 use crate::codec::names::{self, Candidate, FIELD_FLAGS, Unclear};
 use crate::codec::time::{Kind, Number};
+use crate::text::printable;
 
 /// With fewer rows than this, the order and spread of a column's values prove little.
 const ENOUGH_ROWS: usize = 20;

@@ -5,10 +5,10 @@ use anyhow::{anyhow, bail};
 use super::columns::{self, Profile};
 use super::split::{BLANKS, cells, is_cleanly_quoted, row_length, unquote};
 use super::{Table, is_blank, is_comment, numbered};
-use crate::codec::bad::{listed, printable};
 use crate::codec::names::{self, Candidate};
 use crate::codec::options::{InputFormat, InputOptions};
 use crate::codec::time::{Kind, TimeReader};
+use crate::text::{listed, printable};
 
 const SAMPLE_ROWS: usize = 500;
 const MAX_COLUMNS: usize = 4096;

@@ -16,11 +16,12 @@ use jiff::tz::{Offset, TimeZone};
 use self::date::Written;
 pub use self::number::Number;
 pub use self::survey::{Kind, Survey};
-use super::bad::{Bad, printable};
+use super::bad::Bad;
 use super::names;
 use super::options::{DateOrder, InputOptions, TimeUnit, flag_value};
 use super::value::Value;
 use crate::event::{DAY, Nanos, SECOND, TIME_RANGE};
+use crate::text::printable;
 use crate::usage::usage;
 
 /// 1970-01-01 on a spreadsheet's count.

@@ -6,9 +6,9 @@ use jiff::fmt::strtime::BrokenDownTime;
 
 use super::date::Written;
 use super::{Number, TimeReader, winner};
-use crate::codec::bad::printable;
 use crate::codec::options::{DateOrder, TimeUnit, flag_value};
 use crate::codec::value::Value;
+use crate::text::printable;
 
 const SAMPLE: usize = 1000;
 

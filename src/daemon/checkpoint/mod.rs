@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use self::folder::Folder;
 use self::topic::TopicStore;
+pub use self::topic::has_checkpoints;
 use super::problems::Kind;
 use super::{Daemon, FitId, Settings, StateLocation};
 use crate::dropped::Dropped;
@@ -95,7 +96,7 @@ impl<W: Write> Write for KeepError<W> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
+        self.out.flush().map_err(|error| self.error.insert(error).kind().into())
     }
 }
 
@@ -242,10 +243,7 @@ impl Stores {
             }
             Self::Topic(name) => {
                 while !stop() {
-                    match daemon
-                        .topic_view()
-                        .map(|view| TopicStore::open(&daemon.settings, name, (id, &view.origin), stop))
-                    {
+                    match daemon.topic_view().map(|view| TopicStore::open(daemon, name, (id, &view.origin), stop)) {
                         Some(Ok((mut store, candidates))) => {
                             daemon.problems.clear(Kind::Checkpoint, id);
                             let (checkpoint, damaged) = choose(candidates)?;

@@ -10,12 +10,9 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Context;
 
 use super::{Candidate, Contents, Store};
-use crate::daemon::{FitId, Settings};
-use crate::kafka::{StateLog, ensure_compacted_topic};
+use crate::daemon::{Daemon, FitId, Settings};
+use crate::kafka::{Probe, StateLog, ensure_compacted_topic};
 use crate::model::Origin;
-
-/// Well under the 1 MB that brokers accept by default.
-const CHUNK_BYTES: usize = 512 << 10;
 
 const END: &str = "end";
 
@@ -76,22 +73,44 @@ fn places(slot: u32, partitions: u32) -> impl Iterator<Item = u32> {
     (1..=partitions).rev().map(move |count| slot % count).filter(move |&place| seen.insert(place))
 }
 
+/// Whether the state topic holds any checkpoint of the fitted topic under this group.
+pub fn has_checkpoints(settings: &Settings, topic: &str, group: &str, stop: &dyn Fn() -> bool) -> anyhow::Result<bool> {
+    if Probe::new(&settings.connection, topic)?.describe_if_present()?.is_none() {
+        return Ok(false);
+    }
+    let (mut log, prefix) =
+        (StateLog::open(&settings.connection, topic)?, format!("motifd/{group}/{}/", settings.topic));
+    let mut live_keys = BTreeSet::new();
+    for partition in 0..log.partitions {
+        log.partition = partition;
+        log.scan(stop, |key, value| match value {
+            Some(_) if key.starts_with(prefix.as_bytes()) => drop(live_keys.insert(key.to_vec())),
+            _ => drop(live_keys.remove(key)),
+        })?;
+        if !live_keys.is_empty() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 impl TopicStore {
     pub(super) fn open(
-        settings: &Settings,
+        daemon: &Daemon,
         topic: &str,
         (fit, origin): (FitId, &Origin),
         stop: &dyn Fn() -> bool,
     ) -> anyhow::Result<(Self, Vec<Candidate>)> {
+        let (settings, group) = (&daemon.settings, daemon.group());
         ensure_compacted_topic(&settings.connection, topic, fit.partition().map_or(1, |_| origin.partitions))?;
         let mut log = StateLog::open(&settings.connection, topic)?;
         let scope = fit.partition().map_or_else(|| "topic".to_owned(), |number| number.to_string());
-        let prefix = format!("motifd/{}/{}/{scope}/", settings.group, settings.topic);
+        let prefix = format!("motifd/{group}/{}/{scope}/", settings.topic);
         let (mut scan, mut of_other_group) = (Scan::default(), None);
         let (slot, same_fit) = (fit.partition().unwrap_or(0), format!("/{}/{scope}/", settings.topic));
         for partition in places(slot, log.partitions) {
             log.partition = partition;
-            log.scan(&settings.group, stop, |key, value| {
+            log.scan(stop, |key, value| {
                 let key = String::from_utf8_lossy(key);
                 match key.strip_prefix(&prefix) {
                     Some(key) => scan.apply(key, value),
@@ -107,8 +126,7 @@ impl TopicStore {
             log.partition = slot % log.partitions;
             if let Some(key) = of_other_group {
                 tracing::warn!(
-                    "starting afresh: the state topic has a checkpoint {key:?}, but none for --group {}",
-                    settings.group
+                    "starting afresh: the state topic has a checkpoint {key:?}, but none for --group {group}"
                 );
             }
         }
@@ -134,7 +152,7 @@ impl TopicStore {
     }
 
     fn store(&mut self, id: &str, rank: u64, contents: Contents<'_>) -> anyhow::Result<()> {
-        let mut chunks = BufWriter::with_capacity(CHUNK_BYTES, Chunks { store: self, id, count: 0 });
+        let mut chunks = BufWriter::with_capacity(self.log.largest_value(), Chunks { store: self, id, count: 0 });
         contents(&mut chunks)?;
         chunks.flush()?;
         let count = chunks.into_parts().0.count;
@@ -179,7 +197,7 @@ struct Chunks<'a> {
 
 impl Write for Chunks<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let chunk = &bytes[..bytes.len().min(CHUNK_BYTES)];
+        let chunk = &bytes[..bytes.len().min(self.store.log.largest_value())];
         self.store.put(self.id, self.count.to_string(), chunk).map_err(io::Error::other)?;
         self.count += 1;
         Ok(chunk.len())

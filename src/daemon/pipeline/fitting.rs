@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::Context;
 use super::saving::Inbox;
+use super::{Context, Counters};
 use crate::daemon::checkpoint::ReadState;
 use crate::daemon::lock;
 use crate::dropped::{Cause, Dropped};
@@ -64,6 +64,8 @@ pub struct FitStatus {
     pub window_bytes: usize,
     /// On the wall clock.
     pub checkpointed_at: Option<Nanos>,
+    /// The totals that the checkpoint held.
+    pub restored: Counters,
 }
 
 #[derive(Clone)]
@@ -106,12 +108,12 @@ impl FitHandle {
 /// The thread ends when the last handle is dropped.
 pub(super) fn start(
     context: &Context,
-    mut fitter: Fitter,
+    (mut fitter, restored): (Fitter, Counters),
     pseudonym_key: PseudonymKey,
     saver: Option<Inbox>,
 ) -> anyhow::Result<FitHandle> {
     let (work, mut queue) = mpsc::channel(QUEUE_LENGTH);
-    let status = Arc::new(Mutex::new(FitStatus::default()));
+    let status = Arc::new(Mutex::new(FitStatus { restored, ..FitStatus::default() }));
     let handle = FitHandle { work, status: status.clone(), pseudonym_key };
     context.daemon.spawn("fit", move |daemon| {
         let mut dropped_before_fitting = Dropped::default();

@@ -3,6 +3,7 @@
 //! A checkpoint starts at the reader, between two records, and travels down the same channel as
 //! the events. So the offsets, the waiting events and the fit in it are all of one moment.
 
+mod counters;
 mod decoding;
 mod fitting;
 mod offsets;
@@ -13,8 +14,8 @@ mod saving;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
-use std::time::Duration;
 
+pub use self::counters::Counters;
 pub use self::fitting::{FitHandle, FitStatus};
 use self::reading::Reading;
 use self::saving::Saver;
@@ -22,9 +23,6 @@ use super::checkpoint::Checkpoint;
 use super::problems::Kind;
 use super::{Daemon, FitId};
 use crate::codec::RecordDecoder;
-
-/// How often offsets are committed to the group, which only lag tools read.
-pub const COMMIT_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
@@ -84,13 +82,14 @@ impl Pipeline {
 
 fn run(context: &Context) -> anyhow::Result<()> {
     let (daemon, settings) = (&context.daemon, &context.daemon.settings);
-    let decoder = RecordDecoder::new(&settings.input)?;
+    let decoder = RecordDecoder::new(&settings.input)?.hiding_data_keys();
     let Some((store, checkpoint)) = daemon.stores.restore(daemon, context.id, &|| context.ending().is_some())? else {
         return Ok(());
     };
     let Checkpoint { fitter, pseudonym_key, reading } = checkpoint;
     let saver = store.map(|store| Saver::start(context, store, pseudonym_key)).transpose()?;
-    let handle = fitting::start(context, fitter, pseudonym_key, saver.as_ref().map(Saver::inbox))?;
+    let restored = Counters::restored(&reading, &fitter);
+    let handle = fitting::start(context, (fitter, restored), pseudonym_key, saver.as_ref().map(Saver::inbox))?;
     let reading = Reading::new(context, decoder, reading, handle.clone(), saver);
     daemon.fits.insert(context.id, handle);
     reading.run()

@@ -12,7 +12,7 @@ use super::fitting::{FitHandle, ReadStatus, Work};
 use super::offsets::{self, Halt};
 use super::recent::Recent;
 use super::saving::{Revision, Saver};
-use super::{COMMIT_INTERVAL, Context, Ending};
+use super::{Context, Ending};
 use crate::codec::RecordDecoder;
 use crate::daemon::FitId;
 use crate::daemon::checkpoint::{Fingerprint, ReadState};
@@ -49,7 +49,6 @@ pub struct Reading {
     assigned: BTreeSet<u32>,
     view: Option<Arc<TopicView>>,
     saver: Option<Saver>,
-    last_commit: Instant,
     at_last_tick: Counts,
     lateness: Recent,
 }
@@ -82,7 +81,6 @@ impl Reading {
             assigned: BTreeSet::new(),
             view: None,
             saver,
-            last_commit: Instant::now(),
             at_last_tick: Counts::default(),
             lateness: Recent::default(),
         };
@@ -178,7 +176,7 @@ impl Reading {
         match polled {
             Ok(()) => {}
             Err(ReadError::OutOfRange) => drop(self.assigned.remove(&partition)),
-            Err(ReadError::Other(reason)) => self.context.raise(
+            Err(ReadError::Denied(reason) | ReadError::Other(reason)) => self.context.raise(
                 Kind::Fetch,
                 format!("cannot fetch partition {partition} at offset {}: {reason}", position.next),
             ),
@@ -230,12 +228,7 @@ impl Reading {
                 Some(reader) => reader,
                 none => {
                     let bytes_per_partition = daemon.memory_shares().fetched / owned.len();
-                    none.insert(TopicReader::new(
-                        &settings.connection,
-                        &settings.topic,
-                        &settings.group,
-                        bytes_per_partition,
-                    )?)
+                    none.insert(TopicReader::new(&settings.connection, &settings.topic, bytes_per_partition)?)
                 }
             };
             for (&partition, &offset) in &offsets {
@@ -254,9 +247,6 @@ impl Reading {
     fn attend_to_timers(&mut self) -> anyhow::Result<()> {
         self.orderer.set_memory_limit(self.context.daemon.memory_shares().waiting);
         self.review_input();
-        if self.last_commit.elapsed() >= COMMIT_INTERVAL {
-            self.commit();
-        }
         self.publish()?;
         match self.saver.as_mut().and_then(Saver::poll) {
             Some(Ok(())) => {
@@ -302,16 +292,6 @@ impl Reading {
         [Kind::Fetch, Kind::Backlog]
             .into_iter()
             .for_each(|kind| problems.clear_if_older(kind, context.id, PROBLEM_LINGERS));
-    }
-
-    /// Under `--scope partition` only the group's member may commit.
-    fn commit(&mut self) {
-        if let (Some(reader), FitId::Topic) = (&self.reader, self.context.id) {
-            reader.commit(
-                &self.state.positions.iter().map(|(&partition, position)| (partition, position.next)).collect(),
-            );
-        }
-        self.last_commit = Instant::now();
     }
 
     fn publish(&self) -> anyhow::Result<()> {
@@ -371,7 +351,6 @@ impl Reading {
     }
 
     fn last_checkpoint(&mut self) -> anyhow::Result<()> {
-        self.commit();
         // Whether an earlier one failed no longer matters.
         self.saver.as_mut().and_then(Saver::wait);
         self.checkpoint_after(Duration::ZERO)?;

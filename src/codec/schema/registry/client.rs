@@ -1,28 +1,22 @@
 //! The few calls of the registry's HTTP API that we need. Credentials appear in no message.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use anyhow::Context;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD as BASE64;
 use serde::Deserialize;
-use ureq::http::{HeaderValue, Request, Uri, header};
-use ureq::tls::{PemItem, RootCerts, TlsConfig};
+use ureq::http::{HeaderValue, Request, header};
 
-use crate::codec::bad::printable;
-use crate::codec::encode::percent_encoded;
 use crate::codec::options::InputOptions;
 use crate::codec::schema::Schema;
 use crate::codec::schema::avro::Avro;
 use crate::codec::schema::framing::SchemaId;
 use crate::codec::schema::protobuf::Protobuf;
+use crate::credentials::{Authorities, Endpoint, HttpAccess, HttpLogin, Secret, StoreFile, basic_authorization};
+use crate::text::{percent_encoded, printable};
 use crate::usage::usage;
 
 const AUTH_VARIABLE: &str = "MOTIFD_REGISTRY_AUTH";
-const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REFERENCES: usize = 100;
 
 #[derive(Debug, thiserror::Error)]
@@ -54,7 +48,8 @@ struct Reference {
 pub struct Client {
     agent: ureq::Agent,
     url: String,
-    authorization: Option<HeaderValue>,
+    login: Option<HttpLogin>,
+    headers: Vec<(&'static str, String)>,
     has_answered: AtomicBool,
 }
 
@@ -66,28 +61,32 @@ impl fmt::Display for Client {
 
 impl Client {
     pub fn from_options(options: &InputOptions) -> anyhow::Result<Option<Self>> {
-        let Some(url) = options.schema_registry.as_ref().map(|url| url.0.trim_end_matches('/')) else {
-            return Ok(None);
-        };
+        let in_properties = &options.registry_in_properties;
+        let of_flag = options.schema_registry.as_ref().map(|url| url.0.trim_end_matches('/'));
+        let of_properties = in_properties.url.as_deref().map(|url| url.trim_end_matches('/'));
+        let Some(url) = of_flag.or(of_properties) else { return Ok(None) };
         if url.contains(['@', '?']) {
             return Err(usage(format!(
                 "--schema-registry takes no credentials: use --registry-auth-file or {AUTH_VARIABLE}"
             )));
         }
-        let uri = url.parse::<Uri>().ok().filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
-        let uri = uri.ok_or_else(|| usage("--schema-registry takes one URL, such as http://localhost:8081"))?;
-        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-        let is_local =
-            host == "localhost" || host.parse::<std::net::IpAddr>().is_ok_and(|address| address.is_loopback());
-        let authorization = authorization(options)?;
-        if authorization.is_some() && !is_local && uri.scheme_str() == Some("http") {
+        let setting = if of_flag.is_some() { "--schema-registry" } else { "schema.registry.url" };
+        let endpoint = Endpoint::parse(url)
+            .ok_or_else(|| usage(format!("{setting} takes one URL, such as http://localhost:8081")))?;
+        // One registry's credentials are not offered to another.
+        let is_same = of_properties.is_none_or(|named| named == url);
+        let HttpAccess { login, headers, mut tls, .. } =
+            if is_same { in_properties.clone() } else { HttpAccess::default() };
+        let login = login_of_flags(options, login)?;
+        if login.is_some() && endpoint.is_exposed() {
             tracing::warn!("the schema registry's credentials travel unencrypted; use an https URL");
         }
-        // A redirect could lead the credentials elsewhere.
-        let config = ureq::Agent::config_builder().max_redirects(0).http_status_as_error(false);
-        let config = config.timeout_global(Some(TIMEOUT)).tls_config(tls(options)?);
-        let agent = if is_local { config.proxy(None) } else { config }.build().into();
-        Ok(Some(Self { agent, url: url.to_owned(), authorization, has_answered: AtomicBool::new(false) }))
+        if let Some(path) = &options.registry_ca {
+            let file = StoreFile { setting: "--registry-ca", path: &path.to_string_lossy(), password: None };
+            tls.authorities = Some(Authorities::from_file(&file)?);
+        }
+        let agent = endpoint.agent(&tls)?;
+        Ok(Some(Self { agent, url: url.to_owned(), login, headers, has_answered: AtomicBool::new(false) }))
     }
 
     pub fn schema(&self, id: SchemaId) -> Result<Schema, Refusal> {
@@ -105,19 +104,19 @@ impl Client {
         Ok((entry.id.ok_or_else(|| self.not_a_registry())?, self.compile(entry)?))
     }
 
-    /// The id of a schema under a subject, to which it is added unless it is there.
+    /// The id of a schema that the subject has already. This needs no right to write.
+    pub fn find(&self, subject: &str, schema_type: &str, schema: &str) -> Result<u32, Refusal> {
+        self.post(&format!("subjects/{}", percent_encoded(subject)), schema_type, schema)
+    }
+
     pub fn register(&self, subject: &str, schema_type: &str, schema: &str) -> Result<u32, Refusal> {
+        tracing::info!("registering the schema under the subject {}", printable(subject, 200));
+        self.post(&format!("subjects/{}/versions", percent_encoded(subject)), schema_type, schema)
+    }
+
+    fn post(&self, path: &str, schema_type: &str, schema: &str) -> Result<u32, Refusal> {
         let body = serde_json::json!({ "schema": schema, "schemaType": schema_type }).to_string();
-        let path = format!("subjects/{}", percent_encoded(subject));
-        // Looking first needs no right to write.
-        let entry = match self.call(&path, Some(&body)) {
-            Err(Refusal::NotFound) => {
-                tracing::info!("registering the schema under the subject {}", printable(subject, 200));
-                self.call(&format!("{path}/versions"), Some(&body))
-            }
-            found => found,
-        };
-        entry?.id.ok_or_else(|| self.not_a_registry())
+        self.call(path, Some(&body))?.id.ok_or_else(|| self.not_a_registry())
     }
 
     fn compile(&self, entry: Entry) -> Result<Schema, Refusal> {
@@ -168,8 +167,13 @@ impl Client {
             Refusal::Unavailable(format!("cannot reach {self}: {}", printable(&error.to_string(), 200)))
         };
         let mut request = Request::builder().uri(format!("{}/{path}", self.url));
-        if let Some(authorization) = &self.authorization {
+        if let Some(login) = &self.login {
+            let authorization = login.authorization().and_then(|secret| header_value(&secret));
+            let authorization = authorization.map_err(|error| Refusal::Unavailable(format!("{error:#}")))?;
             request = request.header(header::AUTHORIZATION, authorization);
+        }
+        for (name, value) in &self.headers {
+            request = request.header(*name, value);
         }
         let response = match body {
             None => request.body(()).map(|request| self.agent.run(request)),
@@ -196,7 +200,7 @@ impl Client {
             }
             300..=399 | 404 => Err(self.not_a_registry()),
             status @ (401 | 403) => Err(Refusal::Unavailable(format!(
-                "{self} refused access (HTTP {status}); check --registry-auth-file or {AUTH_VARIABLE}"
+                "{self} refused access (HTTP {status}); check --registry-auth-file, {AUTH_VARIABLE} or the Kafka properties"
             ))),
             409 => Err(Refusal::Unusable("it is incompatible with the subject's earlier versions".to_owned())),
             422 if body.is_some() => Err(Refusal::Unusable("the registry finds it invalid".to_owned())),
@@ -209,34 +213,27 @@ impl Client {
     }
 }
 
-fn authorization(options: &InputOptions) -> anyhow::Result<Option<HeaderValue>> {
+/// The flag overrides the properties, which override the variable.
+fn login_of_flags(options: &InputOptions, in_properties: Option<HttpLogin>) -> anyhow::Result<Option<HttpLogin>> {
     let secret = match &options.registry_auth_file {
         // The path is not shown, in case the secret was typed in its place.
         Some(path) => std::fs::read_to_string(path).context("cannot read the file of --registry-auth-file")?,
+        None if in_properties.is_some() => return Ok(in_properties),
         None => std::env::var(AUTH_VARIABLE).unwrap_or_default(),
     };
     let value = match secret.trim_start_matches('\u{feff}').trim() {
         "" if options.registry_auth_file.is_some() => anyhow::bail!("the file of --registry-auth-file is empty"),
         "" => return Ok(None),
-        whole if whole.starts_with("Bearer ") => whole.to_owned(),
-        pair if pair.contains(':') => format!("Basic {}", BASE64.encode(pair)),
-        token => format!("Bearer {token}"),
+        whole if whole.starts_with("Bearer ") => Secret(whole.to_owned()),
+        pair if pair.contains(':') => basic_authorization(pair),
+        token => Secret(format!("Bearer {token}")),
     };
-    let mut value = HeaderValue::try_from(value).ok().context("the registry's token must be one line of text")?;
-    value.set_sensitive(true);
-    Ok(Some(value))
+    header_value(&value)?;
+    Ok(Some(HttpLogin::Fixed(value)))
 }
 
-#[allow(deprecated, reason = "ring is the provider that tonic is built with")]
-fn tls(options: &InputOptions) -> anyhow::Result<TlsConfig> {
-    let config =
-        TlsConfig::builder().unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let Some(path) = &options.registry_ca else { return Ok(config.build()) };
-    let pem = std::fs::read(path).with_context(|| format!("cannot read --registry-ca {}", path.display()))?;
-    let certificates: Vec<_> = ureq::tls::parse_pem(&pem)
-        .map_while(Result::ok)
-        .filter_map(|item| if let PemItem::Certificate(certificate) = item { Some(certificate) } else { None })
-        .collect();
-    anyhow::ensure!(!certificates.is_empty(), "--registry-ca {} holds no PEM certificate", path.display());
-    Ok(config.root_certs(RootCerts::new_with_certs(&certificates)).build())
+fn header_value(secret: &Secret) -> anyhow::Result<HeaderValue> {
+    let mut value = HeaderValue::try_from(&secret.0).ok().context("the registry's token must be one line of text")?;
+    value.set_sensitive(true);
+    Ok(value)
 }

@@ -1,0 +1,147 @@
+//! Where a command's events come from: a file, or a stretch of a topic.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Context;
+
+use super::kafka::KafkaArgs;
+use super::output::is_standard;
+use super::stretch::Stretch;
+use crate::codec::{self, EventSink, InputOptions};
+use crate::dropped::Dropped;
+use crate::event::{EventBatch, Nanos, span};
+use crate::fit::Fitter;
+use crate::model::{Model, Origin, Params};
+use crate::units::{parse_duration, parse_time};
+use crate::usage::usage;
+
+const DEFAULT_LATENESS: Duration = Duration::from_secs(300);
+
+/// The flags with which a topic stands in for a file.
+#[derive(Clone, Default, clap::Args)]
+pub struct TopicArgs {
+    #[command(flatten)]
+    pub kafka: KafkaArgs,
+
+    /// Take the topic's events from this RFC 3339 time on [default: its first]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    pub start: Option<Nanos>,
+
+    /// Take the topic's events before this time [default: all that it now holds]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    pub end: Option<Nanos>,
+
+    /// How far from its own time an event may have been written to the topic [default: 5m]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    pub lateness: Option<Duration>,
+
+    /// Also take records that `motifd replay` has marked as synthetic
+    #[arg(long)]
+    pub fit_synthetic: bool,
+}
+
+impl TopicArgs {
+    pub fn is_unused(&self) -> bool {
+        let Self { kafka, start, end, lateness, fit_synthetic } = self;
+        let has_kafka = kafka.brokers.is_some() || kafka.kafka_config.is_some() || !kafka.kafka_option.is_empty();
+        !(has_kafka || start.is_some() || end.is_some() || lateness.is_some() || *fit_synthetic)
+    }
+}
+
+pub enum EventSource {
+    File(PathBuf),
+    Topic(Stretch),
+}
+
+/// A fit, and the topic that it is of.
+pub struct Fit {
+    pub fitter: Fitter,
+    origin: Option<Origin>,
+}
+
+impl Fit {
+    pub fn model(mut self) -> Model {
+        Model { origin: self.origin, ..self.fitter.model() }
+    }
+}
+
+impl EventSource {
+    /// `path` is a file or a topic's URL. Without one, the flags name the topic.
+    pub fn new(path: Option<&Path>, flags: &TopicArgs) -> anyhow::Result<Self> {
+        let kafka = match (path, path.map(|path| flags.kafka.at_url(path)).transpose()?.flatten()) {
+            (_, Some(kafka)) => kafka,
+            (None, None) => flags.kafka.clone(),
+            (Some(path), None) if flags.is_unused() => return Ok(Self::File(path.to_owned())),
+            (Some(path), None) => {
+                return Err(usage(format!(
+                    "the flags for reading a topic, such as its start and end, do not apply to the file {}; leave them \
+                     out, or name a topic as kafka://HOST:PORT/TOPIC",
+                    path.display()
+                )));
+            }
+        };
+        let times = flags.start.unwrap_or(Nanos::MIN)..flags.end.unwrap_or(Nanos::MAX);
+        if times.is_empty() {
+            return Err(usage("the stretch's end must be later than its start"));
+        }
+        Ok(Self::Topic(Stretch {
+            topic: kafka.topic()?.to_owned(),
+            connection: kafka.connection()?,
+            times,
+            lateness: span(flags.lateness.unwrap_or(DEFAULT_LATENESS)),
+            takes_synthetic: flags.fit_synthetic,
+        }))
+    }
+
+    /// All the events in their sort order, and the count of rows or records that gave none.
+    pub fn read_sorted(&self, input: &InputOptions) -> anyhow::Result<(EventBatch, Dropped)> {
+        match self {
+            Self::File(path) => codec::read_sorted(path, input),
+            Self::Topic(stretch) => {
+                let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
+                Ok((read.events, read.dropped))
+            }
+        }
+    }
+
+    pub fn fit(&self, input: &InputOptions, params: Params) -> anyhow::Result<Fit> {
+        let mut sink = Fitting { params, fitter: Fitter::new(params) };
+        let (dropped, origin) = match self {
+            Self::File(path) => (codec::read_in_order(path, input, &mut sink)?, None),
+            Self::Topic(stretch) => {
+                let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
+                sink.accept(&read.events);
+                (read.dropped, Some(read.origin))
+            }
+        };
+        sink.fitter.count_dropped(&dropped);
+        Ok(Fit { fitter: sink.fitter, origin })
+    }
+}
+
+impl fmt::Display for EventSource {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) if is_standard(path) => out.write_str("standard input"),
+            Self::File(path) => path.display().fmt(out),
+            Self::Topic(stretch) => write!(out, "topic {}", stretch.topic),
+        }
+    }
+}
+
+struct Fitting {
+    params: Params,
+    fitter: Fitter,
+}
+
+impl EventSink for Fitting {
+    fn accept(&mut self, batch: &EventBatch) {
+        self.fitter.extend(batch.iter());
+    }
+
+    fn restart(&mut self) {
+        self.fitter = Fitter::new(self.params);
+    }
+}

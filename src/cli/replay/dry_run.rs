@@ -1,0 +1,138 @@
+//! `--dry-run`: where a replay would write, how fast, and its first records.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::sinks::Key;
+use crate::codec::Encoder;
+use crate::event::{Nanos, rfc3339};
+use crate::kafka::{Destination, SYNTHETIC_HEADER};
+use crate::replay::{Feed, Outlook, Plan, look_ahead};
+use crate::text::printable;
+use crate::units::{format_count, format_seconds};
+
+const RECORDS_SHOWN: usize = 5;
+const CHARACTERS_SHOWN: usize = 1000;
+
+#[derive(Serialize)]
+pub struct DryRun {
+    #[serde(skip)]
+    place: String,
+    /// Null unless the events would go to Kafka.
+    destination: Option<Topic>,
+    schedule: String,
+    #[serde(flatten)]
+    outlook: Outlook,
+    /// The subject under which a schema would be registered.
+    would_register: Option<String>,
+    records: Vec<Shown>,
+}
+
+#[derive(Serialize)]
+struct Topic {
+    brokers: String,
+    cluster_id: String,
+    topic: String,
+    /// Zero if the topic does not exist.
+    partitions: u32,
+}
+
+#[derive(Serialize)]
+struct Shown {
+    source: String,
+    target: String,
+    time: String,
+    key: Option<String>,
+    /// Text as it is, and anything else in hex.
+    value: String,
+    value_is_hex: bool,
+}
+
+/// The cluster and topic, in words.
+pub fn describe(destination: &Destination) -> String {
+    let origin = &destination.origin;
+    let partitions = match origin.partitions {
+        0 => "which does not exist, and is created if the cluster allows that".to_owned(),
+        count => format!("with {count} partition(s)"),
+    };
+    format!("topic {:?} on cluster {:?} at {}, {partitions}", origin.topic, origin.cluster_id, destination.brokers())
+}
+
+impl DryRun {
+    /// `file` names the place if there is no `topic`.
+    pub fn new(
+        (feed, plan, start): (Feed, &Plan, Nanos),
+        mut encoder: Encoder,
+        topic: Option<(&Destination, Key)>,
+        file: String,
+    ) -> anyhow::Result<Self> {
+        let mut records = Vec::new();
+        let outlook = look_ahead(feed, plan, start, RECORDS_SHOWN, |event| {
+            let (mut bytes, mut pair) = (Vec::new(), Vec::new());
+            encoder.encode(event, &mut bytes)?;
+            let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains(|c: char| c.is_control() && c != '\n'));
+            let hex = || bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+            let key = topic.and_then(|(_, key)| key.of(event, &mut pair));
+            records.push(Shown {
+                source: event.source.to_owned(),
+                target: event.target.to_owned(),
+                time: rfc3339(event.time),
+                key: key.map(|key| String::from_utf8_lossy(key).into_owned()),
+                value: text.map_or_else(hex, |text| text.trim_end_matches('\n').to_owned()),
+                value_is_hex: text.is_none(),
+            });
+            Ok(())
+        })?;
+        let destination = topic.map(|(destination, _)| destination);
+        Ok(Self {
+            place: destination.map_or(file, describe),
+            destination: destination.map(|destination| Topic {
+                brokers: destination.brokers().to_owned(),
+                cluster_id: destination.origin.cluster_id.clone(),
+                topic: destination.origin.topic.clone(),
+                partitions: destination.origin.partitions,
+            }),
+            schedule: plan.to_string(),
+            outlook,
+            would_register: encoder.unregistered_subject,
+            records,
+        })
+    }
+}
+
+impl fmt::Display for DryRun {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rate = |rate: f64| if rate < 100.0 { format!("{rate:.3}") } else { format_count(rate.round() as u64) };
+        writeln!(out, "Dry run: nothing is sent, created or registered.\n\nDestination: {}", self.place)?;
+        writeln!(out, "Schedule:    {}", self.schedule)?;
+        if let Some(mean) = self.outlook.target_rate {
+            writeln!(out, "Rate:        {} events a second, as a mean over the model's window", rate(mean))?;
+        }
+        if let Some((expected, seconds)) = self.outlook.expected_rate.zip(self.outlook.expected_over_seconds) {
+            writeln!(
+                out,
+                "             {} a second in the first {} of this run",
+                rate(expected),
+                format_seconds(seconds)
+            )?;
+        }
+        if let Some(subject) = &self.would_register {
+            writeln!(out, "Schema:      would be registered under subject {subject:?}; its id is shown as 0")?;
+        }
+        if self.destination.is_some() {
+            writeln!(out, "Header:      {SYNTHETIC_HEADER}: 1")?;
+        }
+        writeln!(out, "\nFirst records:")?;
+        for record in &self.records {
+            let [source, target] = [&record.source, &record.target].map(|id| printable(id, 80));
+            writeln!(out, "  {}  {source} -> {target}", record.time)?;
+            if let Some(key) = &record.key {
+                writeln!(out, "    key    {}", printable(key, 200))?;
+            }
+            let label = if record.value_is_hex { "hex  " } else { "value" };
+            writeln!(out, "    {label}  {}", printable(&record.value, CHARACTERS_SHOWN))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,202 @@
+"""Signing in to a real broker with Java's own files, and the ACLs that docs/connecting.md lists."""
+
+import json
+import os
+import subprocess
+import time
+import uuid
+
+import pytest
+from confluent_kafka import ConsumerGroupTopicPartitions, Producer
+from confluent_kafka.admin import NewTopic
+from secured import PASSWORD, Cluster
+
+EVENTS = [f"u{n % 7} s{n % 5} {1_700_000_000 + n}" for n in range(60)]
+
+
+@pytest.fixture(scope="module")
+def cluster(brokers, tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("secured"))
+    try:
+        cluster.script("start")
+        yield cluster
+    finally:
+        cluster.script("stop")
+        cluster.issuer.shutdown()
+
+
+def unique():
+    return uuid.uuid4().hex
+
+
+def new_topic(cluster, events=(), **settings):
+    name = unique()
+    config = {key.replace("_", "."): value for key, value in settings.items()}
+    cluster.admin.create_topics([NewTopic(name, num_partitions=1, config=config)])[name].result(timeout=60)
+    send(cluster, name, events)
+    return name
+
+
+def send(cluster, topic, events):
+    producer = Producer({"bootstrap.servers": cluster.open})
+    for event in events:
+        producer.produce(topic, event)
+    assert producer.flush(60) == 0
+
+
+@pytest.fixture
+def run(motifd):
+    def run(*args, code=0):
+        done = subprocess.run([motifd, *map(str, args)], capture_output=True, text=True, timeout=120)
+        assert done.returncode == code and PASSWORD not in done.stderr, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def status(run):
+    return lambda daemon: json.loads(run("status", "--json", "--server", daemon.grpc).stdout)
+
+
+@pytest.fixture
+def events_file(tmp_path):
+    (tmp_path / "events.txt").write_text("\n".join(EVENTS))
+    return tmp_path / "events.txt"
+
+
+@pytest.mark.parametrize("user", ["ann", "service"])
+def test_one_file_serves_javas_tools_and_motifd(cluster, run, events_file, user):
+    file, topic = cluster.scram_file() if user == "ann" else cluster.oauth_file(user), new_topic(cluster)
+    cluster.allow(user, "READ WRITE", "topic", topic)
+    cluster.java_tool("ConsoleProducer", "--producer.config", file, "--topic", topic, text="\n".join(EVENTS))
+    fitted = run("fit", "--json", "--kafka-config", file, "--topic", topic)
+    assert fitted.stdout == run("fit", "--json", events_file).stdout
+    assert fitted.stderr.count("change nothing here: key.deserializer, max.poll.records") == 1
+
+    run("replay", "--fit", events_file, "--unpaced", "--count", 40, "--kafka-config", file, "--topic", topic)
+    assert cluster.java_tool("GetOffsetShell", "--command-config", file, "--topic", topic).strip() == f"{topic}:0:100"
+
+
+def test_a_jks_store_is_refused_with_a_command_that_converts_it(cluster, run):
+    topic = new_topic(cluster, EVENTS)
+    cluster.allow("ann", "READ", "topic", topic)
+    (cluster.folder / "old.jks").write_bytes((cluster.folder / "trust.jks").read_bytes())
+    command = run("fit", "--kafka-config", cluster.scram_file("old.jks"), "--topic", topic, code=2).stderr
+    words = command.split("keytool ")[1].strip()
+    cluster.keytool(f"{words} -srcstorepass {PASSWORD} -deststorepass {PASSWORD}")
+    run("fit", "--kafka-config", cluster.scram_file("old.p12"), "--topic", topic)
+
+
+@pytest.mark.parametrize("source", ["issuer", "file"])
+def test_a_daemon_outlives_three_tokens_and_logs_none(cluster, start, status, wait_for, tmp_path, monkeypatch, source):
+    user, topic, state, issuer = unique(), new_topic(cluster), unique(), cluster.issuer
+    issuer.lifetimes[user] = 6
+    cluster.allow(user, "READ", "topic", topic)
+    cluster.allow(user, "READ", "group", f"motifd-{topic}")
+    cluster.allow(user, "CREATE READ WRITE DESCRIBE_CONFIGS", "topic", state)
+    flags = [
+        "--kafka-config",
+        cluster.oauth_file(user),
+        "--topic",
+        topic,
+        "--state-topic",
+        state,
+        "-X",
+        "debug=security,conf",
+    ]
+
+    def renew_file():
+        if source == "file" and time.time() > issuer.issued.get(user, [("", 0)])[-1][1] - 4:
+            (tmp_path / "draft").write_text(issuer.token(user) + "\n")
+            os.replace(tmp_path / "draft", tmp_path / "token")
+
+    if source == "file":
+        renew_file()
+        flags += ["-X", f"sasl.oauthbearer.token.endpoint.url=file://{tmp_path}/token"]
+    monkeypatch.setenv("RUST_LOG", "trace")
+    daemon = start("serve", *flags, "--checkpoint-interval", "1s")
+    monkeypatch.delenv("RUST_LOG")
+    wait_for(lambda: renew_file() or len(issuer.issued.get(user, [])) > 3 and time.time() > issuer.issued[user][2][1])
+    send(cluster, topic, EVENTS)
+    wait_for(lambda: renew_file() or status(daemon)["records_read"] == len(EVENTS))
+    daemon.process.terminate()
+    assert daemon.process.wait(30) == 0
+
+    log = daemon.log.read_text()
+    assert "cannot sign in" not in log and "authentication failed" not in log
+    assert PASSWORD not in log and not any(token.split(".")[2] in log for token, _ in issuer.issued[user])
+
+
+def test_each_failure_to_sign_in_names_its_cause(cluster, run, start, status, wait_for, tmp_path):
+    user, topic = unique(), new_topic(cluster, EVENTS)
+    cluster.allow(user, "READ", "topic", topic)
+    wrong = run("fit", "--kafka-config", cluster.oauth_file(user, "not-the-secret"), "--topic", topic, code=1).stderr
+    assert "invalid_client" in wrong and "not-the-secret" not in wrong
+
+    flags = ["--kafka-config", cluster.oauth_file(user), "--topic", topic]
+    (tmp_path / "token").write_text(cluster.issuer.token(user, audience="elsewhere"))
+    for path, cause in [("token", "authentication failed"), ("missing", "cannot use the token file")]:
+        message = run("fit", *flags, "-X", f"sasl.oauthbearer.token.endpoint.url=file://{tmp_path}/{path}", code=1)
+        assert cause in message.stderr and "broker is up" not in message.stderr
+    untrusting = ["-X", "ssl.truststore.location="]
+    assert "is not trusted" in run("fit", *flags, *untrusting, code=1).stderr
+
+    cluster.issuer.down = True
+    try:
+        daemon = start("serve", *flags)
+        wait_for(lambda: "HTTP 503" in str(status(daemon)["problems"]))
+    finally:
+        cluster.issuer.down = False
+    wait_for(lambda: status(daemon)["records_read"] == len(EVENTS))
+
+
+def test_reading_needs_read_on_the_topic_and_nothing_else(cluster, run):
+    user, topic = unique(), new_topic(cluster, EVENTS)
+    flags = ["--kafka-config", cluster.oauth_file(user), "--topic", topic]
+    for lacking in ["Describe", "Read"]:
+        for command in ["inspect", "fit"]:
+            assert f"denied {lacking} on topic" in run(command, *flags, code=1).stderr
+        cluster.allow(user, lacking.upper(), "topic", topic)
+    assert "60 of the first 60" in run("inspect", *flags).stdout
+
+
+def test_replay_needs_write_alone_even_on_a_topic_with_a_low_limit(cluster, run, events_file):
+    user, topic = unique(), new_topic(cluster, max_message_bytes="262144")
+    replay = ["replay", "--fit", events_file, "--kafka-config", cluster.oauth_file(user), "--topic", topic, "--unpaced"]
+    cluster.allow(user, "DESCRIBE", "topic", topic)
+    run(*replay, "--dry-run")
+    for tuning in ["enable.idempotence=true", "acks=1"]:
+        assert "denied Write on topic" in run(*replay, "--count", 1, "-X", tuning, code=1).stderr
+    cluster.allow(user, "WRITE", "topic", topic)
+    assert json.loads(run(*replay, "--count", 30_000, "--pad-to", 200, "--json").stdout)["acknowledged"] == 30_000
+    assert "DescribeConfigs" in run(*replay, "--count", 1, "--pad-to", 300_000, code=1).stderr
+
+
+def test_a_daemon_names_each_acl_that_it_lacks(cluster, start, status, wait_for):
+    user, topic, state, group = (
+        unique(),
+        new_topic(cluster, EVENTS),
+        new_topic(cluster, cleanup_policy="delete"),
+        unique(),
+    )
+    flags = ["--kafka-config", cluster.oauth_file(user), "--topic", topic, "--group", group]
+    cluster.allow(user, "DESCRIBE", "topic", topic)
+    daemon = start("serve", *flags)
+    wait_for(lambda: "denied Read on topic" in str(status(daemon)["problems"]))
+    cluster.allow(user, "READ", "topic", topic)
+    wait_for(lambda: status(daemon)["records_read"] == len(EVENTS) and "denied Read on group" in daemon.log.read_text())
+    daemon.process.kill()
+
+    daemon = start("serve", *flags, "--scope", "partition", "--state-topic", state, "--checkpoint-interval", "1s")
+    for operation, kind, name in [("Read", "group", group), ("Describe", "topic", state), ("Write", "topic", state)]:
+        wait_for(lambda: f'denied {operation} on {kind} "{name}"' in " ".join(status(daemon)["problems"]))  # noqa: B023
+        cluster.allow(user, "READ" if operation == "Describe" else operation.upper(), kind, name)
+    wait_for(lambda: not status(daemon)["problems"])
+    assert daemon.log.read_text().count("denied DescribeConfigs") == 1
+
+    def committed():
+        offsets = cluster.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group].result(60)
+        return [partition.offset for partition in offsets.topic_partitions]
+
+    wait_for(lambda: committed() == [len(EVENTS)])
