@@ -33,23 +33,32 @@
 #[doc(hidden)]
 pub mod benchmarking;
 mod cli;
-mod codec;
 mod compare;
 mod credentials;
 mod daemon;
+mod decode;
+mod detect;
 mod draw;
 mod dropped;
+mod encode;
 mod envelope;
 mod event;
 mod fit;
+#[cfg(test)]
+mod format_tests;
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod generate;
+mod input;
 mod kafka;
+mod layout;
 mod model;
 mod motif;
 mod order;
 mod page;
 pub mod proto;
 mod replay;
+mod schema;
 mod simulate;
 mod system;
 mod text;
@@ -58,8 +67,6 @@ mod usage;
 
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-#[doc(hidden)]
-pub use codec::fuzzing;
 pub use event::{Event, Nanos};
 pub use fit::Fitter;
 pub use model::{InvalidParams, Model, ModelFileError, Params, Snapshot, Transition};

@@ -7,8 +7,8 @@ use anyhow::Context;
 
 use super::events::{EventSource, TopicArgs};
 use super::output::{is_standard, print, print_json, write_to};
-use crate::codec::InputOptions;
 use crate::compare::Comparison;
+use crate::detect::flags::InputOptions;
 use crate::event::{EventBatch, span};
 use crate::units::{format_count, parse_positive_duration};
 use crate::usage::usage;

@@ -9,10 +9,11 @@ use anyhow::Context;
 use super::kafka::KafkaArgs;
 use super::output::is_standard;
 use super::stretch::Stretch;
-use crate::codec::{self, EventSink, InputOptions};
+use crate::detect::flags::InputOptions;
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos, span};
 use crate::fit::Fitter;
+use crate::input::file::EventSink;
 use crate::model::{Model, Origin, Params};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
@@ -98,7 +99,7 @@ impl EventSource {
     /// All the events in their sort order, and the count of rows or records that gave none.
     pub fn read_sorted(&self, input: &InputOptions) -> anyhow::Result<(EventBatch, Dropped)> {
         match self {
-            Self::File(path) => codec::read_sorted(path, input),
+            Self::File(path) => crate::input::file::read_sorted(path, input),
             Self::Topic(stretch) => {
                 let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
                 Ok((read.events, read.dropped))
@@ -109,7 +110,7 @@ impl EventSource {
     pub fn fit(&self, input: &InputOptions, params: Params) -> anyhow::Result<Fit> {
         let mut sink = Fitting { params, fitter: Fitter::new(params) };
         let (dropped, origin) = match self {
-            Self::File(path) => (codec::read_in_order(path, input, &mut sink)?, None),
+            Self::File(path) => (crate::input::file::read_in_order(path, input, &mut sink)?, None),
             Self::Topic(stretch) => {
                 let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
                 sink.accept(&read.events);

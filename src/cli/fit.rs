@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::events::{EventSource, TopicArgs};
 use super::output::SnapshotOutput;
 use super::params::ParamArgs;
-use crate::codec::InputOptions;
+use crate::detect::flags::InputOptions;
 
 /// Fit the model to a file of events, or to a stretch of a topic
 #[derive(clap::Args)]

@@ -9,7 +9,8 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::write_to;
 use super::source::ModelSource;
-use crate::codec::{Destination, Encoder, OutputOptions};
+use crate::detect::flags::OutputOptions;
+use crate::encode::{Destination, Encoder};
 use crate::event::seconds;
 use crate::generate::{GenerateError, Generator, Ids, Method, Options, memory_estimate};
 use crate::model::Model;

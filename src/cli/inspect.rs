@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::kafka::KafkaArgs;
 use super::output::{print, print_json};
-use crate::codec::{self, InputOptions, Inspection, TopicInspector};
+use crate::detect::flags::InputOptions;
+use crate::input::inspection::{Inspection, TopicInspector};
 
 const SAMPLE_RECORDS: usize = 1000;
 
@@ -37,7 +38,7 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let url = args.file.as_ref().map(|path| args.kafka.at_url(path)).transpose()?.flatten();
     let inspection = match (&args.file, &url) {
-        (Some(path), None) => codec::inspect_file(path, &args.input, args.count)?,
+        (Some(path), None) => crate::input::file::inspect_file(path, &args.input, args.count)?,
         (_, url) => inspect_topic(&args, url.as_ref().unwrap_or(&args.kafka))?,
     };
     if args.json { print_json(&inspection) } else { print(inspection) }

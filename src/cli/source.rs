@@ -11,7 +11,7 @@ use super::events::{EventSource, TopicArgs};
 use super::kafka::KafkaArgs;
 use super::output::is_standard;
 use super::params::ParamArgs;
-use crate::codec::InputOptions;
+use crate::detect::flags::InputOptions;
 use crate::event::Nanos;
 use crate::model::Model;
 use crate::units::{parse_duration, parse_time};

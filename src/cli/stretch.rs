@@ -11,9 +11,10 @@ use std::time::{Duration, Instant};
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::codec::{InputOptions, Record, RecordDecoder, Reject};
+use crate::detect::flags::InputOptions;
 use crate::dropped::{Cause, Dropped};
 use crate::event::{EventBatch, Nanos, rfc3339};
+use crate::input::topic::{Record, RecordDecoder, Reject};
 use crate::kafka::{Connection, Fetched, Next, Probe, SYNTHETIC_HEADER, Where, scan};
 use crate::model::Origin;
 use crate::units::{format_count, format_span};

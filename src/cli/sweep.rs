@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use super::events::{EventSource, TopicArgs};
 use super::output::{print, print_json};
-use crate::codec::InputOptions;
 use crate::compare::{TimeScale, round_deltas};
+use crate::detect::flags::InputOptions;
 use crate::draw::{Table, percent};
 use crate::event::{EventBatch, Nanos, seconds, span};
 use crate::fit::Fitter;

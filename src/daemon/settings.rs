@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::access::Access;
-use crate::codec::InputOptions;
+use crate::detect::flags::InputOptions;
 use crate::event::Nanos;
 use crate::kafka::Connection;
 use crate::model::Params;

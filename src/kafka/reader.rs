@@ -19,8 +19,8 @@ use super::close_within;
 use super::connection::Connection;
 use super::diagnosis::{Diagnosis, denied, is_denial};
 use super::probe::Offsets;
-use crate::codec::Record;
 use crate::event::MILLISECOND;
+use crate::input::topic::Record;
 
 /// What librdkafka holds for a small fetched record, which its byte limit does not count.
 const QUEUED_RECORD_BYTES: usize = 400;

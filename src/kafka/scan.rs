@@ -10,7 +10,7 @@ use anyhow::{bail, ensure};
 use super::connection::Connection;
 use super::probe::{Probe, Where};
 use super::reader::{Fetched, Flow, ReadError, TopicReader};
-use crate::codec::Record;
+use crate::input::topic::Record;
 
 /// Reading fails when nothing has come for this long.
 const PATIENCE: Duration = Duration::from_secs(20);

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::sinks::Key;
-use crate::codec::Encoder;
+use crate::encode::Encoder;
 use crate::event::{Nanos, rfc3339};
 use crate::kafka::{Destination, SYNTHETIC_HEADER};
 use crate::replay::{Feed, Outlook, Plan, look_ahead};

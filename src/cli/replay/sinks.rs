@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::Context;
 
 use crate::cli::output::is_standard;
-use crate::codec::Encoder;
+use crate::encode::Encoder;
 use crate::event::Event;
 use crate::kafka::{Deliveries, TopicWriter};
 use crate::replay::Sink;

@@ -6,11 +6,11 @@ use anyhow::bail;
 
 use super::Context;
 use super::recent::Recent;
-use crate::codec::{RecordDecoder, Reject};
 use crate::daemon::checkpoint::ReadState;
 use crate::daemon::problems::Kind;
 use crate::dropped::Cause;
 use crate::event::EventBatch;
+use crate::input::topic::{RecordDecoder, Reject};
 use crate::kafka::{Fetched, SYNTHETIC_HEADER};
 
 /// At most this many bad records are logged in each period.

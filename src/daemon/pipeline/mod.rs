@@ -22,7 +22,7 @@ use self::saving::Saver;
 use super::checkpoint::Checkpoint;
 use super::problems::Kind;
 use super::{Daemon, FitId};
-use crate::codec::RecordDecoder;
+use crate::input::topic::RecordDecoder;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {

@@ -1,0 +1,206 @@
+//! The usual names of the three fields. Where two readings are equally usual, neither is chosen.
+
+use crate::decode::time::Kind;
+use crate::detect::flags::TimeUnit;
+use crate::text::listed;
+
+pub const ROLES: [&str; 3] = ["source", "target", "time"];
+pub const FIELD_FLAGS: [&str; 3] = ["--source-field", "--target-field", "--time-field"];
+
+/// Words for the two ends of an event that go together.
+const PAIRS: [(&[&str], &[&str]); 12] = [
+    (&["source", "src", "origin", "orig"], &["target", "tgt", "trg", "dst", "dest", "destination", "resp", "sink"]),
+    (&["from"], &["to"]),
+    (&["sender", "author"], &["receiver", "recipient", "recipients", "receivers"]),
+    (&["caller"], &["callee"]),
+    (&["payer"], &["payee"]),
+    (&["buyer"], &["seller"]),
+    (&["follower"], &["followee"]),
+    (&["node1", "user1", "id1"], &["node2", "user2", "id2"]),
+    // The rest are chosen only if none of the above is there.
+    (&["u"], &["v", "i"]),
+    (&["i"], &["j"]),
+    (&["user", "customer"], &["item", "product", "movie", "merchant"]),
+    (&["client"], &["server"]),
+];
+const STRONG_PAIRS: usize = 8;
+
+/// What may follow such a word, best first.
+const SUFFIXES: [&str; 18] = [
+    "",
+    "s",
+    "id",
+    "ids",
+    "nodeid",
+    "userid",
+    "accountid",
+    "node",
+    "user",
+    "account",
+    "address",
+    "addr",
+    "ip",
+    "h",
+    "email",
+    "number",
+    "name",
+    "username",
+];
+
+const TIME_NAMES: [&str; 13] = [
+    "time",
+    "timeunix",
+    "timestamp",
+    "ts",
+    "t",
+    "datetime",
+    "eventtime",
+    "eventtimestamp",
+    "unixtime",
+    "unixts",
+    "unixtimestamp",
+    "epoch",
+    "seconds",
+];
+const LESSER_TIME_NAMES: [&str; 9] =
+    ["date", "when", "at", "createdat", "created", "createdutc", "sentat", "sent", "occurredat"];
+
+/// Longer text is not worth comparing with the usual names.
+const MAX_NAME_BYTES: usize = 200;
+
+/// A column or a path, and what its values look like.
+pub struct Candidate<'a> {
+    pub name: &'a str,
+    pub kind: Kind,
+}
+
+/// Why no field was chosen, with the flag that chooses one.
+#[derive(Debug)]
+pub enum Unclear {
+    NoName(usize),
+    Several(usize, Vec<String>),
+}
+
+impl std::fmt::Display for Unclear {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::NoName(role) => write!(out, "found no {0}: name it with --{0}-field", ROLES[*role]),
+            Self::Several(role, names) => {
+                write!(out, "the {0} could be any of {1}: choose with --{0}-field", ROLES[*role], listed(names))
+            }
+        }
+    }
+}
+
+/// The lower-case letters and digits of a name.
+pub fn squeeze(name: &str) -> String {
+    name.chars().filter(|character| character.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The words of a name in snake, kebab or camel case.
+pub fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    let mut after_lower = false;
+    for character in name.chars() {
+        spaced.extend((after_lower && character.is_uppercase()).then_some(' '));
+        spaced.extend(character.to_lowercase());
+        after_lower = character.is_lowercase();
+    }
+    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+/// The unit that a name ends with, as `ts_ms` does.
+pub fn unit_in(name: &str) -> Option<TimeUnit> {
+    match words(name).last()?.as_str() {
+        "ms" | "millis" | "milliseconds" => Some(TimeUnit::Millis),
+        "us" | "µs" | "micros" | "microseconds" => Some(TimeUnit::Micros),
+        "ns" | "nano" | "nanos" | "nanoseconds" => Some(TimeUnit::Nanos),
+        _ => None,
+    }
+}
+
+/// Lower is better: a field near the top of the record, then the plainest name.
+type Rank = (usize, usize);
+
+fn id_rank(path: &str, stems: &[&str]) -> Option<Rank> {
+    let steps: Vec<&str> = path.split('.').collect();
+    // `sender.id` names the sender as `sender_id` does.
+    (1..=steps.len().min(2)).find_map(|taken| {
+        let depth = steps.len() - taken;
+        let name = squeeze(&steps[depth..].concat());
+        let suffixes =
+            stems.iter().filter_map(|stem| name.strip_prefix(stem).filter(|rest| stem.len() > 2 || *rest != "s"));
+        let mut ranks = suffixes.filter_map(|rest| SUFFIXES.iter().position(|suffix| *suffix == rest));
+        ranks.next().filter(|&rank| rank == 0 || name.len() > 3).map(|rank| (depth, rank))
+    })
+}
+
+fn time_rank(candidate: &Candidate<'_>) -> Option<Rank> {
+    let name = candidate.name.rsplit('.').next().unwrap_or_default();
+    let mut words = words(name);
+    if words.len() > 1 && (unit_in(name).is_some() || ["s", "sec", "utc"].contains(&words[words.len() - 1].as_str())) {
+        words.pop();
+    }
+    let squeezed = words.concat();
+    let has_time_word = words.iter().any(|word| ["time", "timestamp", "ts", "date", "at"].contains(&word.as_str()));
+    let usual = match candidate.kind {
+        kind if !kind.is_time() => return None,
+        _ if TIME_NAMES.contains(&squeezed.as_str()) => 0,
+        _ if LESSER_TIME_NAMES.contains(&squeezed.as_str()) => 1,
+        // A small `response_time` is a duration.
+        Kind::Epoch | Kind::Day | Kind::Date if has_time_word => 1,
+        Kind::Day | Kind::Date => 2,
+        _ => return None,
+    };
+    Some((usual, candidate.name.matches('.').count()))
+}
+
+/// The candidates that share the best rank.
+fn best(
+    candidates: &[Candidate<'_>],
+    taken: &[Option<usize>],
+    rank: impl Fn(&Candidate<'_>) -> Option<Rank>,
+) -> Vec<usize> {
+    let is_free = |index: usize| candidates[index].name.len() <= MAX_NAME_BYTES && !taken.contains(&Some(index));
+    let ranks: Vec<_> = (0..candidates.len()).map(|index| is_free(index).then(|| rank(&candidates[index]))?).collect();
+    let top = ranks.iter().flatten().min();
+    (0..ranks.len()).filter(|&i| ranks[i].is_some() && ranks[i].as_ref() == top).collect()
+}
+
+/// For each role, the candidates whose names suit it best. `taken` are those that flags have named.
+pub fn matches(candidates: &[Candidate<'_>], taken: &[Option<usize>; 3]) -> [Vec<usize>; 3] {
+    let find = |stems| best(candidates, taken, |candidate| id_rank(candidate.name, stems));
+    let pairs: Vec<[Vec<usize>; 2]> = PAIRS.iter().map(|(sources, targets)| [find(sources), find(targets)]).collect();
+    let (strong, weak) = pairs.split_at(STRONG_PAIRS);
+    let union = |pairs: &[[Vec<usize>; 2]], whole: bool| -> [Vec<usize>; 2] {
+        let pairs = pairs.iter().filter(|pair| !whole || pair.iter().all(|end| !end.is_empty()));
+        [0, 1].map(|end| pairs.clone().flat_map(|pair| pair[end].clone()).collect())
+    };
+    let choices = [union(strong, true), union(strong, false), union(weak, true), union(&pairs, false)];
+    let is_enough = |ends: &&[Vec<usize>; 2]| (0..2).all(|end| taken[end].is_some() || !ends[end].is_empty());
+    let [sources, targets] = choices.iter().find(is_enough).unwrap_or(&choices[1]).clone();
+    let mut times = best(candidates, taken, time_rank);
+    if times.is_empty() {
+        // The field may be there with values that cannot be read, which its rows will then say.
+        times = best(candidates, taken, |candidate| time_rank(&Candidate { kind: Kind::Small, ..*candidate }));
+    }
+    [sources, targets, times]
+}
+
+/// The one match of a role.
+pub fn only(role: usize, matches: &[usize], candidates: &[Candidate<'_>]) -> Result<usize, Unclear> {
+    match matches {
+        [] => Err(Unclear::NoName(role)),
+        [only] => Ok(*only),
+        _ => Err(Unclear::Several(role, matches.iter().map(|&i| candidates[i].name.to_owned()).collect())),
+    }
+}
+
+/// A date that is the best match for the time, and the one time of day that stands apart from it.
+pub fn date_and_clock(candidates: &[Candidate<'_>], time_matches: &[usize]) -> Option<[usize; 2]> {
+    let is_clock = |&i: &usize| candidates[i].kind == Kind::Clock && !squeeze(candidates[i].name).contains("dur");
+    match (time_matches, &(0..candidates.len()).filter(is_clock).collect::<Vec<_>>()[..]) {
+        (&[date], &[clock]) if candidates[date].kind == Kind::Day => Some([date, clock]),
+        _ => None,
+    }
+}

@@ -1,0 +1,82 @@
+//! Ids made safe for the place in which they are written.
+
+use crate::decode::json::plain_prefix;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Escape {
+    /// Bare if that is safe, and otherwise a JSON string.
+    Edges,
+    /// Bare if that is safe, and otherwise in quotes.
+    Csv,
+    /// Within a CSV cell's quotes.
+    InCsvQuotes,
+    /// A JSON string, with its quotes.
+    Json,
+    /// Within a JSON string.
+    InJsonString,
+    /// Within single quotes.
+    Sql,
+    Xml,
+    Url,
+    Raw,
+}
+
+/// The bytes that can stand anywhere in a bare cell without suggesting another layout.
+static BARE: [bool; 256] = {
+    let mut bare = [false; 256];
+    let mut byte = b'!' as usize;
+    while byte < 256 {
+        bare[byte] = !matches!(byte as u8, b'"' | b',' | b';' | b'|' | 0x7f);
+        byte += 1;
+    }
+    bare
+};
+
+#[inline]
+fn is_bare(text: &str) -> bool {
+    let starts_otherwise =
+        matches!(text.as_bytes(), [] | b"//" | [b'#' | b'%' | b'{' | b'[' | b'`', ..] | [0xef, 0xbb, 0xbf, ..]);
+    !starts_otherwise && text.bytes().all(|byte| BARE[usize::from(byte)])
+}
+
+impl Escape {
+    #[inline]
+    pub fn write(self, text: &str, out: &mut Vec<u8>) {
+        match self {
+            Self::Raw => out.extend_from_slice(text.as_bytes()),
+            Self::Edges | Self::Csv if is_bare(text) => out.extend_from_slice(text.as_bytes()),
+            Self::InJsonString if plain_prefix(text.as_bytes()) == text.len() => out.extend_from_slice(text.as_bytes()),
+            _ => self.write_escaped(text, out),
+        }
+    }
+
+    fn write_escaped(self, text: &str, out: &mut Vec<u8>) {
+        if let Self::Edges | Self::Json | Self::Csv = self {
+            out.push(b'"');
+            if self == Self::Csv { Self::InCsvQuotes } else { Self::InJsonString }.write(text, out);
+            return out.push(b'"');
+        }
+        for byte in text.bytes() {
+            match (self, byte) {
+                (Self::InCsvQuotes, b'"') | (Self::Sql, b'\'') => out.extend([byte, byte]),
+                (Self::InJsonString, b'"' | b'\\') => out.extend([b'\\', byte]),
+                (Self::InJsonString, b'\n') => out.extend(b"\\n"),
+                (Self::InJsonString, ..0x20) => out.extend(format!("\\u{byte:04x}").bytes()),
+                (Self::Xml, b'<') => out.extend(b"&lt;"),
+                (Self::Xml, b'>') => out.extend(b"&gt;"),
+                (Self::Xml, b'&') => out.extend(b"&amp;"),
+                (Self::Xml, b'"' | b'\'' | ..0x20) => out.extend(format!("&#{byte};").bytes()),
+                (Self::Url, _) if !byte.is_ascii_alphanumeric() && !b"-._~".contains(&byte) => {
+                    out.extend(format!("%{byte:02X}").bytes())
+                }
+                _ => out.push(byte),
+            }
+        }
+    }
+
+    pub fn apply(self, text: &str) -> String {
+        let mut out = Vec::new();
+        self.write(text, &mut out);
+        String::from_utf8_lossy(&out).into_owned()
+    }
+}

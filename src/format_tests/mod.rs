@@ -1,0 +1,93 @@
+mod fuzz;
+mod payloads;
+mod records;
+mod registry;
+mod times;
+
+use std::io::{Cursor, Write};
+
+use clap::Parser;
+use tempfile::NamedTempFile;
+
+use crate::detect::flags::{InputOptions, OutputOptions};
+use crate::encode::{Destination, Encoder};
+use crate::event::{Event, EventBatch, Nanos, SECOND};
+use crate::input::bytes::Input;
+use crate::input::file::EventFile;
+use crate::input::topic::{Record, RecordDecoder, Reject};
+
+const NOW: Nanos = 1_700_000_000 * SECOND;
+
+type Owned = (Nanos, String, String);
+
+#[derive(Parser)]
+struct Flags {
+    #[command(flatten)]
+    input: InputOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+}
+
+fn flags(words: &[&str]) -> Flags {
+    Flags::try_parse_from(["motifd"].iter().chain(words)).unwrap()
+}
+
+fn decoder(words: &[&str]) -> RecordDecoder {
+    RecordDecoder::new(&flags(words).input).unwrap()
+}
+
+fn encoder(words: &[&str], destination: Destination) -> anyhow::Result<Encoder> {
+    let Flags { input, output } = flags(words);
+    Encoder::new(&output, &input, destination, SECOND)
+}
+
+fn topic() -> Destination {
+    Destination::Topic("orders".to_owned())
+}
+
+fn encoded(encoder: &mut Encoder, (time, source, target): &Owned) -> Vec<u8> {
+    let mut out = Vec::new();
+    encoder.encode(Event { time: *time, source, target }, &mut out).unwrap();
+    out
+}
+
+fn event(time: Nanos, source: &str, target: &str) -> Owned {
+    (time, source.to_owned(), target.to_owned())
+}
+
+fn owned(events: &EventBatch) -> Vec<Owned> {
+    events.iter().map(|each| event(each.time, each.source, each.target)).collect()
+}
+
+fn record(payload: &[u8]) -> Record<'_> {
+    Record { key: None, payload: Some(payload), timestamp: None, header: &|_| None }
+}
+
+fn decode_record(decoder: &mut RecordDecoder, record: &Record<'_>) -> Result<Vec<Owned>, &'static str> {
+    let mut events = EventBatch::default();
+    let decoded = decoder.decode(record, &mut events);
+    assert_eq!(decoded.is_ok(), !events.is_empty());
+    match decoded {
+        Ok(()) => Ok(owned(&events)),
+        Err(Reject::Skip { cause, .. }) => Err(cause.name()),
+        Err(Reject::Retry(_)) => Err("retry"),
+    }
+}
+
+/// The events of a payload, or the name of the cause.
+fn decode(decoder: &mut RecordDecoder, payload: impl AsRef<[u8]>) -> Result<Vec<Owned>, &'static str> {
+    decode_record(decoder, &record(payload.as_ref()))
+}
+
+fn read_file(bytes: Vec<u8>, words: &[&str]) -> anyhow::Result<Vec<Owned>> {
+    let (events, dropped) = EventFile::new(Input::piped(Cursor::new(bytes)), &flags(words).input)?.read_sorted()?;
+    anyhow::ensure!(dropped.total() == 0, "{dropped:?}");
+    Ok(owned(&events))
+}
+
+fn temporary(suffix: &str, content: impl AsRef<[u8]>) -> (NamedTempFile, String) {
+    let mut file = tempfile::Builder::new().prefix("schema").suffix(suffix).tempfile().unwrap();
+    file.write_all(content.as_ref()).unwrap();
+    let path = file.path().to_str().unwrap().to_owned();
+    (file, path)
+}

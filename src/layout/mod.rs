@@ -1,0 +1,4 @@
+//! What a record is made of, as plain data.
+
+pub mod bad;
+pub mod value;
