@@ -131,6 +131,7 @@ fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<
         connection,
         topic: topic.to_owned(),
         group: None,
+        adopts_group: false,
         scope: Scope::Topic,
         start: Start::Earliest,
         skip_gaps: false,

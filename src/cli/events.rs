@@ -18,8 +18,6 @@ use crate::model::{Model, Origin, Params};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
-const DEFAULT_LATENESS: Duration = Duration::from_secs(300);
-
 /// The flags with which a topic stands in for a file.
 #[derive(Clone, Default, clap::Args)]
 pub struct TopicArgs {
@@ -91,7 +89,7 @@ impl EventSource {
             topic: kafka.topic()?.to_owned(),
             connection: kafka.connection()?,
             times,
-            lateness: span(flags.lateness.unwrap_or(DEFAULT_LATENESS)),
+            lateness: flags.lateness.map(span),
             takes_synthetic: flags.fit_synthetic,
         }))
     }

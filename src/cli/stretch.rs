@@ -13,7 +13,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::detect::flags::InputOptions;
 use crate::dropped::{Cause, Dropped};
-use crate::event::{EventBatch, Nanos, rfc3339};
+use crate::event::{EventBatch, MINUTE, Nanos, rfc3339};
 use crate::input::topic::{Record, RecordDecoder, Reject};
 use crate::kafka::{Connection, Fetched, Next, Probe, SYNTHETIC_HEADER, Where, scan};
 use crate::model::Origin;
@@ -22,6 +22,11 @@ use crate::units::{format_count, format_span};
 /// This many records in a row must agree before the rest of a partition, on either side, is left unread.
 const WITNESSES: i64 = 100;
 
+/// So few records are read in a moment, which is better than assuming anything of them.
+const FEW_RECORDS: i64 = 1_000_000;
+
+const DEFAULT_LATENESS: Nanos = 5 * MINUTE;
+
 const REGISTRY_PATIENCE: Duration = Duration::from_secs(20);
 
 pub struct Stretch {
@@ -29,7 +34,7 @@ pub struct Stretch {
     pub topic: String,
     pub times: Range<Nanos>,
     /// How far a record's Kafka timestamp may lie from its event's time.
-    pub lateness: Nanos,
+    pub lateness: Option<Nanos>,
     pub takes_synthetic: bool,
 }
 
@@ -43,7 +48,9 @@ pub struct Contents {
 /// What is known of one partition.
 #[derive(Default)]
 struct Partition {
-    log_start: i64,
+    log: Range<i64>,
+    /// The records at the end that were not read.
+    left_unread: i64,
     /// The records before this offset are read only to see that the stretch has not begun by then.
     expected_start: i64,
     events: EventBatch,
@@ -69,6 +76,10 @@ struct Reading<'a> {
 }
 
 impl Stretch {
+    fn lateness(&self) -> Nanos {
+        self.lateness.unwrap_or(DEFAULT_LATENESS)
+    }
+
     pub fn read(&self, input: &InputOptions) -> anyhow::Result<Contents> {
         let input = input.with_registry(&self.connection.properties().registry);
         let mut reading = Reading {
@@ -85,12 +96,12 @@ impl Stretch {
         let mut ranges = probe.ranges(0..origin.partitions, Where::Start)?;
         let expected_starts = match self.times.start {
             Nanos::MIN => BTreeMap::new(),
-            start => probe.offsets(0..origin.partitions, Where::Time(start.saturating_sub(self.lateness)))?,
+            start => probe.offsets(0..origin.partitions, Where::Time(start.saturating_sub(self.lateness())))?,
         };
         let mut partitions = Vec::new();
         for (number, range) in &mut ranges {
             let expected_start = expected_starts.get(number).map_or(range.start, |&offset| offset.min(range.end));
-            partitions.push(Partition { log_start: range.start, expected_start, ..Partition::default() });
+            partitions.push(Partition { log: range.clone(), expected_start, ..Partition::default() });
             range.start = range.start.max(expected_start - WITNESSES);
         }
         let progress = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
@@ -104,13 +115,34 @@ impl Stretch {
             reading.take(number, partition, fetched)
         })?;
         drop(progress);
+        self.warn_of_open_transactions(&partitions)?;
         reading.finish(partitions, origin)
+    }
+
+    fn warn_of_open_transactions(&self, partitions: &[Partition]) -> anyhow::Result<()> {
+        let numbers = 0..partitions.len() as u32;
+        let ends = |probe: Probe| probe.describe_patiently().and_then(|_| probe.offsets(numbers.clone(), Where::End));
+        // In this order, records that arrive meanwhile cannot look held back.
+        let written = ends(Probe::seeing_uncommitted(&self.connection, &self.topic)?)?;
+        let committed = ends(Probe::new(&self.connection, &self.topic)?)?;
+        for ((number, written), (partition, &committed)) in
+            written.iter().zip(partitions.iter().zip(committed.values()))
+        {
+            if *written > committed && committed == partition.log.end && partition.left_unread == 0 {
+                tracing::warn!(
+                    "an open transaction holds back the last {} records of partition {number}; if they may belong to the \
+                     stretch, try again when it has ended",
+                    format_count((written - committed) as u64)
+                );
+            }
+        }
+        Ok(())
     }
 }
 
 impl Reading<'_> {
     fn take(&mut self, number: u32, partition: &mut Partition, fetched: &Fetched<'_>) -> anyhow::Result<Next> {
-        let (Stretch { times, lateness, .. }, record) = (self.stretch, fetched.record);
+        let (times, lateness, record) = (&self.stretch.times, self.stretch.lateness(), fetched.record);
         if let Err((cause, detail)) = self.decode(record)? {
             // Such a record has no time of its own.
             let is_within = partition.last_time.or(record.timestamp).is_none_or(|time| times.contains(&time));
@@ -128,10 +160,9 @@ impl Reading<'_> {
         self.readable += 1;
         let time = self.decoded.get(0).time;
         if fetched.offset < partition.expected_start && time >= times.start {
-            let log_start = partition.log_start;
-            *partition =
-                Partition { log_start, expected_start: log_start, records: partition.records, ..Partition::default() };
-            return Ok(Next::From(log_start));
+            let Partition { log, records, .. } = std::mem::take(partition);
+            *partition = Partition { expected_start: log.start, log, records, ..Partition::default() };
+            return Ok(Next::From(partition.log.start));
         }
         partition.first_time.get_or_insert(time);
         partition.last_time = Some(time);
@@ -140,9 +171,14 @@ impl Reading<'_> {
             partition.events.extend(self.decoded.iter());
             partition.longest_delay = partition.longest_delay.max(delay);
         }
-        let is_past_end = time >= times.end.saturating_add(*lateness) && delay.saturating_abs() <= *lateness;
+        let is_past_end = time >= times.end.saturating_add(lateness) && delay.saturating_abs() <= lateness;
         partition.witnesses_of_end = if is_past_end { partition.witnesses_of_end + 1 } else { 0 };
-        Ok(if partition.witnesses_of_end < WITNESSES { Next::Record } else { Next::Partition })
+        let rest = partition.log.end - fetched.offset - 1;
+        if partition.witnesses_of_end < WITNESSES || (self.stretch.lateness.is_none() && rest < FEW_RECORDS) {
+            return Ok(Next::Record);
+        }
+        partition.left_unread = rest;
+        Ok(Next::Partition)
     }
 
     /// Leaves the record's events in `decoded`, or says why it has none.
@@ -199,10 +235,10 @@ impl Reading<'_> {
     }
 
     fn warn_of_gaps(&self, partitions: &[Partition]) {
-        let Stretch { times, lateness, .. } = self.stretch;
+        let (times, lateness) = (&self.stretch.times, self.stretch.lateness());
         let trimmed = partitions
             .iter()
-            .filter(|partition| partition.log_start > 0 && partition.expected_start == partition.log_start);
+            .filter(|partition| partition.log.start > 0 && partition.expected_start == partition.log.start);
         if let Some(first) = trimmed.filter_map(|partition| partition.first_time).max()
             && times.start > Nanos::MIN
             && first > times.start
@@ -212,13 +248,17 @@ impl Reading<'_> {
                 rfc3339(first)
             );
         }
-        let left_early = partitions.iter().filter(|partition| partition.witnesses_of_end >= WITNESSES);
-        if let Some(delay) = left_early.map(|partition| partition.longest_delay).max().filter(|delay| delay > lateness)
-        {
-            tracing::warn!(
-                "some events were written {} after their time, so later ones may have been missed; raise --lateness",
-                format_span(delay)
-            );
+        let left_early = partitions.iter().filter(|partition| partition.left_unread > 0);
+        let Some(delay) = left_early.clone().map(|partition| partition.longest_delay).max() else { return };
+        let unread = format_count(left_early.map(|partition| partition.left_unread as u64).sum());
+        let assumption = format!(
+            "the last {unread} records were not read: no event of the stretch is expected over {} after its end",
+            format_span(lateness)
+        );
+        if delay > lateness {
+            tracing::warn!("{assumption}, but some took {} to be written; raise --lateness", format_span(delay));
+        } else {
+            tracing::info!("{assumption}; --lateness changes that");
         }
     }
 }

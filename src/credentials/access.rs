@@ -13,6 +13,7 @@ pub struct HttpAccess {
     /// Sent with each request.
     pub headers: Vec<(&'static str, String)>,
     pub tls: Tls,
+    pub is_read_only: bool,
 }
 
 #[derive(Clone, Debug)]

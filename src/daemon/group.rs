@@ -3,11 +3,12 @@
 //! The contract: an application's group is never joined or committed to. A group that has once been
 //! seen in another's use is left alone for good, since an application has no members while it restarts.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::checkpoint::has_checkpoints;
 use super::problems::Kind;
-use super::{Daemon, FitId, StateLocation};
+use super::{Daemon, FitId, Scope, StateLocation};
 use crate::kafka::{Group, Occupancy, Offsets, Outsider};
 
 /// How often the group's members are checked and offsets committed, which only lag tools read.
@@ -19,6 +20,14 @@ impl Daemon {
     /// Empty until [`choose`] has returned one.
     pub(super) fn group(&self) -> &str {
         self.group.get().map_or("", String::as_str)
+    }
+
+    /// The first release did not mark its commits. It joined a group only under `--scope partition`.
+    pub(super) fn owns_unmarked_offsets(&self, has_been_joined: bool) -> bool {
+        let may_be_first_releases = !has_been_joined || self.settings.scope == Scope::Partition;
+        self.settings.adopts_group
+            || self.group().contains("motifd")
+            || (may_be_first_releases && self.has_state_of_first_release.load(Relaxed))
     }
 
     pub(super) fn offsets_read(&self) -> Offsets {
@@ -56,6 +65,9 @@ pub fn choose(daemon: &Daemon) -> anyhow::Result<Option<String>> {
             return Ok(Some(in_file.clone()));
         }
     }
+    // Fleets that the file's name kept apart must not come to share the partitions.
+    let own =
+        if settings.scope == Scope::Partition && settings.group.is_none() { format!("motifd-{in_file}") } else { own };
     tracing::warn!(
         "ignoring group.id {in_file:?} in the Kafka properties file, since it may be an application's; the group is \
          {own:?}, and --group changes that"
@@ -65,6 +77,13 @@ pub fn choose(daemon: &Daemon) -> anyhow::Result<Option<String>> {
 
 pub fn has_other_member(group: &str, client_id: &str) -> String {
     format!("consumer group {group:?} has a member that is not motifd, with the client id {client_id:?}")
+}
+
+pub fn has_others_offsets(group: &str) -> String {
+    format!(
+        "consumer group {group:?} holds the offsets of another application, so nothing is committed to it; give motifd a \
+         --group of its own, or pass --adopt-group if they are an earlier motifd's"
+    )
 }
 
 /// Commits what has been read until the daemon stops, and then once more.
@@ -88,17 +107,20 @@ pub fn commit_until_stopped(daemon: &Daemon) -> anyhow::Result<()> {
         let Some(view) = daemon.topic_view().filter(|_| !offsets.is_empty()) else { continue };
         match outsider.occupancy(view.origin.partitions) {
             Ok(Occupancy::Ours) => outsider.commit(&offsets),
-            Ok(Occupancy::OtherMember(client_id)) => finding = Some(has_other_member(group, &client_id)),
-            Ok(Occupancy::OthersOffsets) => {
-                finding = Some(format!("consumer group {group:?} holds the offsets of another application"));
+            Ok(Occupancy::OtherMember(client_id)) => {
+                let member = has_other_member(group, &client_id);
+                finding = Some(format!("{member}, so nothing is committed to it; give motifd a --group of its own"));
             }
+            Ok(Occupancy::UnmarkedOffsets { has_been_joined }) if daemon.owns_unmarked_offsets(has_been_joined) => {
+                outsider.commit(&offsets);
+            }
+            Ok(Occupancy::UnmarkedOffsets { .. }) => finding = Some(has_others_offsets(group)),
             Ok(Occupancy::Denied(reason)) => warn_once(reason),
             Err(error) => tracing::debug!("{error:#}"),
         }
     }
     if let Some(finding) = finding {
-        let message = format!("{finding}, so nothing is committed to it; give motifd a --group of its own");
-        daemon.problems.raise(Kind::Group, FitId::Topic, message);
+        daemon.problems.raise(Kind::Group, FitId::Topic, finding);
     }
     outsider.close(Duration::from_millis(500));
     Ok(())

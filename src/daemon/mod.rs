@@ -67,6 +67,8 @@ impl FitId {
 pub struct Daemon {
     settings: Settings,
     group: OnceLock<String>,
+    /// A fit was restored from a checkpoint of format 1.
+    has_state_of_first_release: AtomicBool,
     probe: Probe,
     stores: Stores,
     topic: Mutex<Option<Arc<TopicView>>>,
@@ -105,6 +107,7 @@ pub async fn start(settings: Settings) -> anyhow::Result<Running> {
     let daemon = Arc::new(Daemon {
         probe: Probe::new(&settings.connection, &settings.topic)?,
         group: OnceLock::new(),
+        has_state_of_first_release: AtomicBool::new(false),
         stores,
         topic: Mutex::default(),
         fits: DashMap::new(),

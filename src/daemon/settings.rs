@@ -16,6 +16,8 @@ pub struct Settings {
     pub topic: String,
     /// The value of `--group`.
     pub group: Option<String>,
+    /// Commit even over offsets that motifd is not known to have made.
+    pub adopts_group: bool,
     pub scope: Scope,
     pub start: Start,
     /// Go on when retention has deleted records that were not yet read.

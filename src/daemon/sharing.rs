@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::group::{COMMIT_INTERVAL, has_other_member};
+use super::group::{COMMIT_INTERVAL, has_other_member, has_others_offsets};
 use super::pipeline::{Ending, Pipeline};
 use super::problems::Kind;
 use super::{Daemon, FitId, lock};
@@ -18,7 +18,7 @@ pub fn fit_assigned_partitions(daemon: &Arc<Daemon>) -> anyhow::Result<()> {
     let (settings, pipelines) = (&daemon.settings, Arc::new(Pipelines::default()));
     let mut outsider = Outsider::new(&settings.connection, &settings.topic, daemon.group())?;
     // A member that subscribes to a missing topic is slow to notice its creation, so this waits for that too.
-    while !is_free_of_others(daemon, &mut outsider)? {
+    while permitted(daemon, &mut outsider)?.is_none() {
         if daemon.shutdown.is_cancelled() {
             return Ok(());
         }
@@ -37,9 +37,12 @@ pub fn fit_assigned_partitions(daemon: &Arc<Daemon>) -> anyhow::Result<()> {
         }
         if last_commit.elapsed() >= COMMIT_INTERVAL || daemon.shutdown.is_cancelled() {
             let offsets = daemon.offsets_read();
-            match is_free_of_others(daemon, &mut outsider) {
-                Ok(true) => membership.commit(&offsets),
-                Ok(false) => {}
+            match permitted(daemon, &mut outsider) {
+                Ok(Some(Permitted::Committing)) => membership.commit(&offsets),
+                Ok(Some(Permitted::JoiningOnly)) => {
+                    daemon.problems.raise(Kind::Group, FitId::Topic, has_others_offsets(daemon.group()));
+                }
+                Ok(None) => {}
                 Err(error) => daemon.fail(error),
             }
             last_commit = Instant::now();
@@ -52,13 +55,20 @@ pub fn fit_assigned_partitions(daemon: &Arc<Daemon>) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// False while that cannot be known. Another's member is an error, since sharing its group would take its partitions.
-fn is_free_of_others(daemon: &Daemon, outsider: &mut Outsider) -> anyhow::Result<bool> {
-    let Some(view) = daemon.topic_view() else { return Ok(false) };
+enum Permitted {
+    Committing,
+    JoiningOnly,
+}
+
+/// `None` while that cannot be known. Another's member is an error, since sharing its group would take its partitions.
+fn permitted(daemon: &Daemon, outsider: &mut Outsider) -> anyhow::Result<Option<Permitted>> {
+    let Some(view) = daemon.topic_view() else { return Ok(None) };
     outsider.wait_for_refusal(Duration::ZERO);
     let problem = match outsider.occupancy(view.origin.partitions) {
-        // The first release did not mark its commits, so a group of ours may seem another's.
-        Ok(Occupancy::Ours | Occupancy::OthersOffsets) => return Ok(true),
+        Ok(Occupancy::UnmarkedOffsets { has_been_joined }) if !daemon.owns_unmarked_offsets(has_been_joined) => {
+            return Ok(Some(Permitted::JoiningOnly));
+        }
+        Ok(Occupancy::Ours | Occupancy::UnmarkedOffsets { .. }) => return Ok(Some(Permitted::Committing)),
         Ok(Occupancy::OtherMember(client_id)) => {
             let finding = has_other_member(daemon.group(), &client_id);
             return Err(usage(format!("{finding}, whose partitions motifd would take; give it a --group of its own")));
@@ -67,7 +77,7 @@ fn is_free_of_others(daemon: &Daemon, outsider: &mut Outsider) -> anyhow::Result
         Err(error) => format!("{error:#}"),
     };
     daemon.problems.raise(Kind::Group, FitId::Topic, problem);
-    Ok(false)
+    Ok(None)
 }
 
 fn apply(daemon: &Arc<Daemon>, pipelines: &Pipelines, change: Change) -> anyhow::Result<()> {

@@ -215,6 +215,7 @@ impl Encoder {
                 let (kind, text) = as_registered(&schema)?;
                 anyhow::Ok(match (registry.find(subject, kind, &text), destination) {
                     (Err(Refusal::NotFound), Destination::UntouchedTopic(_)) => {
+                        registry.check_writable()?;
                         self.unregistered_subject = Some(subject.clone());
                         0
                     }

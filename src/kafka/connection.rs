@@ -77,9 +77,11 @@ impl Connection {
     fn config(&self, defaults: &[(&str, &str)], required: &[(&str, &str)]) -> ClientConfig {
         // librdkafka refuses a first back-off that is longer than the longest.
         let longest_backoff = self.number("reconnect.backoff.ms").unwrap_or(0).max(1000).to_string();
+        let first_backoff = self.number("reconnect.backoff.max.ms").unwrap_or(100).min(100).to_string();
         let common = [
             ("bootstrap.servers", self.brokers()),
             ("client.id", DEFAULT_CLIENT_ID),
+            ("reconnect.backoff.ms", &first_backoff),
             ("reconnect.backoff.max.ms", &longest_backoff),
         ];
         let users = self.properties.client.iter().map(|(name, value)| (name.as_str(), value.as_str()));

@@ -170,8 +170,8 @@ pub enum Occupancy {
     Ours,
     /// The client id of a member that is not motifd.
     OtherMember(String),
-    /// It has no member now, but its offsets are those of an application that was one.
-    OthersOffsets,
+    /// Its offsets lack our mark, so they are an application's or those of motifd's first release.
+    UnmarkedOffsets { has_been_joined: bool },
     /// An ACL is missing, and this says which.
     Denied(String),
 }
@@ -203,15 +203,15 @@ impl Outsider {
             Err(code) if is_denial(code) => return Ok(Occupancy::Denied(denied("Read", "group", group))),
             Err(code) => return Err(anyhow!("cannot see who is in consumer group {group:?}: {code}")),
         };
-        let is_deserted = description.members.is_empty() && description.has_been_joined;
+        let has_been_joined = description.has_been_joined;
         Ok(match description.members.into_iter().find(|id| !self.connection.is_our_member(id)) {
             Some(client_id) => Occupancy::OtherMember(client_id),
-            None if is_deserted && self.has_others_offsets(partitions)? => Occupancy::OthersOffsets,
+            None if self.has_unmarked_offsets(partitions)? => Occupancy::UnmarkedOffsets { has_been_joined },
             None => Occupancy::Ours,
         })
     }
 
-    fn has_others_offsets(&self, partitions: u32) -> anyhow::Result<bool> {
+    fn has_unmarked_offsets(&self, partitions: u32) -> anyhow::Result<bool> {
         let mut list = TopicPartitionList::new();
         list.add_partition_range(&self.client.topic, 0, partitions as i32 - 1);
         let committed = self.client.consumer.committed_offsets(list, TIMEOUT)?;

@@ -64,6 +64,11 @@ impl Probe {
         Self::requiring(connection, topic, &[("allow.auto.create.topics", "true")])
     }
 
+    /// To it, the end of a partition lies beyond any open transaction.
+    pub fn seeing_uncommitted(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
+        Self::requiring(connection, topic, &[("isolation.level", "read_uncommitted")])
+    }
+
     fn requiring(connection: &Connection, topic: &str, required: &[(&str, &str)]) -> anyhow::Result<Self> {
         if topic.is_empty() || topic.contains('\0') {
             return Err(crate::usage::usage("the topic's name is empty or holds a NUL"));

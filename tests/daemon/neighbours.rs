@@ -100,12 +100,10 @@ fn no_command_run_with_an_applications_file_touches_its_group() {
         ] {
             assert!(motifd(args).args(["--kafka-config", file]).fails(0).contains("ignoring group.id"), "{args:?}");
         }
-        for scope in ["topic", "partition"] {
+        for (scope, named_after) in [("topic", &topic.name), ("partition", &group)] {
             let daemon = Daemon::start(&topic, &["--kafka-config", file, "--scope", scope]);
             daemon.settle(1000);
-            wait_for("our own commit", || {
-                (topic.committed(&format!("motifd-{}", topic.name), 2) == 1000).then_some(())
-            });
+            wait_for("our own commit", || (topic.committed(&format!("motifd-{named_after}"), 2) == 1000).then_some(()));
             assert!(daemon.stop().contains("ignoring group.id"));
         }
         assert_eq!(topic.committed(&group, 2), 100);
@@ -135,11 +133,26 @@ fn a_group_that_is_named_outright_is_still_left_to_the_application_that_uses_it(
         beside.settle(1000);
         beside.stop();
 
-        let afterwards = Daemon::start(&topic, &flags);
-        afterwards.wait_for_log("holds the offsets of another application");
-        afterwards.stop();
+        for scope in ["topic", "partition"] {
+            let afterwards = Daemon::listening(serve(&topic, &flags).args(["--scope", scope]));
+            afterwards.wait_for_log("holds the offsets of another application");
+            afterwards.stop();
+        }
         assert_eq!(topic.committed(&group, 2), 100, "{protocol}");
     }
+}
+
+#[test]
+fn the_offsets_of_an_application_that_never_joins_stay_unless_the_group_is_adopted() {
+    let Some(topic) = filled_topic() else { return };
+    let (group, mut offsets) = (unique_name(), TopicPartitionList::new());
+    offsets.add_partition_offset(&topic.name, 0, Offset::Offset(10)).unwrap();
+    let application: BaseConsumer = topic.config(&[("group.id", &group)]).create().unwrap();
+    wait_for("the application's commit", || application.commit(&offsets, CommitMode::Sync).ok());
+    Daemon::start(&topic, &["--group", &group]).wait_for_log("--adopt-group");
+    assert_eq!(topic.committed(&group, 2), 10);
+    let _adopting = Daemon::start(&topic, &["--group", &group, "--adopt-group"]);
+    wait_for("our commit", || (topic.committed(&group, 2) == 1000).then_some(()));
 }
 
 #[test]

@@ -32,12 +32,13 @@ fn a_week_of_a_real_dataset_is_fitted_as_its_file_is_and_the_rest_is_not_read() 
     let (Some(topic), Some(rows)) = (Topic::real(6), dataset("CollegeMsg")) else { return };
     send_stamped(&topic.writer(&[]), &rows, |time| time % 90);
     let (start, end) = (rows[20_000].0, rows[20_000].0 + 7 * 86_400);
-    let output = motifd(["fit", "--json"]).args(topic.flags()).args(bounds(start, end)).output().unwrap();
+    let output =
+        motifd(["fit", "--json", "--lateness", "5m"]).args(topic.flags()).args(bounds(start, end)).output().unwrap();
     let week = within(&rows, start, end);
     assert_eq!(serde_json::from_slice::<Value>(&output.stdout).unwrap(), fit_of(&week, &[]));
     let log = String::from_utf8_lossy(&output.stderr).replace(',', "");
     let read: usize = log.split(" events from ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
-    assert!(read < week.len() + 1500, "{log}");
+    assert!(read < week.len() + 1500 && log.contains("were not read"), "{log}");
     assert_eq!(motifd(["fit", "--json"]).args(topic.flags()).json(), fit_of(&rows, &[]));
 }
 
@@ -98,4 +99,27 @@ fn aborted_records_are_left_out_and_a_log_that_ends_in_markers_is_read_to_its_en
             .unwrap();
     }
     assert_eq!(motifd(["fit", "--json"]).args(topic.flags()).json(), fit_of(&chatter(0..300), &[]));
+}
+
+#[test]
+fn events_that_were_written_long_after_the_end_are_found_in_a_small_topic() {
+    let Some(topic) = Topic::real(1) else { return };
+    let (rows, start, end) = (chatter(0..6000), EPOCH + 1000, EPOCH + 2000);
+    let (even, odd): (Vec<Row>, Vec<Row>) = rows.iter().cloned().partition(|row| row.0 % 2 == 0);
+    send_stamped(&topic.writer(&[]), &[even, odd].concat(), |_| 0);
+    let fitted = motifd(["fit", "--json"]).args(topic.flags()).args(bounds(start, end)).json();
+    assert_eq!(fitted, fit_of(&within(&rows, start, end), &[]));
+}
+
+#[test]
+fn records_that_an_open_transaction_holds_back_are_pointed_out() {
+    let Some(topic) = Topic::real(1) else { return };
+    topic.send(&chatter(0..500));
+    assert!(!motifd(["fit"]).args(topic.flags()).fails(0).contains("open transaction"));
+    let writer = topic.writer(&[("transactional.id", &topic.name)]);
+    writer.producer.init_transactions(TIMEOUT).unwrap();
+    writer.producer.begin_transaction().unwrap();
+    writer.send(None, &chatter(500..501));
+    topic.send(&chatter(501..600));
+    assert!(motifd(["fit"]).args(topic.flags()).fails(0).contains("open transaction holds back the last 100 records"));
 }

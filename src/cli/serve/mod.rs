@@ -48,6 +48,10 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     group: Option<String>,
 
+    /// Commit to the group even if it holds offsets that motifd is not known to have made
+    #[arg(long)]
+    adopt_group: bool,
+
     /// What one fit covers
     #[arg(long, value_enum, default_value = "topic")]
     scope: Scope,
@@ -143,6 +147,7 @@ impl Args {
         let window_ago = |window: Nanos| Start::At(wall_clock() - window);
         Ok(Settings {
             group: self.group,
+            adopts_group: self.adopt_group,
             input: self.input.with_registry(&connection.properties().registry),
             connection,
             topic,

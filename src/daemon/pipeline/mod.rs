@@ -87,6 +87,7 @@ fn run(context: &Context) -> anyhow::Result<()> {
         return Ok(());
     };
     let Checkpoint { fitter, pseudonym_key, reading } = checkpoint;
+    daemon.has_state_of_first_release.fetch_or(reading.origin.is_some(), Relaxed);
     let saver = store.map(|store| Saver::start(context, store, pseudonym_key)).transpose()?;
     let restored = Counters::restored(&reading, &fitter);
     let handle = fitting::start(context, (fitter, restored), pseudonym_key, saver.as_ref().map(Saver::inbox))?;

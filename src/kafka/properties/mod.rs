@@ -24,6 +24,20 @@ use super::tokens::Bearer;
 use crate::credentials::HttpAccess;
 use crate::usage::usage;
 
+/// librdkafka's least and greatest values, where Java takes more.
+const NARROWER_THAN_IN_JAVA: [(&str, i64, i64); 10] = [
+    ("batch.size", 1, i32::MAX as i64),
+    ("fetch.min.bytes", 1, 100_000_000),
+    ("linger.ms", 0, 900_000),
+    ("max.partition.fetch.bytes", 1, 1_000_000_000),
+    ("message.max.bytes", 1000, 1_000_000_000),
+    ("metadata.max.age.ms", 1000, 86_400_000),
+    ("request.timeout.ms", 1, 900_000),
+    ("retry.backoff.max.ms", 1, 300_000),
+    ("retry.backoff.ms", 1, 300_000),
+    ("socket.connection.setup.timeout.ms", 1000, i32::MAX as i64),
+];
+
 /// Everything that the brokers flag, `-X` and the file say, in that order of precedence.
 #[derive(Default)]
 pub struct Properties {
@@ -52,6 +66,7 @@ impl Properties {
         let (dialect, in_file) = file.map(read_file).transpose()?.unwrap_or((Dialect::Plain, Vec::new()));
         let mut merged = Merged::default();
         in_file.into_iter().for_each(|(name, value)| merged.offer(&name, value, Place::File));
+        let files_brokers = merged.get("bootstrap.servers").map(|list| broker_list(list, dialect));
         for option in options {
             // The error does not quote the text, which may be a password.
             let (name, value) = syntax::plain_property(option).ok_or_else(|| usage("-X takes KEY=VALUE"))?;
@@ -60,10 +75,16 @@ impl Properties {
         if let Some(brokers) = brokers {
             merged.offer("bootstrap.servers", brokers.to_owned(), Place::CommandLine);
         }
-        Self::translate(merged, dialect)
+        let has_files_registry = merged.place("schema.registry.url") == Some(Place::File);
+        let mut properties = Self::translate(merged, dialect)?;
+        // A load test on another cluster must not write to the registry of the file's own.
+        let is_elsewhere = files_brokers.is_some_and(|list| list != properties.brokers);
+        properties.registry.is_read_only |= has_files_registry && is_elsewhere;
+        Ok(properties)
     }
 
     fn translate(mut merged: Merged, dialect: Dialect) -> anyhow::Result<Self> {
+        merged.remove_if(|_, given| given.value.is_empty() && given.place == Place::CommandLine);
         let providers = merged.get("config.providers").unwrap_or_default().to_owned();
         let group = merged.take_given("group.id").map(|given| match given.place {
             Place::File => Group::InFile(given.value),
@@ -82,7 +103,6 @@ impl Properties {
         let brokers = merged.take("bootstrap.servers").map(|list| broker_list(&list, dialect));
         let brokers = brokers.ok_or_else(|| usage("name the Kafka brokers with --brokers HOST:PORT"))?;
         translate_values(&mut merged);
-        merged.remove_if(|_, given| given.value.is_empty() && given.place == Place::CommandLine);
         tls::translate(&mut merged)?;
         let bearer = sasl::translate(&mut merged, &brokers)?;
         let registry = registry::translate(&mut merged, bearer.as_ref())?;
@@ -126,19 +146,29 @@ fn broker_list(list: &str, dialect: Dialect) -> String {
 
 /// Values that librdkafka spells otherwise.
 fn translate_values(merged: &mut Merged) {
-    for (name, theirs, ours) in [
-        ("batch.size", "0", "1"),
-        ("connections.max.idle.ms", "-1", "0"),
-        ("compression.type", "inherit", ""),
-        ("ssl.endpoint.identification.algorithm", "", "none"),
-    ] {
+    for (name, theirs, ours) in
+        [("connections.max.idle.ms", "-1", "0"), ("ssl.endpoint.identification.algorithm", "", "none")]
+    {
         if merged.get(name) == Some(theirs) {
             merged.offer(name, ours.to_owned(), Place::CommandLine);
+        }
+    }
+    merged.remove_if(|name, given| name == "compression.type" && given.value == "inherit");
+    for (name, least, most) in NARROWER_THAN_IN_JAVA {
+        let value = merged.get(name).and_then(|value| value.parse::<i64>().ok());
+        if let Some(value) = value.filter(|value| *value >= 0 && !(least..=most).contains(value)) {
+            merged.offer(name, value.clamp(least, most).to_string(), Place::CommandLine);
         }
     }
 }
 
 pub fn unknown(name: &str) -> anyhow::Error {
+    if name.starts_with("spring.") {
+        return usage(format!(
+            "{name:?} is one of Spring's settings, which may bear on security; give a file with Kafka's own names, \
+             such as bootstrap.servers and security.protocol"
+        ));
+    }
     usage(format!(
         "No such configuration property: {name:?} is not a Kafka property that motifd knows; check its spelling, or \
          remove it. -X {name}= leaves out a line of the file"

@@ -59,12 +59,12 @@ const WITHOUT_EFFECT: &str = "
     sasl.oauthbearer.sub.claim.name ssl.keymanager.algorithm ssl.protocol ssl.secure.random.implementation
     ssl.trustmanager.algorithm
 
-    auto.register.schemas avro.reflection.allow.null avro.remove.java.properties avro.use.logical.type.converters
+    avro.reflection.allow.null avro.remove.java.properties avro.use.logical.type.converters
     bearer.auth.cache.expiry.buffer.seconds bearer.auth.scope.claim.name bearer.auth.sub.claim.name
     context.name.strategy derive.type http.connect.timeout.ms http.read.timeout.ms id.compatibility.strict
     json.fail.invalid.schema json.fail.unknown.properties json.key.type json.value.type key.subject.name.strategy
-    latest.cache.size latest.cache.ttl.sec latest.compatibility.strict max.schemas.per.subject normalize.schemas
-    reference.subject.name.strategy schema.reflection skip.known.types specific.avro.key.type specific.avro.reader
+    latest.cache.size latest.cache.ttl.sec latest.compatibility.strict max.retries max.schemas.per.subject normalize.schemas
+    retries.max.wait.ms retries.wait.ms reference.subject.name.strategy schema.reflection skip.known.types specific.avro.key.type specific.avro.reader
     specific.avro.value.type specific.protobuf.key.type specific.protobuf.value.type use.latest.version
     use.latest.with.metadata use.schema.id value.subject.name.strategy
 
@@ -76,8 +76,13 @@ const WITHOUT_EFFECT: &str = "
     statestore.cache.max.bytes task.timeout.ms topology.optimization upgrade.from";
 
 /// Frameworks keep their own settings under these.
-const PREFIXES_WITHOUT_EFFECT: [&str; 4] =
-    ["config.providers", "confluent.monitoring.interceptor.", "metrics.context.", "spring."];
+const PREFIXES_WITHOUT_EFFECT: [&str; 5] = [
+    "config.providers",
+    "confluent.monitoring.interceptor.",
+    "metrics.context.",
+    "spring.deserializer.",
+    "spring.json.",
+];
 
 /// Both kinds of client know these. In a Java file they tune an application's own group or transactions.
 const OF_A_JAVA_APPLICATION: &str = "
@@ -87,7 +92,7 @@ const OF_A_JAVA_APPLICATION: &str = "
 
 /// Java's names for what we honour under others, or refuse.
 const TRANSLATED: &str = "
-    max.request.size sasl.client.callback.handler.class sasl.jaas.config sasl.login.callback.handler.class
+    auto.register.schemas max.request.size sasl.client.callback.handler.class sasl.jaas.config sasl.login.callback.handler.class
     sasl.login.class sasl.oauthbearer.header.urlencode sasl.oauthbearer.jwt.retriever.class security.providers
     ssl.enabled.protocols ssl.engine.factory.class ssl.keystore.certificate.chain ssl.keystore.key ssl.keystore.type
     ssl.provider ssl.truststore.certificates ssl.truststore.location ssl.truststore.password ssl.truststore.type";

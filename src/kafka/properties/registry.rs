@@ -26,7 +26,9 @@ pub fn translate(properties: &mut Merged, for_kafka: Option<&Bearer>) -> anyhow:
         ("Confluent-Identity-Pool-Id", "bearer.auth.identity.pool.id"),
     ];
     let headers = headers.into_iter().filter_map(|(header, name)| Some((header, properties.take(name)?))).collect();
-    Ok(HttpAccess { url, login, headers, tls })
+    let is_read_only =
+        properties.take("auto.register.schemas").is_some_and(|value| value.eq_ignore_ascii_case("false"));
+    Ok(HttpAccess { url, login, headers, tls, is_read_only })
 }
 
 /// The URL, and the `USER:PASSWORD` that it held.

@@ -68,6 +68,13 @@ pub fn translate(properties: &mut Merged, brokers: &str) -> anyhow::Result<Optio
         }
         "AWS_MSK_IAM" => Some(iam(login, brokers)?),
         "OAUTHBEARER" if wants_iam => Some(iam(login, brokers)?),
+        // librdkafka makes these itself, for brokers that are set up for development.
+        "OAUTHBEARER" if properties.get("enable.sasl.oauthbearer.unsecure.jwt") == Some("true") => {
+            if let Some(claims) = oauth.take("config") {
+                properties.offer("sasl.oauthbearer.config", claims, Place::CommandLine);
+            }
+            None
+        }
         "OAUTHBEARER" => {
             let extensions = extensions(&mut oauth, &login)?;
             Some(Bearer { source: token_source(&mut oauth, &mut https, &mut login)?, extensions })

@@ -265,3 +265,40 @@ fn the_registrys_credentials_come_from_where_the_file_says() {
         assert_eq!(registry.login.unwrap().authorization().unwrap().0, authorization);
     }
 }
+
+#[test]
+fn cancelling_a_line_restores_the_default_and_never_weakens_it() {
+    let client =
+        read("ssl.endpoint.identification.algorithm=https", &["ssl.endpoint.identification.algorithm="]).client;
+    assert!(client.is_empty());
+}
+
+#[test]
+fn springs_settings_are_refused_rather_than_dropped() {
+    assert!(refusal("spring.kafka.properties.security.protocol=SASL_SSL").contains("Spring"));
+    assert_eq!(read("spring.json.trusted.packages=*", &[]).ignored.len(), 1);
+}
+
+#[test]
+fn values_that_only_java_takes_are_brought_into_range() {
+    let client = read("max.request.size=2147483647\nretry.backoff.ms=0\nbatch.size=0\nfetch.min.bytes=0", &[]).client;
+    assert_eq!(Vec::from_iter(client.into_values()), ["1", "1", "1000000000", "1"]);
+}
+
+#[test]
+fn librdkafkas_own_unsecured_tokens_are_left_to_it() {
+    let text = "security.protocol=SASL_PLAINTEXT\nsasl.mechanism=OAUTHBEARER\n\
+                enable.sasl.oauthbearer.unsecure.jwt=true\nsasl.oauthbearer.config=principal=admin";
+    assert_eq!(read(text, &[]).client["sasl.oauthbearer.config"], "principal=admin");
+}
+
+#[test]
+fn a_registry_is_not_written_to_if_the_file_forbids_it_or_is_another_clusters() {
+    for (lines, is_read_only) in [
+        ("bootstrap.servers=127.0.0.1:1", false),
+        ("bootstrap.servers=127.0.0.1:1\nauto.register.schemas=false", true),
+        ("bootstrap.servers=production:9092", true),
+    ] {
+        assert_eq!(read(format!("{lines}\nschema.registry.url=https://r:1"), &[]).registry.is_read_only, is_read_only);
+    }
+}

@@ -50,6 +50,7 @@ pub struct Client {
     url: String,
     login: Option<HttpLogin>,
     headers: Vec<(&'static str, String)>,
+    is_read_only: bool,
     has_answered: AtomicBool,
 }
 
@@ -77,6 +78,7 @@ impl Client {
         let is_same = of_properties.is_none_or(|named| named == url);
         let HttpAccess { login, headers, mut tls, .. } =
             if is_same { in_properties.clone() } else { HttpAccess::default() };
+        let is_read_only = is_same && in_properties.is_read_only;
         let login = login_of_flags(options, login)?;
         if login.is_some() && endpoint.is_exposed() {
             tracing::warn!("the schema registry's credentials travel unencrypted; use an https URL");
@@ -86,7 +88,14 @@ impl Client {
             tls.authorities = Some(Authorities::from_file(&file)?);
         }
         let agent = endpoint.agent(&tls)?;
-        Ok(Some(Self { agent, url: url.to_owned(), login, headers, has_answered: AtomicBool::new(false) }))
+        Ok(Some(Self {
+            agent,
+            url: url.to_owned(),
+            login,
+            headers,
+            is_read_only,
+            has_answered: AtomicBool::new(false),
+        }))
     }
 
     pub fn schema(&self, id: SchemaId) -> Result<Schema, Refusal> {
@@ -110,8 +119,19 @@ impl Client {
     }
 
     pub fn register(&self, subject: &str, schema_type: &str, schema: &str) -> Result<u32, Refusal> {
-        tracing::info!("registering the schema under the subject {}", printable(subject, 200));
+        self.check_writable()?;
+        tracing::info!("registering the schema under the subject {} in {self}", printable(subject, 200));
         self.post(&format!("subjects/{}/versions", percent_encoded(subject)), schema_type, schema)
+    }
+
+    pub fn check_writable(&self) -> Result<(), Refusal> {
+        match self.is_read_only {
+            false => Ok(()),
+            true => Err(Refusal::Unusable(format!(
+                "{self} lacks it, and is not written to, since the Kafka properties have auto.register.schemas=false or \
+                 are another cluster's; register it yourself, or name the right registry with --schema-registry"
+            ))),
+        }
     }
 
     fn post(&self, path: &str, schema_type: &str, schema: &str) -> Result<u32, Refusal> {
