@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 /// What is wrong with a record that could not be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Flaw {
@@ -78,8 +76,7 @@ impl Cause {
 }
 
 /// Counts by cause. They are stored by name, so a new cause needs no new file format.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "BTreeMap<String, u64>", into = "BTreeMap<String, u64>")]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Dropped(BTreeMap<Cause, u64>);
 
 impl Dropped {

@@ -12,6 +12,29 @@ pub struct Envelope {
     pub version: u32,
 }
 
+/// What a sound envelope holds.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Body<'a> {
+    /// The version that it was written in.
+    pub version: u32,
+    pub bytes: &'a [u8],
+}
+
+/// So that prost can decode a body as it is.
+impl bytes::Buf for Body<'_> {
+    fn remaining(&self) -> usize {
+        self.bytes.len()
+    }
+
+    fn chunk(&self) -> &[u8] {
+        self.bytes
+    }
+
+    fn advance(&mut self, count: usize) {
+        self.bytes.advance(count);
+    }
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub enum EnvelopeError {
     WrongKind,
@@ -31,7 +54,7 @@ impl Envelope {
     }
 
     /// The body, once the checksum and the version are found good.
-    pub fn open(self, bytes: &[u8]) -> Result<&[u8], EnvelopeError> {
+    pub fn open(self, bytes: &[u8]) -> Result<Body<'_>, EnvelopeError> {
         let Some(rest) = bytes.strip_prefix(self.magic) else {
             let is_cut_short = self.magic.starts_with(bytes);
             return Err(if is_cut_short { EnvelopeError::Damaged } else { EnvelopeError::WrongKind });
@@ -43,7 +66,7 @@ impl Envelope {
         }
         match u32::from_le_bytes(*version) {
             version if version > self.version => Err(EnvelopeError::NewerVersion(version)),
-            _ => Ok(body),
+            version => Ok(Body { version, bytes: body }),
         }
     }
 }
@@ -80,13 +103,18 @@ mod tests {
     #[test]
     fn any_changed_or_missing_byte_is_noticed() {
         let bytes = framed(V1);
-        assert_eq!(V1.open(&bytes), Ok(&b"body"[..]));
+        assert_eq!(V1.open(&bytes), Ok(Body { version: 1, bytes: b"body" }));
         for index in 0..bytes.len() {
             let mut changed = bytes.clone();
             changed[index] ^= 1;
             assert!(V1.open(&changed).is_err());
             assert_eq!(V1.open(&bytes[..index]), Err(EnvelopeError::Damaged));
         }
+    }
+
+    #[test]
+    fn an_older_file_tells_its_own_version() {
+        assert_eq!(Envelope { version: 2, ..V1 }.open(&framed(V1)), Ok(Body { version: 1, bytes: b"body" }));
     }
 
     #[test]

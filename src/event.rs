@@ -3,8 +3,6 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 /// Nanoseconds since the Unix epoch, or a span of nanoseconds.
 pub type Nanos = i64;
 
@@ -150,7 +148,7 @@ impl<'a> FromIterator<Event<'a>> for EventBatch {
 }
 
 /// An event that owns its ids, for the few that are kept one by one.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct OwnedEvent {
     pub time: Nanos,
     pub source: smol_str::SmolStr,

@@ -51,6 +51,7 @@ mod page;
 pub mod proto;
 mod replay;
 mod simulate;
+mod stored;
 mod system;
 mod text;
 mod units;

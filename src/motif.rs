@@ -5,16 +5,13 @@ use std::fmt;
 use std::num::NonZeroU64;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-
 /// The most events that a code can hold, and so the largest `l_max`.
 pub(crate) const MAX_EVENTS: usize = 8;
 
 /// A sequence of events between nodes numbered in order of appearance.
 ///
 /// Motifs sort as their text does, so each comes directly before its extensions.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(try_from = "u64", into = "u64")]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Motif(
     /// A hexadecimal digit per node, the last event lowest. The leading `01` marks the length.
     NonZeroU64,

@@ -1,7 +1,5 @@
 //! The open bursts: each event joins one, or opens one.
 
-use serde::{Deserialize, Serialize};
-
 use super::pane::{Pane, Segment};
 use super::processes::Expiry;
 use super::store::{NONE, Slab, place_of};
@@ -13,7 +11,7 @@ use crate::motif::{MAX_EVENTS, Motif};
 /// Events of a context need not touch each other, so each may bring two nodes.
 const CONTEXT_NODES: usize = 2 * MAX_EVENTS;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct OpenBurst {
     /// The motif of its last `l_max - 1` events.
     pub context: Motif,
@@ -21,10 +19,10 @@ pub struct OpenBurst {
     pub nodes: [u32; CONTEXT_NODES],
     pub node_count: u8,
     pub last_time: Nanos,
-    after_zero_gap: bool,
+    pub after_zero_gap: bool,
     pub length: u16,
     /// The number of its latest segment.
-    segment: u32,
+    pub segment: u32,
 }
 
 impl OpenBurst {

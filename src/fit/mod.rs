@@ -46,7 +46,7 @@ pub struct Fitter {
     housekeeping: Housekeeping,
 }
 
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[derive(Clone)]
 struct Progress {
     /// The time of the last event fitted.
     now: Nanos,

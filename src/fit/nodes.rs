@@ -4,14 +4,13 @@ use std::hash::BuildHasher;
 use std::hint::black_box;
 
 use foldhash::fast::RandomState;
-use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 use super::census::Census;
 use super::store::{Entry, NONE, Sharded, Slab};
 use crate::event::Nanos;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct NodeState {
     pub id: SmolStr,
     pub is_target: bool,
@@ -20,19 +19,17 @@ pub struct NodeState {
     /// The last burst that it took part in. That slot may since have been reused.
     pub burst: u32,
     /// The head of the list of processes that its next event may extend.
-    #[serde(skip, default = "none")]
     pub waiting: u32,
     /// Only whether it is the current time matters.
-    #[serde(skip, default = "never")]
     pub last_time: Nanos,
 }
 
-fn never() -> Nanos {
-    Nanos::MIN
-}
-
-fn none() -> u32 {
-    NONE
+impl NodeState {
+    /// A node that has had no event.
+    #[inline]
+    pub fn new(id: SmolStr, is_target: bool) -> Self {
+        Self { id, is_target, pane: Census::NEVER, burst: NONE, waiting: NONE, last_time: Nanos::MIN }
+    }
 }
 
 /// Stands for an id in the index, which can then grow without reading any id.
@@ -148,8 +145,7 @@ impl Nodes {
         if entry.is_vacant() {
             let (id, is_target) = (SmolStr::new(id), key.shape % 2 == 1);
             self.long_id_bytes += heap_bytes(&id);
-            let state =
-                NodeState { id, is_target, pane: Census::NEVER, burst: NONE, waiting: NONE, last_time: never() };
+            let state = NodeState::new(id, is_target);
             *entry = Indexed { bits: key.bits, shape: key.shape, node: self.states.insert(state) };
         }
         entry.node

@@ -1,7 +1,6 @@
 //! One stretch of event time: the unit in which the window moves.
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::store::Chunked;
 use crate::event::{DAY, Nanos};
@@ -10,7 +9,7 @@ use crate::model::{ColdEvent, Edge};
 use crate::motif::Motif;
 
 /// The events of one burst within one pane. Splitting bursts so lets a pane seal when it ends.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Segment {
     pub start: Nanos,
     pub first_edge: Edge,
@@ -20,7 +19,7 @@ pub struct Segment {
 }
 
 /// Only the newest pane changes. Of the hot events, only those that begin a segment keep their time.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Pane {
     pub first_time: Nanos,
     pub last_time: Nanos,

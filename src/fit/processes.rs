@@ -4,15 +4,13 @@
 //! whole. What is then on those lists has been touched at this instant and cannot grow again within
 //! it. So a list is gone through once an instant, however many events share the timestamp.
 
-use serde::{Deserialize, Serialize};
-
 use super::nodes::NodeState;
 use super::store::{NONE, Slab, place_of};
 use crate::event::Nanos;
 use crate::model::{Edge, Params};
 use crate::motif::{MAX_EVENTS, Motif};
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Process {
     pub motif: Motif,
     pub last_time: Nanos,

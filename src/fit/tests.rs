@@ -5,8 +5,8 @@ use super::*;
 use crate::event::{Event, EventBatch, SECOND};
 
 fn restored(fitter: &mut Fitter) -> Fitter {
-    let bytes = postcard::to_stdvec(&fitter.freeze()).unwrap();
-    Fitter::restore(postcard::from_bytes(&bytes).unwrap()).unwrap()
+    let bytes = postcard::to_stdvec(&fitter.freeze().to_stored()).unwrap();
+    Fitter::restore(FitState::from_stored(postcard::from_bytes(&bytes).unwrap()).unwrap()).unwrap()
 }
 
 fn push(fitter: &mut Fitter, time: Nanos, source: impl ToString, target: impl ToString) {

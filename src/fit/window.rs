@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::pane::{Pane, map_bytes};
 use super::processes::Extension;
@@ -21,7 +20,6 @@ const MIN_PANE_WIDTH: Nanos = 100 * MILLISECOND;
 
 pub type Transitions = HashMap<Motif, TransitionStat>;
 
-#[derive(Serialize, Deserialize)]
 pub struct Window {
     /// Every event at or after this time is in a pane, and no other.
     pub start: Nanos,

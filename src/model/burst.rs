@@ -1,7 +1,5 @@
 //! What method `burst` keeps: bursts, and the steps of the Markov chain that plays them.
 
-use serde::{Deserialize, Serialize};
-
 use super::Edge;
 use crate::event::Nanos;
 use crate::motif::Motif;
@@ -13,7 +11,7 @@ pub const MAX_LENGTH: u16 = 1024;
 pub const EVENTS_PER_TIMING: u16 = 8;
 
 /// A run of related events.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Burst {
     pub start: Nanos,
     pub first_edge: Edge,
@@ -24,7 +22,7 @@ pub struct Burst {
 }
 
 /// One kind of step within a burst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Step {
     /// The context (the motif of the burst's last `l_max - 1` events), then the step's event.
     pub motif: Motif,
@@ -36,7 +34,7 @@ pub struct Step {
 }
 
 /// A bucket of the gap histogram: zero, then four per octave of nanoseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct GapBucket(pub u8);
 
 impl GapBucket {

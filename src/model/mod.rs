@@ -10,7 +10,6 @@ pub(crate) mod tally;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 use self::burst::{Burst, Step};
@@ -31,7 +30,7 @@ pub struct Model {
 }
 
 /// The topic that a model was learned from.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Origin {
     pub cluster_id: String,
     pub topic: String,
@@ -66,7 +65,7 @@ pub(crate) struct Node {
 }
 
 /// A directed pair of node numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Edge {
     pub source: u32,
     pub target: u32,
@@ -90,7 +89,7 @@ impl Edge {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ColdEvent {
     pub time: Nanos,
     pub edge: Edge,

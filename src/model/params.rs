@@ -3,14 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use crate::event::{HOUR, MAX_SPAN, Nanos, span};
 use crate::motif::MAX_EVENTS;
 use crate::units::format_span;
 
 /// The settings that define a fit. The default is `l_max` 4, `delta` one hour and no window.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Params {
     pub(crate) l_max: u8,
     pub(crate) delta: Nanos,

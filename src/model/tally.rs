@@ -4,15 +4,13 @@ pub mod drift;
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use self::drift::Drift;
 use crate::dropped::Dropped;
 use crate::event::{DAY, Nanos, SECOND};
 use crate::motif::Motif;
 
 /// The instances of one transition, which is named by the motif that it leads to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TransitionStat {
     pub count: u64,
     /// In nanoseconds.

@@ -8,12 +8,11 @@
 //! read to its end.
 
 mod partition;
+mod stored;
 mod waiting;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
 
 use self::partition::{Facts, Idle, Outcome, Partition, VOTERS};
 use self::waiting::Waiting;
@@ -49,7 +48,7 @@ enum Watermark {
 }
 
 /// What a checkpoint keeps. Cloning it shares the waiting events.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct OrderState {
     partitions: BTreeMap<u32, Partition>,
     waiting: Waiting,

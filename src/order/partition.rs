@@ -6,8 +6,6 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use super::{END_STAYS_KNOWN, Settings, Watermark};
 use crate::event::{EventBatch, HOUR, MINUTE, Nanos, OwnedEvent, TIME_RANGE};
 
@@ -19,17 +17,14 @@ pub const VOTERS: usize = 8;
 /// The events of one record have one vote, so a record with this many ends the wait for more.
 const MAX_PROBATION: usize = 2048;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Partition {
     /// The latest confirmed time.
     pub progress: Option<Nanos>,
-    probation: VecDeque<OwnedEvent>,
+    pub probation: VecDeque<OwnedEvent>,
     /// How many at the front of `probation` were found implausible while the partition was idle.
-    #[serde(skip)]
     pub set_aside: usize,
-    #[serde(skip)]
     pub quiet_since: Duration,
-    #[serde(skip)]
     pub read_to_end: Option<Duration>,
 }
 

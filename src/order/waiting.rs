@@ -5,9 +5,6 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::sync::Arc;
 
-use serde::ser::SerializeSeq;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
 use crate::event::{Event, EventBatch, Nanos, OwnedEvent, TIME_RANGE};
 
 /// What a run costs beside its events.
@@ -35,6 +32,15 @@ impl Run {
 }
 
 impl Waiting {
+    /// Short runs, so that memory is given back as events are taken.
+    pub fn of(mut events: Vec<OwnedEvent>) -> Self {
+        const RUN_LENGTH: usize = 1024;
+        events.sort_by_key(|event| event.time);
+        let mut waiting = Self::default();
+        events.chunks(RUN_LENGTH).for_each(|run| waiting.add(run.iter().map(OwnedEvent::borrow).collect()));
+        waiting
+    }
+
     pub fn add(&mut self, mut events: EventBatch) {
         if events.is_empty() {
             return;
@@ -65,6 +71,11 @@ impl Waiting {
         Some((run.first_time, run.remaining().next_back()?.time))
     }
 
+    /// In no particular order.
+    pub fn iter(&self) -> impl Iterator<Item = Event<'_>> {
+        self.runs.iter().flat_map(Run::remaining)
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }
@@ -74,7 +85,7 @@ impl Waiting {
     }
 
     pub fn is_consistent(&self) -> bool {
-        self.runs.iter().flat_map(Run::remaining).all(|event| TIME_RANGE.contains(&event.time))
+        self.iter().all(|event| TIME_RANGE.contains(&event.time))
     }
 }
 
@@ -98,25 +109,3 @@ impl PartialEq for Run {
 }
 
 impl Eq for Run {}
-
-/// Stored as a plain list of events.
-impl Serialize for Waiting {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut list = serializer.serialize_seq(Some(self.len))?;
-        for event in self.runs.iter().flat_map(Run::remaining) {
-            list.serialize_element(&OwnedEvent::from(event))?;
-        }
-        list.end()
-    }
-}
-
-impl<'de> Deserialize<'de> for Waiting {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const RUN_LENGTH: usize = 1024;
-        let mut events = Vec::<OwnedEvent>::deserialize(deserializer)?;
-        events.sort_by_key(|event| event.time);
-        let mut waiting = Self::default();
-        events.chunks(RUN_LENGTH).for_each(|run| waiting.add(run.iter().map(OwnedEvent::borrow).collect()));
-        Ok(waiting)
-    }
-}

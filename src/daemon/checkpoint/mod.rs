@@ -1,9 +1,9 @@
 //! A checkpoint: the fit, the waiting events, the counters and the offsets, as one unit.
 //!
-//! The body is postcard, which stores fields by position. Any change to a type within it needs a
-//! new version and a migration; `tests/formats` holds a file of each version released.
+//! The types that are written are in [`crate::stored`], so those here are free to change.
 
 mod folder;
+mod stored;
 mod topic;
 
 use std::collections::BTreeMap;
@@ -11,7 +11,6 @@ use std::io::{self, BufWriter, Write};
 use std::time::Duration;
 
 use anyhow::{anyhow, bail};
-use serde::{Deserialize, Serialize};
 
 use self::folder::Folder;
 use self::topic::TopicStore;
@@ -19,18 +18,19 @@ pub use self::topic::has_checkpoints;
 use super::problems::Kind;
 use super::{Daemon, FitId, Settings, StateLocation};
 use crate::dropped::Dropped;
-use crate::envelope::{Envelope, EnvelopeError, MAX_COUNT};
+use crate::envelope::{Body, Envelope, EnvelopeError, MAX_COUNT};
 use crate::event::Nanos;
 use crate::fit::{FitState, Fitter};
 use crate::generate::PseudonymKey;
 use crate::model::Origin;
 use crate::order::OrderState;
+use crate::stored::checkpoint_v1 as v1;
 use crate::usage::UsageError;
 
 const ENVELOPE: Envelope = Envelope { magic: b"MOTIFDCP", version: 1 };
 
 /// How far the topic has been read, and what was read that is not in the fit.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct ReadState {
     /// `None` until the topic has been reached.
     pub origin: Option<Origin>,
@@ -46,17 +46,16 @@ pub struct ReadState {
     pub order: OrderState,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Position {
     pub next: i64,
     pub last: Option<Fingerprint>,
     /// Chosen a moment ago and not yet read from, so retention passing it loses nothing.
-    #[serde(skip)]
     pub is_new: bool,
 }
 
 /// Enough of a record to tell a recreated topic from the one that was read.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Fingerprint {
     pub offset: i64,
     pub timestamp: Option<Nanos>,
@@ -70,9 +69,10 @@ pub struct Checkpoint {
 }
 
 pub fn write(out: &mut dyn Write, fit: &FitState, reading: &ReadState, key: PseudonymKey) -> io::Result<()> {
+    let body = v1::Checkpoint { pseudonym_key: key.0, reading: reading.to_stored(), fit: fit.to_stored() };
     ENVELOPE.write(out, |out| {
         let mut out = KeepError { out: BufWriter::with_capacity(256 << 10, out), error: None };
-        let encoded = postcard::to_io(&(key, reading, fit), &mut out).map(drop);
+        let encoded = postcard::to_io(&body, &mut out).map(drop);
         out.error.take().map_or(encoded.map_err(io::Error::other), Err)?;
         out.flush()
     })
@@ -117,29 +117,49 @@ fn read(bytes: Vec<u8>, settings: &Settings) -> Result<Checkpoint, Unusable> {
     })?;
     let stored = decode(body).ok_or(Unusable::Damaged)?;
     drop(bytes);
+    let state = Unchecked::from_stored(stored).ok_or(Unusable::Damaged)?;
     let refuse = |reason: String| {
         Err(Unusable::Refused(anyhow!(
             "{reason}. It is left as it is; go back to those settings, or name a new place for the state"
         )))
     };
-    match (&stored.1.origin, stored.2.params) {
+    match (&state.reading.origin, state.fit.params) {
         (Some(origin), _) if origin.topic != settings.topic => {
             refuse(format!("it is of topic {:?}, not {:?}", origin.topic, settings.topic))
         }
         (_, params) if params != settings.params => {
             refuse(format!("it was fitted with `{params}`, not `{}`", settings.params))
         }
-        _ => revive(stored).ok_or(Unusable::Damaged),
+        _ => revive(state).ok_or(Unusable::Damaged),
     }
 }
 
-type Stored = (PseudonymKey, ReadState, FitState);
-
-fn decode(body: &[u8]) -> Option<Stored> {
-    postcard::from_bytes(body).ok()
+/// postcard writes a tuple as its parts end to end, so a format that adds fields is `(v1::Checkpoint, Added)`.
+fn decode(body: Body<'_>) -> Option<v1::Checkpoint<'static>> {
+    match body.version {
+        1 => postcard::from_bytes(body.bytes).ok(),
+        _ => None,
+    }
 }
 
-fn revive((pseudonym_key, reading, fit): Stored) -> Option<Checkpoint> {
+/// A checkpoint in the working types, not yet known to be consistent.
+struct Unchecked {
+    fit: FitState,
+    reading: ReadState,
+    pseudonym_key: PseudonymKey,
+}
+
+impl Unchecked {
+    fn from_stored(stored: v1::Checkpoint<'_>) -> Option<Self> {
+        Some(Self {
+            fit: FitState::from_stored(stored.fit)?,
+            reading: ReadState::from_stored(stored.reading),
+            pseudonym_key: PseudonymKey(stored.pseudonym_key),
+        })
+    }
+}
+
+fn revive(Unchecked { fit, reading, pseudonym_key }: Unchecked) -> Option<Checkpoint> {
     let is_sound = reading.order.is_consistent()
         && reading.records.max(reading.events).max(reading.skipped) < MAX_COUNT
         && reading.positions.values().all(|position| (0..MAX_COUNT as i64).contains(&position.next));
@@ -147,8 +167,11 @@ fn revive((pseudonym_key, reading, fit): Stored) -> Option<Checkpoint> {
 }
 
 /// Reads a checkpoint's body and goes on fitting from it, for the fuzzer.
-pub fn fuzz(body: &[u8]) {
-    let Some(Checkpoint { mut fitter, .. }) = decode(body).and_then(revive) else { return };
+pub fn fuzz(bytes: &[u8]) {
+    let body = Body { version: ENVELOPE.version, bytes };
+    let Some(Checkpoint { mut fitter, .. }) = decode(body).and_then(Unchecked::from_stored).and_then(revive) else {
+        return;
+    };
     let last_time = fitter.snapshot().tally.window.map_or(0, |window| window.end);
     for (step, (source, target)) in (0..).zip([("a", "b"), ("b", "c"), ("1", "2"), ("2", "a")]) {
         fitter.push(crate::Event { time: last_time + step * step * crate::event::SECOND, source, target });

@@ -42,9 +42,8 @@ fn sample(name: &str, make: impl FnOnce(&mut Vec<u8>) -> io::Result<()>) -> Vec<
     })
 }
 
-#[test]
-fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
-    let bytes = sample("checkpoint-v1", |out| {
+fn checkpoint_v1() -> Vec<u8> {
+    sample("checkpoint-v1", |out| {
         let (mut fitter, mut orderer) =
             (Fitter::new(PARAMS), Orderer::new(ORDER, OrderState::default(), Duration::ZERO));
         orderer.push(0, events(0..READ_BY_CHECKPOINT), Duration::ZERO);
@@ -62,9 +61,35 @@ fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
         };
         reading.dropped.add(crate::dropped::Cause::Empty, 2);
         write(out, &fitter.freeze(), &reading, PseudonymKey([7; 16]))
-    });
-    let Checkpoint { mut fitter, reading, pseudonym_key } =
-        decode(ENVELOPE.open(&bytes).unwrap()).and_then(revive).unwrap();
+    })
+}
+
+fn open(bytes: &[u8]) -> Unchecked {
+    decode(ENVELOPE.open(bytes).unwrap()).and_then(Unchecked::from_stored).unwrap()
+}
+
+#[test]
+fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
+    assert_goes_on_exactly(&checkpoint_v1());
+}
+
+#[test]
+fn a_version_1_checkpoint_loses_nothing_by_being_written_again() {
+    let (Unchecked { fit, reading, pseudonym_key }, mut again) = (open(&checkpoint_v1()), Vec::new());
+    write(&mut again, &fit, &reading, pseudonym_key).unwrap();
+    assert_goes_on_exactly(&again);
+}
+
+#[test]
+fn the_types_of_version_1_give_back_its_very_bytes() {
+    let bytes = checkpoint_v1();
+    let body = ENVELOPE.open(&bytes).unwrap().bytes;
+    let stored: v1::Checkpoint = postcard::from_bytes(body).unwrap();
+    assert_eq!(postcard::to_stdvec(&stored).unwrap(), body);
+}
+
+fn assert_goes_on_exactly(checkpoint: &[u8]) {
+    let Checkpoint { mut fitter, reading, pseudonym_key } = revive(open(checkpoint)).unwrap();
     assert_eq!((reading.records, reading.events, reading.skipped, reading.dropped.total()), (604, 605, 6, 2));
     assert_eq!(
         (reading.positions[&0].next, reading.positions[&0].last.unwrap().bytes, pseudonym_key.0),

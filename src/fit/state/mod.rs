@@ -2,8 +2,7 @@
 
 mod part;
 mod restore;
-
-use serde::{Deserialize, Serialize};
+mod stored;
 
 use super::bursts::OpenBurst;
 use super::nodes::NodeState;
@@ -14,9 +13,6 @@ use super::{Fitter, Progress};
 use crate::model::Params;
 
 /// All that a fitter knows, less its indexes.
-///
-/// The fields of this type, and of each type within it, are the checkpoint format.
-#[derive(Serialize, Deserialize)]
 pub struct FitState {
     pub params: Params,
     progress: Progress,

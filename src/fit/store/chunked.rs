@@ -3,8 +3,6 @@
 use std::ops::{Deref, Index, IndexMut};
 use std::sync::Arc;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
 /// A value that is copied only if it changes while a frozen copy is alive.
 ///
 /// Unlike `Arc::make_mut`, a write between freezes costs a branch and no atomic operation.
@@ -57,18 +55,6 @@ impl<T> Deref for Shared<T> {
     }
 }
 
-impl<T: Serialize> Serialize for Shared<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        T::serialize(self, serializer)
-    }
-}
-
-impl<'de, T: Deserialize<'de>> Deserialize<'de> for Shared<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        T::deserialize(deserializer).map(Self::Owned)
-    }
-}
-
 /// Small enough that copying one chunk for each event of a batch takes little time.
 const CHUNK: usize = 256;
 
@@ -118,7 +104,11 @@ impl<T> Chunked<T> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {
-        self.chunks.iter().flat_map(|chunk| chunk.iter())
+        self.chunks().flatten()
+    }
+
+    pub fn chunks(&self) -> impl ExactSizeIterator<Item = &[T]> {
+        self.chunks.iter().map(|chunk| chunk.as_slice())
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -148,18 +138,11 @@ impl<T: Clone> IndexMut<usize> for Chunked<T> {
     }
 }
 
-/// Stored as a list of lists, so that the chunk size is no part of the format.
-impl<T: Serialize> Serialize for Chunked<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.chunks.serialize(serializer)
-    }
-}
-
-impl<'de, T: Deserialize<'de> + Clone> Deserialize<'de> for Chunked<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+impl<T: Clone> FromIterator<T> for Chunked<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
         let mut chunked = Self::default();
-        Vec::<Vec<T>>::deserialize(deserializer)?.into_iter().flatten().for_each(|value| chunked.push(value));
-        Ok(chunked)
+        values.into_iter().for_each(|value| chunked.push(value));
+        chunked
     }
 }
 

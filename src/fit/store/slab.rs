@@ -1,19 +1,12 @@
 //! Numbered slots that are reused, with a sweep that frees dead ones a few at a time.
 
-use serde::{Deserialize, Serialize};
-
 use super::Chunked;
 
-#[derive(Serialize, Deserialize)]
-#[serde(from = "Chunked<Option<T>>", bound(deserialize = "T: Deserialize<'de> + Clone"))]
 pub struct Slab<T> {
     slots: Chunked<Option<T>>,
-    #[serde(skip)]
     free: Vec<u32>,
     /// The slots below this one are yet to be swept.
-    #[serde(skip)]
     unswept: usize,
-    #[serde(skip)]
     len_after_sweep: usize,
 }
 
@@ -45,6 +38,11 @@ impl<T: Clone> Slab<T> {
 
     pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
         (0..).zip(self.slots.iter()).filter_map(|(slot, value)| Some((slot, value.as_ref()?)))
+    }
+
+    /// Every slot, with `None` for a free one.
+    pub fn slots(&self) -> &Chunked<Option<T>> {
+        &self.slots
     }
 
     pub fn len(&self) -> usize {

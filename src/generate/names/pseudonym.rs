@@ -3,7 +3,6 @@
 use std::hash::Hasher;
 
 use foldhash::HashSet;
-use serde::{Deserialize, Serialize};
 use siphasher::sip128::{Hasher128, SipHasher13};
 use smol_str::SmolStr;
 
@@ -15,7 +14,7 @@ use crate::model::burst::Burst;
 use crate::model::{ColdEvent, Model, Node, Part};
 
 /// Whoever holds it can compute any id's pseudonym.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct PseudonymKey(pub [u8; 16]);
 
 impl std::fmt::Debug for PseudonymKey {

@@ -1,0 +1,197 @@
+//! A frozen fitter to and from its stored form, a chunk at a time. Loading fails only on a bad motif code.
+
+use std::sync::Arc;
+
+use super::FitState;
+use crate::fit::Progress;
+use crate::fit::bursts::OpenBurst;
+use crate::fit::nodes::NodeState;
+use crate::fit::pane::{Pane, Segment};
+use crate::fit::processes::Process;
+use crate::fit::store::{Chunked, Shared, Slab};
+use crate::fit::window::{Transitions, Window};
+use crate::model::burst::{GapBucket, Step};
+use crate::model::tally::TransitionStat;
+use crate::model::{ColdEvent, Edge, Params};
+use crate::motif::Motif;
+use crate::stored::{List, checkpoint_v1 as v1};
+
+impl FitState {
+    pub fn to_stored(&self) -> v1::Fit<'_> {
+        let Params { l_max, delta, window, bipartite } = self.params;
+        let Progress { now, events_now, fitted, ref dropped } = self.progress;
+        v1::Fit {
+            params: v1::Params { l_max, delta, window, bipartite },
+            progress: v1::Progress { now, events_now, fitted, dropped: dropped.clone().into() },
+            window: store_window(&self.window),
+            nodes: store_slab(&self.nodes, store_node),
+            processes: store_slab(&self.processes, store_process),
+            bursts: store_slab(&self.bursts, store_burst),
+        }
+    }
+
+    pub fn from_stored(fit: v1::Fit<'_>) -> Option<Self> {
+        let v1::Params { l_max, delta, window, bipartite } = fit.params;
+        let v1::Progress { now, events_now, fitted, dropped } = fit.progress;
+        Some(Self {
+            params: Params { l_max, delta, window, bipartite },
+            progress: Progress { now, events_now, fitted, dropped: dropped.into() },
+            window: load_window(fit.window)?,
+            nodes: load_slab(fit.nodes, |node| Some(load_node(node)))?,
+            processes: load_slab(fit.processes, load_process)?,
+            bursts: load_slab(fit.bursts, load_burst)?,
+        })
+    }
+}
+
+fn store_chunks<'a, T, S>(items: &'a Chunked<T>, store: impl Fn(&T) -> S + 'a) -> v1::Chunks<'a, S> {
+    List::new(items.chunks().map(move |chunk| chunk.iter().map(&store).collect()))
+}
+
+fn load_chunks<S, T: Clone>(chunks: v1::Chunks<'_, S>, load: impl Fn(S) -> T) -> Chunked<T> {
+    chunks.into_items().flatten().map(load).collect()
+}
+
+fn store_slab<'a, T: Clone, S>(slab: &'a Slab<T>, store: impl Fn(&T) -> S + 'a) -> v1::Chunks<'a, Option<S>> {
+    store_chunks(slab.slots(), move |slot| slot.as_ref().map(&store))
+}
+
+fn load_slab<S, T: Clone>(slots: v1::Chunks<'_, Option<S>>, load: impl Fn(S) -> Option<T>) -> Option<Slab<T>> {
+    let load_slot = |slot| match slot {
+        Some(stored) => load(stored).map(Some),
+        None => Some(None),
+    };
+    slots.into_items().flatten().map(load_slot).collect::<Option<Chunked<_>>>().map(Slab::from)
+}
+
+fn store_window(window: &Window) -> v1::Window<'_> {
+    v1::Window {
+        start: window.start,
+        shortened: window.shortened,
+        first: window.first,
+        sealed: List::new(window.sealed.iter().map(|pane| store_pane(pane))),
+        current: store_pane(&window.current),
+        transitions: List::new(window.transitions.iter().map(|of_pane| store_transitions(of_pane))),
+        dead_below: window.dead_below,
+        evicted_ends: List::new(window.evicted_ends.iter().copied()),
+    }
+}
+
+fn load_window(window: v1::Window<'_>) -> Option<Window> {
+    let transitions = window.transitions.into_items().map(|of_pane| load_transitions(of_pane).map(Shared::Owned));
+    Some(Window {
+        start: window.start,
+        shortened: window.shortened,
+        first: window.first,
+        sealed: window.sealed.into_items().map(|pane| load_pane(pane).map(Arc::new)).collect::<Option<_>>()?,
+        current: load_pane(window.current)?,
+        transitions: transitions.collect::<Option<_>>()?,
+        dead_below: window.dead_below,
+        evicted_ends: window.evicted_ends.into_items().collect(),
+    })
+}
+
+fn store_transitions(transitions: &Transitions) -> List<'_, v1::Transition> {
+    List::new(transitions.iter().map(|(&motif, &TransitionStat { count, gap_sum })| v1::Transition {
+        motif: motif.into(),
+        count,
+        gap_sum,
+    }))
+}
+
+fn load_transitions(transitions: List<'_, v1::Transition>) -> Option<Transitions> {
+    let load = |v1::Transition { motif, count, gap_sum }| Some((load_motif(motif)?, TransitionStat { count, gap_sum }));
+    transitions.into_items().map(load).collect()
+}
+
+fn store_pane(pane: &Pane) -> v1::Pane<'_> {
+    let made = pane.transitions_made.iter().map(|(&motif, &count)| v1::MotifCount { motif: motif.into(), count });
+    v1::Pane {
+        first_time: pane.first_time,
+        last_time: pane.last_time,
+        resolution: pane.resolution,
+        instants: pane.instants,
+        id_bytes: pane.id_bytes,
+        edges: store_chunks(&pane.edges, |&edge| store_edge(edge)),
+        cold_events: store_chunks(&pane.cold_events, |&ColdEvent { time, edge }| v1::ColdEvent {
+            time,
+            edge: store_edge(edge),
+        }),
+        first_segment: pane.first_segment,
+        segments: store_chunks(&pane.segments, store_segment),
+        steps: List::new(pane.steps.iter().map(|(&step, &count)| store_step(step, count))),
+        transitions_made: List::new(made),
+    }
+}
+
+fn load_pane(pane: v1::Pane<'_>) -> Option<Pane> {
+    let made = pane.transitions_made.into_items().map(|made| Some((load_motif(made.motif)?, made.count)));
+    Some(Pane {
+        first_time: pane.first_time,
+        last_time: pane.last_time,
+        resolution: pane.resolution,
+        instants: pane.instants,
+        id_bytes: pane.id_bytes,
+        edges: load_chunks(pane.edges, load_edge),
+        cold_events: load_chunks(pane.cold_events, |cold| ColdEvent { time: cold.time, edge: load_edge(cold.edge) }),
+        first_segment: pane.first_segment,
+        segments: load_chunks(pane.segments, load_segment),
+        steps: pane.steps.into_items().map(load_step).collect::<Option<_>>()?,
+        transitions_made: made.collect::<Option<_>>()?,
+    })
+}
+
+fn store_edge(Edge { source, target }: Edge) -> v1::Edge {
+    v1::Edge { source, target }
+}
+
+fn load_edge(v1::Edge { source, target }: v1::Edge) -> Edge {
+    Edge { source, target }
+}
+
+fn store_segment(&Segment { start, first_edge, length, continues }: &Segment) -> v1::Segment {
+    v1::Segment { start, first_edge: store_edge(first_edge), length, continues }
+}
+
+fn load_segment(v1::Segment { start, first_edge, length, continues }: v1::Segment) -> Segment {
+    Segment { start, first_edge: load_edge(first_edge), length, continues }
+}
+
+fn store_step(Step { motif, after_zero_gap, gap, meets_burst }: Step, count: u64) -> v1::StepCount {
+    v1::StepCount { motif: motif.into(), after_zero_gap, gap_bucket: gap.0, meets_burst, count }
+}
+
+fn load_step(step: v1::StepCount) -> Option<(Step, u64)> {
+    let v1::StepCount { motif, after_zero_gap, gap_bucket, meets_burst, count } = step;
+    Some((Step { motif: load_motif(motif)?, after_zero_gap, gap: GapBucket(gap_bucket), meets_burst }, count))
+}
+
+fn store_node(node: &NodeState) -> v1::Node {
+    v1::Node { id: node.id.clone(), is_target: node.is_target, pane: node.pane, burst: node.burst }
+}
+
+fn load_node(v1::Node { id, is_target, pane, burst }: v1::Node) -> NodeState {
+    NodeState { pane, burst, ..NodeState::new(id, is_target) }
+}
+
+fn store_process(&Process { motif, last_time, pane, nodes, node_count }: &Process) -> v1::Process {
+    v1::Process { motif: motif.into(), last_time, pane, nodes, node_count }
+}
+
+fn load_process(v1::Process { motif, last_time, pane, nodes, node_count }: v1::Process) -> Option<Process> {
+    Some(Process { motif: load_motif(motif)?, last_time, pane, nodes, node_count })
+}
+
+fn store_burst(burst: &OpenBurst) -> v1::Burst {
+    let OpenBurst { context, nodes, node_count, last_time, after_zero_gap, length, segment } = *burst;
+    v1::Burst { context: context.into(), nodes, node_count, last_time, after_zero_gap, length, segment }
+}
+
+fn load_burst(burst: v1::Burst) -> Option<OpenBurst> {
+    let v1::Burst { context, nodes, node_count, last_time, after_zero_gap, length, segment } = burst;
+    Some(OpenBurst { context: load_motif(context)?, nodes, node_count, last_time, after_zero_gap, length, segment })
+}
+
+fn load_motif(code: u64) -> Option<Motif> {
+    code.try_into().ok()
+}
