@@ -1,39 +1,49 @@
 //! A comparison as one HTML file that loads nothing and runs nothing.
 
+use maud::{Markup, html};
+
 use super::measure::{Distribution, Statistic, format_mean_count};
 use super::motifs::{SIZES, SLICES};
 use super::profile::{Profile, RATE_BINS, Timeline};
 use super::{Comparison, MotifRow};
-use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, escape, percent, section, tile};
+use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, percent, placeholder, section, tile, tile_grid};
 use crate::units::{format_count, format_span};
 
-const POLICY: &str = "<meta http-equiv=\"Content-Security-Policy\" \
-    content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">";
-const LEGEND: &str =
-    "<p class=\"legend\"><span class=\"key real\">real</span><span class=\"key synthetic\">synthetic</span></p>";
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 const MOTIFS_DRAWN: usize = 12;
 const RUNS_PLOTTED: usize = 10;
 
 impl Comparison {
     pub fn html(&self) -> String {
-        let parts = [self.header(), self.headlines(), self.figures(), self.distributions(), self.over_time()];
-        let body = parts.concat() + &self.spectrum();
-        draw::document(&format!("{}: real against synthetic", self.real.name), POLICY, &body)
+        let head = html! { meta http-equiv="Content-Security-Policy" content=(POLICY); };
+        let body = html! {
+            (self.header())
+            (self.headlines())
+            (self.figures())
+            (self.distributions())
+            (self.over_time())
+            (self.spectrum())
+        };
+        draw::document(&format!("{}: real against synthetic", self.real.name), head, body).into()
     }
 
-    fn header(&self) -> String {
+    fn header(&self) -> Markup {
         let names: Vec<&str> = self.runs.iter().map(|run| run.profile.name.as_str()).collect();
-        let mean = if names.len() > 1 { format!(" (figures are the mean of {})", names.len()) } else { String::new() };
-        let notes: String = self.notes().iter().map(|note| draw::notice("warning", note)).collect();
-        format!(
-            "<header><p class=\"brand\">motifd compare</p><h1>Real against synthetic</h1>\
-             <p><b class=\"key real\">real</b>{}</p><p><b class=\"key synthetic\">synthetic</b>{}{mean}</p></header>{notes}",
-            escape(&self.real.name),
-            escape(&names.join(", ")),
-        )
+        html! {
+            header {
+                p.brand { "motifd compare" }
+                h1 { "Real against synthetic" }
+                p { b.key.real { "real" } (self.real.name) }
+                p {
+                    b.key.synthetic { "synthetic" } (names.join(", "))
+                    @if names.len() > 1 { " (figures are the mean of " (names.len()) ")" }
+                }
+            }
+            @for note in self.notes() { (draw::notice("warning", &note)) }
+        }
     }
 
-    fn headlines(&self) -> String {
+    fn headlines(&self) -> Markup {
         let change = |which: Statistic| match self.ratio(which) {
             Some(ratio) => format!("{:+.1}%", 100.0 * (ratio - 1.0)),
             None => "n/a".to_owned(),
@@ -45,10 +55,10 @@ impl Comparison {
             tile("Motif mix", &percent(self.spectrum_distance(3)), "of 3-event motifs would have to change type"),
             tile("Copied", &percent(self.copied_share()), "of synthetic events equal a real one"),
         ];
-        format!("<div class=\"grid tiles\">{}</div>", tiles.concat())
+        tile_grid(tiles)
     }
 
-    fn figures(&self) -> String {
+    fn figures(&self) -> Markup {
         let [statistics, ks, motifs] =
             [self.statistics_table(), self.ks_table(), self.motifs_table()].map(|t| t.html());
         section(
@@ -56,7 +66,7 @@ impl Comparison {
             "A ratio of 1 is a perfect match. So is 0 for KS (the widest gap between two cumulative distributions), \
              for MSRE (the mean squared relative error of a count) and for spectrum distance (the share of motifs \
              that would have to change type).",
-            &format!("<div class=\"grid halves\">{statistics}<div class=\"stack\">{ks}{motifs}</div></div>"),
+            html! { div.grid.halves { (statistics) div.stack { (ks) (motifs) } } },
         )
     }
 
@@ -67,7 +77,7 @@ impl Comparison {
         profiles.map(|(side, profile)| Series { side, points: points(profile) }).collect()
     }
 
-    fn distributions(&self) -> String {
+    fn distributions(&self) -> Markup {
         let degrees = |which: Distribution, title, x_label| Plot {
             title,
             note: "The share of nodes with at least this many",
@@ -92,11 +102,11 @@ impl Comparison {
         section(
             "Degrees and gaps",
             &format!("The closer the lines, the better. Each synthetic file, up to {RUNS_PLOTTED}, has its own line."),
-            &format!("{LEGEND}<div class=\"grid\">{}</div>", plots.map(|plot| plot.html()).concat()),
+            html! { (legend()) div.grid { @for plot in plots { (plot.html()) } } },
         )
     }
 
-    fn over_time(&self) -> String {
+    fn over_time(&self) -> Markup {
         let length = Timeline::of(&self.real_trace).length;
         let plot = |title: &str, slices: usize, counts: &dyn Fn(&Profile) -> Vec<u64>| {
             let point = |(slice, count): (usize, u64)| ((slice as f64 + 0.5) * length / slices as f64, count as f64);
@@ -115,11 +125,11 @@ impl Comparison {
         section(
             "Over time",
             "Busy and quiet periods should fall in the same places.",
-            &format!("{LEGEND}<div class=\"grid halves\">{rate}{}</div>", motifs.concat()),
+            html! { (legend()) div.grid.halves { (rate) @for plot in motifs { (plot) } } },
         )
     }
 
-    fn spectrum(&self) -> String {
+    fn spectrum(&self) -> Markup {
         let rows = self.motif_rows();
         let of_size = |size: usize| spectrum_of_size(size, rows.iter().filter(|row| row.motif.len() == size).collect());
         section(
@@ -129,33 +139,35 @@ impl Comparison {
                  and arrows are events numbered in time order.",
                 format_span(self.delta)
             ),
-            &format!("{LEGEND}{}", SIZES.map(of_size).concat()),
+            html! { (legend()) @for size in SIZES { (of_size(size)) } },
         )
     }
 }
 
-fn spectrum_of_size(size: usize, mut rows: Vec<&MotifRow>) -> String {
+fn legend() -> Markup {
+    html! { p.legend { span.key.real { "real" } span.key.synthetic { "synthetic" } } }
+}
+
+fn spectrum_of_size(size: usize, mut rows: Vec<&MotifRow>) -> Markup {
     let larger = |row: &MotifRow| row.synthetic.max(row.real as f64);
     rows.sort_by(|a, b| larger(b).total_cmp(&larger(a)));
     let Some(largest) = rows.first().map(|row| larger(row)) else {
-        return format!("<h3>{size} events</h3><p class=\"card empty\">Neither side has a motif of this size.</p>");
+        return html! { h3 { (size) " events" } (placeholder("Neither side has a motif of this size.")) };
     };
-    let card = |row: &&MotifRow| {
-        let counts = format!(
-            "<p class=\"note\">{} real</p>{}<p class=\"note\">{} synthetic</p>{}",
-            format_count(row.real),
-            bar("real", row.real as f64 / largest),
-            format_mean_count(row.synthetic),
-            bar("synthetic", row.synthetic / largest),
-        );
-        draw::motif_card(row.motif, &counts)
+    let counts = |row: &MotifRow| {
+        html! {
+            p.note { (format_count(row.real)) " real" }
+            (bar("real", row.real as f64 / largest))
+            p.note { (format_mean_count(row.synthetic)) " synthetic" }
+            (bar("synthetic", row.synthetic / largest))
+        }
     };
-    let cards: String = rows.iter().take(MOTIFS_DRAWN).map(card).collect();
     let table = Table::new(["motif", "real", "synthetic", "MSRE"], rows.iter().map(|row| row.cells()));
-    format!(
-        "<h3>{size} events, commonest first</h3><div class=\"card grid motifs\">{cards}</div>\
-         <details><summary>Counts and MSRE of all {} types</summary>{}</details>",
-        rows.len(),
-        table.html()
-    )
+    html! {
+        h3 { (size) " events, commonest first" }
+        div.card.grid.motifs {
+            @for row in rows.iter().take(MOTIFS_DRAWN) { (draw::motif_card(row.motif, counts(row))) }
+        }
+        details { summary { "Counts and MSRE of all " (rows.len()) " types" } (table.html()) }
+    }
 }

@@ -2,6 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
+use maud::{Markup, html};
+
 use crate::motif::Motif;
 
 /// Lengths are in a drawing of 100 by 100.
@@ -41,19 +43,20 @@ impl std::fmt::Display for Point {
     }
 }
 
-/// The drawing, with the motif's name and code and then `markup` beside it.
-pub fn motif_card(motif: Motif, markup: &str) -> String {
-    format!(
-        "<div class=\"motif\">{}<div><h4>{} <code>{motif}</code></h4>{markup}</div></div>",
-        glyph(motif),
-        motif.describe()
-    )
+/// The drawing, with the motif's name and code and then `figures` beside it.
+pub fn motif_card(motif: Motif, figures: Markup) -> Markup {
+    html! {
+        div.motif {
+            (glyph(motif))
+            div { h4 { (motif.describe()) " " code { (motif) } } (figures) }
+        }
+    }
 }
 
 /// Nodes lie on a ring, and the last event is in colour.
-fn glyph(motif: Motif) -> String {
+fn glyph(motif: Motif) -> Markup {
     let places = places(motif.node_count());
-    let (mut arrows, mut numbers) = (String::new(), String::new());
+    let (mut arrows, mut numbers) = (Vec::new(), Vec::new());
     for (index, (source, target)) in motif.events().enumerate() {
         let is_parallel = |other: &(u8, u8)| *other == (source, target) || *other == (target, source);
         let before = motif.events().take(index).filter(is_parallel).count() as f64;
@@ -62,7 +65,7 @@ fn glyph(motif: Motif) -> String {
         let (from, to) = (places[usize::from(source)], places[usize::from(target)]);
         let control = from.between(to, 0.5).aside(to, 2.0 * bend);
         let class = if index + 1 == motif.len() { "last" } else { "earlier" };
-        arrows += &format!("<g class=\"{class}\">{}</g>", arrow(from, control, to));
+        arrows.push(html! { g.(class) { (arrow(from, control, to)) } });
 
         // The diagonals of a square cross at their middles, so their numbers sit off centre.
         let is_diagonal = (2..places.len() - 1).contains(&usize::from(source.abs_diff(target)));
@@ -72,18 +75,17 @@ fn glyph(motif: Motif) -> String {
             (false, _) => 0.45,
         };
         let Point(x, y) = from.between(control, along).between(control.between(to, along), along);
-        numbers += &format!(
-            "<g class=\"{class}\" transform=\"translate({x:.1} {y:.1})\"><circle r=\"7.5\"/><text y=\"4\">{}</text></g>",
-            index + 1
-        );
+        numbers.push(html! {
+            g.(class) transform=(format!("translate({x:.1} {y:.1})")) { circle r="7.5" {} text y="4" { (index + 1) } }
+        });
     }
-    let node =
-        |Point(x, y): &Point| format!("<circle class=\"node\" cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{NODE_RADIUS}\"/>");
-    let nodes: String = places.iter().map(node).collect();
-    format!(
-        "<svg class=\"glyph\" viewBox=\"0 0 100 100\" role=\"img\" aria-label=\"{}\">{arrows}{nodes}{numbers}</svg>",
-        in_words(motif)
-    )
+    html! {
+        svg.glyph viewBox="0 0 100 100" role="img" aria-label=(in_words(motif)) {
+            @for arrow in arrows { (arrow) }
+            @for Point(x, y) in places { circle.node cx=(format!("{x:.1}")) cy=(format!("{y:.1}")) r=(NODE_RADIUS) {} }
+            @for number in numbers { (number) }
+        }
+    }
 }
 
 fn places(nodes: usize) -> Vec<Point> {
@@ -97,12 +99,15 @@ fn places(nodes: usize) -> Vec<Point> {
     }
 }
 
-fn arrow(from: Point, control: Point, to: Point) -> String {
+fn arrow(from: Point, control: Point, to: Point) -> Markup {
     let start = from.toward(control, NODE_RADIUS);
     let tip = to.toward(control, NODE_RADIUS + 1.5);
     let base = tip.toward(control, HEAD_LENGTH);
     let [left, right] = [-0.42, 0.42].map(|side| base.aside(tip, side * HEAD_LENGTH));
-    format!("<path d=\"M{start}Q{control} {base}\"/><polygon points=\"{tip} {left} {right}\"/>")
+    html! {
+        path d=(format!("M{start}Q{control} {base}")) {}
+        polygon points=(format!("{tip} {left} {right}")) {}
+    }
 }
 
 fn in_words(motif: Motif) -> String {
@@ -118,7 +123,7 @@ mod tests {
     #[test]
     fn each_event_is_a_numbered_arrow_and_each_node_a_dot() {
         for (code, nodes) in [("01", 2), ("01100110", 2), ("011202", 3), ("0102030405060708", 9)] {
-            let svg = glyph(code.parse().unwrap());
+            let svg = glyph(code.parse().unwrap()).into_string();
             assert_eq!(svg.matches("<polygon").count(), code.len() / 2);
             assert_eq!(svg.matches("class=\"node\"").count(), nodes);
             assert!(svg.contains(&format!(">{}</text>", code.len() / 2)) && !svg.contains("NaN"), "{svg}");

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::escape;
+use maud::{Markup, html};
 
 pub struct Table {
     header: Vec<String>,
@@ -18,14 +18,15 @@ impl Table {
         self.rows.is_empty()
     }
 
-    pub fn html(&self) -> String {
-        let line = |cells: &[String], tag: &str| {
-            let cells: String = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect();
-            format!("<tr>{cells}</tr>")
-        };
-        let rows: String = self.rows.iter().map(|row| line(row, "td")).collect();
-        let header = line(&self.header, "th");
-        format!("<div class=\"card table\"><table><thead>{header}</thead><tbody>{rows}</tbody></table></div>")
+    pub fn html(&self) -> Markup {
+        html! {
+            div.card.table {
+                table {
+                    thead { tr { @for cell in &self.header { th { (cell) } } } }
+                    tbody { @for row in &self.rows { tr { @for cell in row { td { (cell) } } } } }
+                }
+            }
+        }
     }
 }
 

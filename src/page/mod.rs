@@ -4,7 +4,9 @@ mod drift;
 mod status;
 mod tree;
 
-use crate::draw::{self, escape};
+use maud::{Markup, html};
+
+use crate::draw;
 use crate::model::Snapshot;
 use crate::proto;
 
@@ -20,30 +22,32 @@ pub struct View<'a> {
 
 /// The whole page.
 pub fn document(view: &View) -> String {
-    let body = format!(
-        "<p id=\"offline\" class=\"notice problem\" role=\"alert\" hidden></p><main id=\"live\">{}</main>\
-         <footer class=\"note\">motifd {}. This page updates every second and shows no node ids.</footer>",
-        fragment(view),
-        escape(&view.status.version)
-    );
-    draw::document(&format!("{} - motifd", view.status.topic), "<script src=\"page.js\" defer></script>", &body)
+    let body = html! {
+        p #offline .notice.problem role="alert" hidden {}
+        main #live { (sections(view)) }
+        footer.note { "motifd " (view.status.version) ". This page updates every second and shows no node ids." }
+    };
+    draw::document(&format!("{} - motifd", view.status.topic), html! { script src="page.js" defer {} }, body).into()
 }
 
 /// The part of the page that changes.
 pub fn fragment(view: &View) -> String {
-    [
-        header(view),
-        status::input(view),
-        status::window(view.snapshot),
-        drift::section(view.snapshot),
-        tree::section(view.snapshot),
-        status::streams(view.status),
-        status::partitions(view.status),
-    ]
-    .concat()
+    sections(view).into()
 }
 
-fn header(View { snapshot, status, .. }: &View) -> String {
+fn sections(view: &View) -> Markup {
+    html! {
+        (header(view))
+        (status::input(view))
+        (status::window(view.snapshot))
+        (drift::section(view.snapshot))
+        (tree::section(view.snapshot))
+        (status::streams(view.status))
+        (status::partitions(view.status))
+    }
+}
+
+fn header(View { snapshot, status, .. }: &View) -> Markup {
     let (tone, state) = if !status.problems.is_empty() {
         ("problem", "needs attention")
     } else if !status.ready {
@@ -55,19 +59,18 @@ fn header(View { snapshot, status, .. }: &View) -> String {
     } else {
         ("good", "learning")
     };
-    let problems: String = status.problems.iter().map(|problem| draw::notice("problem", problem)).collect();
-    let warnings: String = snapshot.warnings().iter().map(|warning| draw::notice("warning", warning)).collect();
-    format!(
-        "<header><p class=\"brand\">motifd</p><h1>{} <span class=\"state {tone}\">{state}</span></h1>\
-         <p class=\"note\">Each event says who acted on whom, and when. motifd learns how events follow one another, \
-         so that it can generate traffic that behaves alike.</p></header>{problems}{warnings}",
-        escape(&status.topic)
-    )
-}
-
-/// Stands where there is nothing to show yet.
-fn placeholder(message: &str) -> String {
-    format!("<p class=\"card empty\">{}</p>", escape(message))
+    html! {
+        header {
+            p.brand { "motifd" }
+            h1 { (status.topic) " " span.state.(tone) { (state) } }
+            p.note {
+                "Each event says who acted on whom, and when. motifd learns how events follow one another, "
+                "so that it can generate traffic that behaves alike."
+            }
+        }
+        @for problem in &status.problems { (draw::notice("problem", problem)) }
+        @for warning in snapshot.warnings() { (draw::notice("warning", &warning)) }
+    }
 }
 
 #[cfg(test)]

@@ -3,9 +3,10 @@
 use std::cmp::Reverse;
 
 use indicatif::HumanBytes;
+use maud::{Markup, html};
 
-use super::{View, placeholder};
-use crate::draw::{Table, percent, section, sparkline, tile};
+use super::View;
+use crate::draw::{Table, percent, placeholder, section, sparkline, tile, tile_grid};
 use crate::event::Nanos;
 use crate::model::Snapshot;
 use crate::proto::{GetStatusResponse, PartitionStatus, StreamStatus};
@@ -16,7 +17,7 @@ const RATE_SECONDS: usize = 120;
 const SMOOTHING_SECONDS: usize = 5;
 const MOST_ROWS: usize = 16;
 
-pub fn input(View { status, rates, .. }: &View) -> String {
+pub fn input(View { status, rates, .. }: &View) -> Markup {
     let recent = &rates[rates.len().saturating_sub(SMOOTHING_SECONDS)..];
     let rate = format_rate(recent.iter().sum::<f64>() / recent.len().max(1) as f64);
     let peak = format_rate(rates.iter().copied().fold(0.0, f64::max));
@@ -31,13 +32,15 @@ pub fn input(View { status, rates, .. }: &View) -> String {
         tile("Dropped", &format_count(dropped), &drop_causes(status)),
         tile("Memory", &HumanBytes(status.memory_bytes).to_string(), &checkpoint),
     ];
-    format!(
-        "<div class=\"card tile\"><h3>Input rate</h3><b>{rate}</b> events a second{}\
-         <p class=\"note ends\"><span>2 minutes ago</span><span>peak {peak}</span><span>now</span></p></div>\
-         <div class=\"grid tiles\">{}</div>",
-        sparkline(rates, RATE_SECONDS, "The input rate over the last two minutes"),
-        tiles.concat()
-    )
+    html! {
+        div.card.tile {
+            h3 { "Input rate" }
+            b { (rate) } " events a second"
+            (sparkline(rates, RATE_SECONDS, "The input rate over the last two minutes"))
+            p.note.ends { span { "2 minutes ago" } span { "peak " (peak) } span { "now" } }
+        }
+        (tile_grid(tiles))
+    }
 }
 
 fn drop_causes(status: &GetStatusResponse) -> String {
@@ -52,7 +55,7 @@ fn drop_causes(status: &GetStatusResponse) -> String {
     }
 }
 
-pub fn window(snapshot: &Snapshot) -> String {
+pub fn window(snapshot: &Snapshot) -> Markup {
     let tally = &snapshot.tally;
     let introduction = match snapshot.params.window {
         Some(window) => format!("The model describes the latest {} of event time.", format_span(window)),
@@ -60,7 +63,7 @@ pub fn window(snapshot: &Snapshot) -> String {
     };
     let Some(window) = tally.window else {
         let message = "No events yet. They appear here within seconds of reaching the topic.";
-        return section("Window", &introduction, &placeholder(message));
+        return section("Window", &introduction, placeholder(message));
     };
     let cold_share = tally.cold_events as f64 / tally.events.max(1) as f64;
     let length = if tally.shortened { "Length, cut by the memory limit" } else { "Length" };
@@ -72,10 +75,10 @@ pub fn window(snapshot: &Snapshot) -> String {
         tile("Edges", &format_count(tally.edges), "distinct source and target pairs"),
         tile("Cold events", &percent(cold_share), "follow no recent event, and so start a sequence"),
     ];
-    section("Window", &introduction, &format!("<div class=\"grid tiles\">{}</div>", tiles.concat()))
+    section("Window", &introduction, tile_grid(tiles))
 }
 
-pub fn streams(status: &GetStatusResponse) -> String {
+pub fn streams(status: &GetStatusResponse) -> Markup {
     let row = |stream: &StreamStatus| {
         [
             format!("#{} {}", stream.id, stream.description),
@@ -88,12 +91,12 @@ pub fn streams(status: &GetStatusResponse) -> String {
     let table = Table::new(["stream", "events sent", "running for", "behind schedule"], rows);
     let none = "None is running. Start one with motifd replay --server URL, or call StreamEvents over gRPC.";
     let introduction = format!("Synthetic traffic that clients are drawing now.{}", left_out(status.streams.len()));
-    section("Running streams", &introduction, &if table.is_empty() { placeholder(none) } else { table.html() })
+    section("Running streams", &introduction, if table.is_empty() { placeholder(none) } else { table.html() })
 }
 
-pub fn partitions(status: &GetStatusResponse) -> String {
+pub fn partitions(status: &GetStatusResponse) -> Markup {
     if status.partitions.is_empty() {
-        return String::new();
+        return Markup::default();
     }
     let mut partitions: Vec<_> = status.partitions.iter().collect();
     if partitions.len() > MOST_ROWS {
@@ -110,7 +113,7 @@ pub fn partitions(status: &GetStatusResponse) -> String {
     let table =
         Table::new(["partition", "offset", "lag", "read up to"], partitions.into_iter().take(MOST_ROWS).map(row));
     let introduction = format!("How far each part of the topic has been read.{}", left_out(status.partitions.len()));
-    section("Partitions", &introduction, &table.html())
+    section("Partitions", &introduction, table.html())
 }
 
 fn left_out(rows: usize) -> String {

@@ -55,5 +55,5 @@ fn every_text_from_outside_is_escaped() {
     };
     let page = document(&View { snapshot: &conversation(Params::default(), 3), status: &status, rates: &[] });
     assert!(!page.contains("<blink>"));
-    assert_eq!(page.matches("&quot;&#39;&gt;&lt;/title&gt;&lt;blink&gt;&amp;").count(), 7);
+    assert_eq!(page.matches("&quot;'&gt;&lt;/title&gt;&lt;blink&gt;&amp;").count(), 7);
 }

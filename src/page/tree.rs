@@ -2,8 +2,9 @@
 
 use std::cmp::Reverse;
 
-use super::placeholder;
-use crate::draw::{self, bar, escape, motif_card, percent};
+use maud::{Markup, html};
+
+use crate::draw::{self, bar, motif_card, percent, placeholder};
 use crate::event::Nanos;
 use crate::model::Snapshot;
 use crate::model::tally::{Tally, TransitionStat};
@@ -13,7 +14,7 @@ use crate::units::{format_count, format_span};
 /// How many continuations are drawn for a motif of 1, 2 and 3 events. Longer motifs have too many.
 const BRANCHES: [usize; 3] = [6, 2, 1];
 
-pub fn section(snapshot: &Snapshot) -> String {
+pub fn section(snapshot: &Snapshot) -> Markup {
     let tally = &snapshot.tally;
     let introduction = format!(
         "A sequence grows when another event touches one of its nodes within {}, up to {} events. Its shape is called \
@@ -25,30 +26,32 @@ pub fn section(snapshot: &Snapshot) -> String {
     let markup = if tally.transitions.is_empty() {
         placeholder("No event has followed another yet.")
     } else {
-        let summary = format!(
-            "<p class=\"note\"><b>{}</b> sequences began. <b>{}</b> went no further; the rest grew as below.</p>",
-            format_count(tally.cold_events),
-            escape(&percent(stop_share(tally, Motif::COLD)))
-        );
-        let card = |branch| format!("<div class=\"card tree\">{}</div>", subtree(tally, branch));
-        let branches: String = likeliest(tally, Motif::COLD).into_iter().map(card).collect();
-        format!("<div class=\"card\">{}</div><div class=\"grid\">{branches}</div>", motif_card(Motif::COLD, &summary))
+        let summary = html! {
+            p.note {
+                b { (format_count(tally.cold_events)) } " sequences began. "
+                b { (percent(stop_share(tally, Motif::COLD))) } " went no further; the rest grew as below."
+            }
+        };
+        html! {
+            div.card { (motif_card(Motif::COLD, summary)) }
+            div.grid { @for branch in likeliest(tally, Motif::COLD) { div.card.tree { (subtree(tally, branch)) } } }
+        }
     };
-    draw::section("What follows what", &introduction, &markup)
+    draw::section("What follows what", &introduction, markup)
 }
 
-fn subtree(tally: &Tally, (motif, stat): (Motif, TransitionStat)) -> String {
+fn subtree(tally: &Tally, (motif, stat): (Motif, TransitionStat)) -> Markup {
     let probability = stat.count as f64 / tally.reached(motif.parent().unwrap_or(Motif::COLD)).max(1) as f64;
-    let figures = format!(
-        "<p class=\"note\"><b>{}</b> after {}</p>{}<p class=\"note\">seen {}</p>",
-        escape(&percent(probability)),
-        format_span(stat.mean_gap() as Nanos),
-        bar("real", probability),
-        if stat.count == 1 { "once".to_owned() } else { format!("{} times", format_count(stat.count)) },
-    );
-    let item = |branch| format!("<li>{}</li>", subtree(tally, branch));
-    let branches: String = likeliest(tally, motif).into_iter().map(item).collect();
-    motif_card(motif, &figures) + &if branches.is_empty() { branches } else { format!("<ul>{branches}</ul>") }
+    let figures = html! {
+        p.note { b { (percent(probability)) } " after " (format_span(stat.mean_gap() as Nanos)) }
+        (bar("real", probability))
+        p.note { "seen " @if stat.count == 1 { "once" } @else { (format_count(stat.count)) " times" } }
+    };
+    let branches = likeliest(tally, motif);
+    html! {
+        (motif_card(motif, figures))
+        @if !branches.is_empty() { ul { @for branch in branches { li { (subtree(tally, branch)) } } } }
+    }
 }
 
 fn likeliest(tally: &Tally, motif: Motif) -> Vec<(Motif, TransitionStat)> {
