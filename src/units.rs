@@ -2,45 +2,49 @@
 
 use std::time::Duration;
 
+use bytesize::ByteSize;
+use jiff::SpanRelativeTo;
+use jiff::fmt::friendly::SpanParser;
+
 use crate::event::{DAY, HOUR, MAX_SPAN, MILLISECOND, MINUTE, Nanos, SECOND, TIME_RANGE};
 
-const SPAN_UNITS: [(&str, Nanos); 9] = [
-    ("w", 7 * DAY),
-    ("d", DAY),
-    ("h", HOUR),
-    ("m", MINUTE),
-    ("s", SECOND),
-    ("ms", MILLISECOND),
-    ("us", 1_000),
-    ("µs", 1_000),
-    ("ns", 1),
-];
-
-/// Splits `12.5kb…` into the number, the unit and the rest.
-fn number_and_unit(text: &str) -> Option<(f64, &str, &str)> {
-    let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
-    let (number, rest) = text.split_at(text.find(|c| !is_numeric(c)).unwrap_or(text.len()));
-    let (unit, rest) = rest.split_at(rest.find(is_numeric).unwrap_or(rest.len()));
-    Some((number.parse().ok()?, unit.trim(), rest))
-}
+const SPAN_UNITS: [(&str, Nanos); 7] =
+    [("d", DAY), ("h", HOUR), ("m", MINUTE), ("s", SECOND), ("ms", MILLISECOND), ("us", 1_000), ("ns", 1)];
 
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
-    let wrong = || "expected a duration with a unit, such as 500ms, 90s, 1h30m or 30d".to_owned();
-    let mut rest = text.trim();
-    let mut total = 0.0;
-    while rest != "0" {
-        let (number, unit, tail) = number_and_unit(rest).ok_or_else(wrong)?;
-        let (_, nanos) = SPAN_UNITS.iter().find(|(name, _)| *name == unit).ok_or_else(wrong)?;
-        total += number * *nanos as f64;
-        if tail.is_empty() {
+    let text = text.trim();
+    // jiff takes no fraction of a day or a week, rounds others down, and would read `1,500ms` as 1.5 ms.
+    let whole = if text.contains(['.', ',']) { None } else { jiff_duration(text) };
+    match whole.or_else(|| sum_of_terms(text)) {
+        None => Err("expected a duration with a unit, such as 500ms, 90s, 1h30m or 30d".to_owned()),
+        Some(duration) if duration.as_nanos() > MAX_SPAN as u128 => {
+            Err("expected a duration of at most 50 years".to_owned())
+        }
+        Some(duration) => Ok(duration),
+    }
+}
+
+/// `None` also for a negative one, and for months and years, which have no fixed length.
+fn jiff_duration(text: &str) -> Option<Duration> {
+    let span = SpanParser::new().parse_span(text).ok()?;
+    span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?.try_into().ok()
+}
+
+/// For the spellings that jiff lacks: a bare `0`, fractions (`1.5d`, `.5s`), and units in any order (`30m1h`).
+fn sum_of_terms(mut text: &str) -> Option<Duration> {
+    let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
+    let mut nanos = 0.0;
+    while text != "0" {
+        let (number, rest) = text.split_at(text.find(|c| !is_numeric(c))?);
+        let (unit, rest) = rest.split_at(rest.find(is_numeric).unwrap_or(rest.len()));
+        let unit = Some(unit.trim()).filter(|unit| unit.chars().all(char::is_alphabetic))?;
+        nanos += number.parse::<f64>().ok()? * jiff_duration(&format!("1{unit}"))?.as_nanos() as f64;
+        if rest.is_empty() {
             break;
         }
-        rest = tail;
+        text = rest;
     }
-    if total > MAX_SPAN as f64 {
-        return Err("expected a duration of at most 50 years".to_owned());
-    }
-    Ok(Duration::from_nanos(total.round() as u64))
+    Some(Duration::from_nanos(nanos.round() as u64))
 }
 
 pub fn parse_positive_duration(text: &str) -> Result<Duration, String> {
@@ -57,29 +61,16 @@ pub fn parse_time(text: &str) -> Result<Nanos, String> {
 }
 
 pub fn parse_size(text: &str) -> Result<usize, String> {
-    let wrong = || "expected a size such as 512MiB, 2GiB or 500MB".to_owned();
-    let Some((number, unit, "")) = number_and_unit(text.trim()) else {
-        return Err(wrong());
-    };
-    let bytes: u64 = match unit.to_ascii_lowercase().trim_end_matches('b') {
-        "" => 1,
-        "k" => 1_000,
-        "m" => 1_000_000,
-        "g" => 1_000_000_000,
-        "t" => 1_000_000_000_000,
-        "ki" => 1 << 10,
-        "mi" => 1 << 20,
-        "gi" => 1 << 30,
-        "ti" => 1 << 40,
-        _ => return Err(wrong()),
-    };
-    Ok((number * bytes as f64) as usize)
+    // bytesize wants a unit after a fraction (`1.5`), so the optional `B` is always supplied.
+    let in_bytes = format!("{}B", text.trim().trim_end_matches(['b', 'B']));
+    let size: ByteSize = in_bytes.parse().map_err(|_| "expected a size such as 512MiB, 2GiB or 500MB")?;
+    Ok(size.as_u64().try_into().unwrap_or(usize::MAX))
 }
 
 /// A span in its largest unit, to about three digits, in a form that [`parse_duration`] reads.
 pub fn format_span(span: Nanos) -> String {
     let fits = |&&(_, unit): &&(&str, Nanos)| span >= 2 * unit || span == unit;
-    let (name, unit) = SPAN_UNITS[1..].iter().find(fits).unwrap_or(&("s", SECOND));
+    let (name, unit) = SPAN_UNITS.iter().find(fits).unwrap_or(&("s", SECOND));
     let value = span as f64 / *unit as f64;
     let rounded = if value < 100.0 { (value * 10.0).round() / 10.0 } else { value.round() };
     format!("{rounded}{name}")
@@ -100,21 +91,43 @@ mod tests {
 
     #[test]
     fn durations_need_a_unit_and_may_combine_several() {
-        assert_eq!(parse_duration("1h30m"), Ok(Duration::from_secs(5400)));
-        assert_eq!(parse_duration("1.5s"), Ok(Duration::from_millis(1500)));
-        assert_eq!(parse_duration("30d"), Ok(Duration::from_secs(30 * 86_400)));
-        assert_eq!(parse_duration("0"), Ok(Duration::ZERO));
-        for wrong in ["", "60", "-1s", "1x", "h", "1..2s", "99999999d"] {
-            assert!(parse_duration(wrong).is_err(), "{wrong}");
+        let spellings = [
+            (0, &["0", "0s", "0.4ns"][..]),
+            (90 * MINUTE, &["1h30m", " 1 h 30 m ", "1.5h", "30m1h", "45m45m", "1.h30m", "90m0", "5400s"]),
+            (36 * HOUR, &["1.5d", "1d12h", "0.5d1d"]),
+            (7 * DAY, &["1w", "7d", "604800000000000ns"]),
+            (500 * MILLISECOND, &["500ms", ".5s", "500000us", "500000µs", "0.4999999999s"]),
+            (MAX_SPAN, &["18250d"]),
+        ];
+        for (nanos, texts) in spellings {
+            for text in texts {
+                assert_eq!(parse_duration(text), Ok(Duration::from_nanos(nanos as u64)), "{text}");
+            }
+        }
+        for wrong in ["", "60", "-1s", "1s ago", "1x", "h", "1..2s", "1,500ms", "1h,30m", "1M", "1mo", "1y"] {
+            assert!(parse_duration(wrong).unwrap_err().contains("with a unit"), "{wrong}");
+        }
+        for too_long in ["18251d", "99999999d"] {
+            assert!(parse_duration(too_long).unwrap_err().contains("50 years"), "{too_long}");
         }
     }
 
     #[test]
     fn sizes_are_decimal_or_binary() {
-        assert_eq!(parse_size("256MiB"), Ok(256 << 20));
-        assert_eq!(parse_size("1.5 GB"), Ok(1_500_000_000));
-        assert_eq!(parse_size("100"), Ok(100));
-        assert!(parse_size("lots").is_err());
+        let spellings = [
+            (100, &["100", " 100 ", "100b", "100 B", "100.9", ".1k"][..]),
+            (1024, &["1ki", "1KiB", "1.kib"]),
+            (256 << 20, &["256MiB", "0.25Gi"]),
+            (1_500_000_000, &["1.5 GB", "1500m"]),
+        ];
+        for (bytes, texts) in spellings {
+            for text in texts {
+                assert_eq!(parse_size(text), Ok(bytes), "{text}");
+            }
+        }
+        for wrong in ["", "b", "lots", "-1", "1k1", "1,000"] {
+            assert!(parse_size(wrong).is_err(), "{wrong}");
+        }
     }
 
     #[test]
