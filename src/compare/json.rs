@@ -7,7 +7,7 @@ use super::measure::{Distribution, Statistic};
 use super::motifs::{SIZES, SLICES};
 use super::profile::Timeline;
 use super::{Comparison, MotifRow};
-use crate::event::seconds;
+use crate::event::{SECOND, seconds};
 
 impl Serialize for Comparison {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -42,11 +42,13 @@ impl Comparison {
             (row.motif.to_string(), json!({"real": row.real, "synthetic": row.synthetic, "msre": row.msre}))
         };
         let timeline = Timeline::of(&self.real_trace);
+        // A double cannot hold the nanoseconds of an epoch time, so converting them whole would round twice.
+        let start = (timeline.start / SECOND) as f64 + seconds(timeline.start % SECOND);
         json!({
             "real": self.real.name,
             "synthetic": self.runs.iter().map(|run| &run.profile.name).collect::<Vec<_>>(),
             "delta_seconds": seconds(self.delta),
-            "slices": {"count": SLICES, "start": timeline.start, "seconds_each": timeline.length / SLICES as f64},
+            "slices": {"count": SLICES, "start": start, "seconds_each": seconds(timeline.length) / SLICES as f64},
             "statistics": Map::from_iter(Statistic::ALL.map(statistic)),
             "motif_totals": SIZES.map(total),
             "motifs": Map::from_iter(self.motif_rows().into_iter().map(motif)),

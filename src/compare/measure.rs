@@ -87,7 +87,7 @@ impl Distribution {
     }
 }
 
-const UNDEFINED: &str = "n/a";
+pub const UNDEFINED: &str = "n/a";
 
 pub fn format_score(score: Option<f64>) -> String {
     score.map_or_else(|| UNDEFINED.to_owned(), |score| format!("{score:.4}"))

@@ -50,7 +50,7 @@ struct MotifRow {
     motif: Motif,
     real: u64,
     synthetic: f64,
-    /// `None` if the real events have no such motif.
+    /// `None` if the real events or any run have no such motif.
     msre: Option<f64>,
 }
 
@@ -117,12 +117,12 @@ impl Comparison {
         self.mean(|run| run.profile.motifs.total(size) as f64)
     }
 
-    fn msre(&self, size: usize) -> f64 {
-        self.mean(|run| squared_relative_error(self.real.motifs.total(size), run.profile.motifs.total(size)))
+    fn msre(&self, size: usize) -> Option<f64> {
+        self.mean_if_defined(|run| squared_relative_error(self.real.motifs.total(size), run.profile.motifs.total(size)))
     }
 
-    fn spectrum_distance(&self, size: usize) -> f64 {
-        self.mean(|run| self.real.motifs.spectrum_distance(&run.profile.motifs, size))
+    fn spectrum_distance(&self, size: usize) -> Option<f64> {
+        self.mean_if_defined(|run| self.real.motifs.spectrum_distance(&run.profile.motifs, size))
     }
 
     fn synthetic_slices(&self, size: usize) -> [f64; SLICES] {
@@ -137,15 +137,15 @@ impl Comparison {
         let row = |(_, motif)| {
             let real = self.real.motifs.count(motif);
             let count = |run: &Run| run.profile.motifs.count(motif);
-            let msre = (real > 0).then(|| self.mean(|run| squared_relative_error(real, count(run))));
+            let msre = self.mean_if_defined(|run| squared_relative_error(real, count(run)));
             MotifRow { motif, real, synthetic: self.mean(|run| count(run) as f64), msre }
         };
         types.into_iter().map(row).collect()
     }
 }
 
-/// The paper divides by the synthetic count. A count of 0 is taken as 1, so that the error is finite.
-fn squared_relative_error(real: u64, synthetic: u64) -> f64 {
-    let (real, synthetic) = (real.max(1) as f64, synthetic.max(1) as f64);
-    ((synthetic - real) / synthetic).powi(2)
+/// The paper divides by the synthetic count. `None` if either side has nothing to measure.
+fn squared_relative_error(real: u64, synthetic: u64) -> Option<f64> {
+    let (real, synthetic) = (real as f64, synthetic as f64);
+    (real > 0.0 && synthetic > 0.0).then(|| ((synthetic - real) / synthetic).powi(2))
 }

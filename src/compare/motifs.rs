@@ -9,6 +9,7 @@ use foldhash::HashMap;
 
 use super::profile::Timeline;
 use super::trace::Trace;
+use crate::event::Nanos;
 use crate::motif::Motif;
 
 pub const SIZES: [usize; 3] = [2, 3, 4];
@@ -24,7 +25,7 @@ pub struct MotifCounts {
 
 impl MotifCounts {
     /// Takes constant time per event, however busy a node is.
-    pub fn new(trace: &Trace, delta_seconds: f64, timeline: Timeline) -> Self {
+    pub fn new(trace: &Trace, delta: Nanos, timeline: Timeline) -> Self {
         let following = following_events(trace);
         let mut by_type: HashMap<Motif, u64> = HashMap::default();
         let mut by_slice = [[0; SLICES]; SIZES.len()];
@@ -37,7 +38,7 @@ impl MotifCounts {
             let slice = timeline.slice(first.time, SLICES);
             for counts in &mut by_slice {
                 let index = nodes.iter().map(|&(_, next)| next).min().unwrap_or(NEVER);
-                let Some(event) = trace.events.get(index).filter(|e| e.time - last_time <= delta_seconds) else {
+                let Some(event) = trace.events.get(index).filter(|e| e.time - last_time <= delta) else {
                     break;
                 };
                 let [source, target] = [0, 1].map(|end| place(&mut nodes, event.ends[end], following[index][end]));
@@ -65,12 +66,13 @@ impl MotifCounts {
         self.slices(size).iter().sum()
     }
 
-    /// The total variation distance between the shares of the types of one size.
-    pub fn spectrum_distance(&self, other: &Self, size: usize) -> f64 {
-        let (ours, theirs) = (self.total(size).max(1) as f64, other.total(size).max(1) as f64);
+    /// The total variation distance between the shares of the types of one size. `None` if either
+    /// side has no such motif, and so no shares.
+    pub fn spectrum_distance(&self, other: &Self, size: usize) -> Option<f64> {
+        let (ours, theirs) = (self.total(size) as f64, other.total(size) as f64);
         let types = self.types(size).chain(other.types(size).filter(|&motif| self.count(motif) == 0));
         let difference = |motif| (self.count(motif) as f64 / ours - other.count(motif) as f64 / theirs).abs();
-        types.map(difference).fold(0.0, |sum, difference| sum + difference / 2.0)
+        (ours > 0.0 && theirs > 0.0).then(|| types.map(difference).sum::<f64>() / 2.0)
     }
 }
 

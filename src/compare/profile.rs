@@ -4,16 +4,16 @@ use super::measure::{Distribution, Statistic};
 use super::motifs::MotifCounts;
 use super::sample::Sample;
 use super::trace::Trace;
-use crate::event::{Nanos, seconds};
+use crate::event::{Nanos, SECOND, seconds};
 
 /// The points of the plot of events over time.
 pub const RATE_BINS: usize = 100;
 
-/// A stretch of time to cut into equal slices, in seconds.
+/// A stretch of time to cut into equal slices.
 #[derive(Clone, Copy)]
 pub struct Timeline {
-    pub start: f64,
-    pub length: f64,
+    pub start: Nanos,
+    pub length: Nanos,
 }
 
 impl Timeline {
@@ -22,8 +22,9 @@ impl Timeline {
     }
 
     /// A time outside the stretch belongs to the nearest slice.
-    pub fn slice(self, time: f64, slices: usize) -> usize {
-        (((time - self.start) * slices as f64 / self.length) as usize).min(slices - 1)
+    pub fn slice(self, time: Nanos, slices: usize) -> usize {
+        let slice = i128::from(time - self.start) * slices as i128 / i128::from(self.length.max(1));
+        slice.clamp(0, slices as i128 - 1) as usize
     }
 }
 
@@ -33,7 +34,7 @@ pub struct Profile {
     /// In the order of [`Statistic::ALL`].
     statistics: [Option<f64>; Statistic::ALL.len()],
     pub motifs: MotifCounts,
-    /// In the order of [`Distribution::ALL`], without timestamps.
+    /// In the order of [`Distribution::ALL`], without timestamps. Gaps are in seconds.
     pub tails: [Vec<(f64, f64)>; 3],
     pub events_over_time: [u64; RATE_BINS],
 }
@@ -59,7 +60,7 @@ impl Profile {
         let edges = edge_loads(trace);
         let nodes = node_counts(&edges, trace.node_limit);
         let components = component_sizes(&edges, trace.node_limit);
-        let (events, timespan) = (trace.events.len() as f64, trace.end() - trace.start());
+        let (events, timespan) = (trace.events.len() as f64, seconds(trace.end() - trace.start()));
         let statistics = Statistic::ALL.map(|statistic| match statistic {
             Statistic::Events => Some(events),
             Statistic::Edges => Some(edges.len() as f64),
@@ -73,15 +74,16 @@ impl Profile {
             Statistic::HotKeyShare => Some(sent_by_busiest_percent(&nodes) as f64 / events),
         });
         let samples = Samples(Distribution::ALL.map(|which| match which {
-            Distribution::InDegree => nodes.iter().map(|node| f64::from(node.in_degree)).collect(),
-            Distribution::OutDegree => nodes.iter().map(|node| f64::from(node.out_degree)).collect(),
+            Distribution::InDegree => nodes.iter().map(|node| i64::from(node.in_degree)).collect(),
+            Distribution::OutDegree => nodes.iter().map(|node| i64::from(node.out_degree)).collect(),
             Distribution::Gap => trace.events.windows(2).map(|pair| pair[1].time - pair[0].time).collect(),
             Distribution::Timestamp => trace.events.iter().map(|event| event.time).collect(),
         }));
         let mut events_over_time = [0; RATE_BINS];
         trace.events.iter().for_each(|event| events_over_time[timeline.slice(event.time, RATE_BINS)] += 1);
-        let motifs = MotifCounts::new(trace, seconds(delta), timeline);
-        let tails = std::array::from_fn(|which| samples.0[which].tail());
+        let motifs = MotifCounts::new(trace, delta, timeline);
+        let tails = [(Distribution::InDegree, 1), (Distribution::OutDegree, 1), (Distribution::Gap, SECOND)]
+            .map(|(which, unit)| samples.get(which).tail(unit));
         (Self { name, statistics, motifs, tails, events_over_time }, samples)
     }
 

@@ -2,11 +2,12 @@
 
 use maud::{Markup, html};
 
-use super::measure::{Distribution, Statistic, format_mean_count};
+use super::measure::{Distribution, Statistic, UNDEFINED, format_mean_count};
 use super::motifs::{SIZES, SLICES};
 use super::profile::{Profile, RATE_BINS, Timeline};
 use super::{Comparison, MotifRow};
 use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, percent, placeholder, section, tile, tile_grid};
+use crate::event::seconds;
 use crate::units::{format_count, format_span};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -46,13 +47,14 @@ impl Comparison {
     fn headlines(&self) -> Markup {
         let change = |which: Statistic| match self.ratio(which) {
             Some(ratio) => format!("{:+.1}%", 100.0 * (ratio - 1.0)),
-            None => "n/a".to_owned(),
+            None => UNDEFINED.to_owned(),
         };
+        let motif_mix = self.spectrum_distance(3).map_or(UNDEFINED.to_owned(), percent);
         let tiles = [
             tile("Events", &change(Statistic::Events), "against the real count"),
             tile("Edges", &change(Statistic::Edges), "distinct source and target pairs"),
             tile("Hot-key share", &change(Statistic::HotKeyShare), "the load of the busiest 1% of nodes"),
-            tile("Motif mix", &percent(self.spectrum_distance(3)), "of 3-event motifs would have to change type"),
+            tile("Motif mix", &motif_mix, "of 3-event motifs would have to change type"),
             tile("Copied", &percent(self.copied_share()), "of synthetic events equal a real one"),
         ];
         tile_grid(tiles)
@@ -107,7 +109,7 @@ impl Comparison {
     }
 
     fn over_time(&self) -> Markup {
-        let length = Timeline::of(&self.real_trace).length;
+        let length = seconds(Timeline::of(&self.real_trace).length);
         let plot = |title: &str, slices: usize, counts: &dyn Fn(&Profile) -> Vec<u64>| {
             let point = |(slice, count): (usize, u64)| ((slice as f64 + 0.5) * length / slices as f64, count as f64);
             let plot = Plot {

@@ -1,11 +1,11 @@
-//! An empirical distribution.
+//! An empirical distribution of whole numbers, so that equal values are exactly equal.
 
-pub struct Sample(Vec<f64>);
+pub struct Sample(Vec<i64>);
 
-impl FromIterator<f64> for Sample {
-    fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
-        let mut values: Vec<f64> = values.into_iter().collect();
-        values.sort_unstable_by(f64::total_cmp);
+impl FromIterator<i64> for Sample {
+    fn from_iter<I: IntoIterator<Item = i64>>(values: I) -> Self {
+        let mut values: Vec<i64> = values.into_iter().collect();
+        values.sort_unstable();
         Self(values)
     }
 }
@@ -16,7 +16,7 @@ impl Sample {
         let (ours, theirs) = (&self.0, &other.0);
         let (mut i, mut j, mut widest) = (0, 0, None);
         while let (Some(a), Some(b)) = (ours.get(i), theirs.get(j)) {
-            let value = a.min(*b);
+            let value = *a.min(b);
             i += ours[i..].iter().take_while(|&&x| x <= value).count();
             j += theirs[j..].iter().take_while(|&&x| x <= value).count();
             let distance = (i as f64 / ours.len() as f64 - j as f64 / theirs.len() as f64).abs();
@@ -26,13 +26,14 @@ impl Sample {
     }
 
     /// Points (x, share of the values that are x or more) for positive x, about evenly spaced on a log axis.
-    pub fn tail(&self) -> Vec<(f64, f64)> {
+    /// Each x is given as a multiple of `unit`.
+    pub fn tail(&self, unit: i64) -> Vec<(f64, f64)> {
         const STEP: f64 = 1.1;
         let mut points = Vec::new();
-        let mut index = self.0.partition_point(|&x| x <= 0.0);
+        let mut index = self.0.partition_point(|&x| x <= 0);
         while let Some(&value) = self.0.get(index) {
-            points.push((value, 1.0 - index as f64 / self.0.len() as f64));
-            index = self.0.partition_point(|&x| x <= value * STEP);
+            points.push((value as f64 / unit as f64, 1.0 - index as f64 / self.0.len() as f64));
+            index = self.0.partition_point(|&x| x as f64 <= value as f64 * STEP);
         }
         points
     }

@@ -46,8 +46,8 @@ impl Comparison {
                 format!("{size} events"),
                 format_count(self.real.motifs.total(size)),
                 format_mean_count(self.synthetic_motifs(size)),
-                format_score(Some(self.msre(size))),
-                format_score(Some(self.spectrum_distance(size))),
+                format_score(self.msre(size)),
+                format_score(self.spectrum_distance(size)),
             ]
         };
         Table::new(["motifs of", "real", "synthetic", "MSRE", "spectrum distance"], SIZES.map(row))

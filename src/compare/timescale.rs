@@ -11,13 +11,16 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::NoEvents;
 use super::trace::{Numbering, Trace, TraceEvent};
-use crate::event::{DAY, EventBatch, HOUR, MINUTE, Nanos, SECOND, seconds};
+use crate::event::{DAY, EventBatch, HOUR, MINUTE, Nanos, SECOND};
 
 /// The suggestion is the shortest round delta that has this share of the best excess, as the top is often flat.
 const NEAR_ENOUGH: f64 = 0.95;
 
 /// A smaller excess is not worth a suggestion.
 const LEAST_EXCESS: f64 = 0.02;
+
+/// The wait of an action whose nodes are all new.
+const NEVER: Nanos = Nanos::MAX;
 
 /// 1, 2 and 5 times each power of ten from a microsecond, and then round clock times.
 pub fn round_deltas() -> Vec<Nanos> {
@@ -26,11 +29,11 @@ pub fn round_deltas() -> Vec<Nanos> {
     short.chain(long.into_iter().flat_map(|(unit, counts)| counts.iter().map(move |n| n * unit))).collect()
 }
 
-/// How long before each action one of its nodes was last active, in seconds. An action is the events of one
+/// How long before each action one of its nodes was last active. An action is the events of one
 /// source at one time, so that a message to many counts once and is shuffled whole.
 pub struct TimeScale {
-    real: Vec<f64>,
-    shuffled: Vec<f64>,
+    real: Vec<Nanos>,
+    shuffled: Vec<Nanos>,
 }
 
 impl TimeScale {
@@ -38,7 +41,7 @@ impl TimeScale {
     pub fn new(events: &EventBatch, bipartite: bool) -> Result<Self, NoEvents> {
         let trace = Trace::new(events, &mut Numbering::new(bipartite))?;
         let mut actions: Vec<_> = trace.events.chunk_by(|a, b| a.time == b.time && a.ends[0] == b.ends[0]).collect();
-        let times: Vec<f64> = actions.iter().map(|action| action[0].time).collect();
+        let times: Vec<Nanos> = actions.iter().map(|action| action[0].time).collect();
         let real = sorted_waits(&actions, &times, trace.node_limit);
         actions.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(0));
         Ok(Self { real, shuffled: sorted_waits(&actions, &times, trace.node_limit) })
@@ -46,7 +49,7 @@ impl TimeScale {
 
     /// The share of actions that follow another within `delta`, and the share that would by chance.
     pub fn following(&self, delta: Nanos) -> (f64, f64) {
-        let share = |waits: &[f64]| waits.partition_point(|&wait| wait <= seconds(delta)) as f64 / waits.len() as f64;
+        let share = |waits: &[Nanos]| waits.partition_point(|&wait| wait <= delta) as f64 / waits.len() as f64;
         (share(&self.real), share(&self.shuffled))
     }
 
@@ -67,20 +70,20 @@ impl TimeScale {
 }
 
 /// As in a fit, only a strictly earlier event can be followed.
-fn sorted_waits(actions: &[&[TraceEvent]], times: &[f64], node_limit: usize) -> Vec<f64> {
+fn sorted_waits(actions: &[&[TraceEvent]], times: &[Nanos], node_limit: usize) -> Vec<Nanos> {
     // Each node's latest time, and its time before that.
-    let mut active = vec![[f64::NEG_INFINITY; 2]; node_limit];
-    let wait = |(action, &now): (&&[TraceEvent], &f64)| {
+    let mut active = vec![[None; 2]; node_limit];
+    let wait = |(action, &now): (&&[TraceEvent], &Nanos)| {
         let since = |node: u32| {
             let times = &mut active[node as usize];
-            if times[0] < now {
-                *times = [now, times[0]];
+            if times[0] < Some(now) {
+                *times = [Some(now), times[0]];
             }
-            now - times[1]
+            times[1].map_or(NEVER, |before| now - before)
         };
-        action.iter().flat_map(|event| event.ends).map(since).fold(f64::INFINITY, f64::min)
+        action.iter().flat_map(|event| event.ends).map(since).fold(NEVER, Nanos::min)
     };
-    let mut waits: Vec<f64> = actions.iter().zip(times).map(wait).collect();
-    waits.sort_unstable_by(f64::total_cmp);
+    let mut waits: Vec<Nanos> = actions.iter().zip(times).map(wait).collect();
+    waits.sort_unstable();
     waits
 }

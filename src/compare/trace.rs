@@ -1,10 +1,10 @@
-//! A file's distinct events, with numbered nodes and times in seconds.
+//! A file's distinct events, with numbered nodes.
 
 use foldhash::{HashMap, HashSet};
 use smol_str::SmolStr;
 
 use super::NoEvents;
-use crate::event::{EventBatch, Nanos, SECOND};
+use crate::event::{EventBatch, Nanos};
 
 /// Gives each id a number. A copy goes on from the real file to each run, so that equal ids have equal numbers.
 #[derive(Clone)]
@@ -32,8 +32,7 @@ impl Numbering {
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct TraceEvent {
-    /// Seconds as a double, which is how analysis tools read the same file, so their figures agree with ours.
-    pub time: f64,
+    pub time: Nanos,
     /// Source, then target.
     pub ends: [u32; 2],
 }
@@ -47,25 +46,20 @@ pub struct Trace {
 
 impl Trace {
     pub fn new(sorted: &EventBatch, numbering: &mut Numbering) -> Result<Self, NoEvents> {
-        let mut rows: Vec<(f64, usize)> = sorted.iter().map(|event| nearest_seconds(event.time)).zip(0..).collect();
-        // Times a few nanoseconds apart may round to one double, and then the ids decide.
-        for tied in rows.chunk_by_mut(|a, b| a.0 == b.0) {
-            tied.sort_by_key(|&(_, index)| (sorted.get(index).source, sorted.get(index).target));
-        }
-        let numbered = rows.into_iter().map(|(time, index)| {
-            let event = sorted.get(index);
-            TraceEvent { time, ends: [numbering.number(event.source, false), numbering.number(event.target, true)] }
+        let numbered = sorted.iter().map(|event| TraceEvent {
+            time: event.time,
+            ends: [numbering.number(event.source, false), numbering.number(event.target, true)],
         });
         let mut events: Vec<_> = numbered.filter(|event| event.ends[0] != event.ends[1]).collect();
         events.dedup();
         if events.is_empty() { Err(NoEvents) } else { Ok(Self { events, node_limit: numbering.len() }) }
     }
 
-    pub fn start(&self) -> f64 {
+    pub fn start(&self) -> Nanos {
         self.events[0].time
     }
 
-    pub fn end(&self) -> f64 {
+    pub fn end(&self) -> Nanos {
         self.events[self.events.len() - 1].time
     }
 
@@ -81,30 +75,5 @@ impl Trace {
             }
         }
         shared
-    }
-}
-
-/// The double that parsing the time's decimal text would give. Dividing two doubles would round twice.
-fn nearest_seconds(time: Nanos) -> f64 {
-    let scaled = u128::from(time.unsigned_abs()) << 64;
-    let (quotient, inexact) = (scaled / SECOND as u128, !scaled.is_multiple_of(SECOND as u128));
-    match time.unsigned_abs() {
-        0..0x20_0000_0000_0000 => time as f64 / SECOND as f64,
-        _ => ((quotient | u128::from(inexact)) as f64 / 2f64.powi(64)).copysign(time as f64),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn seconds_equal_the_parsed_decimal() {
-        for step in 0..20_000_i64 {
-            for time in [step * 7_919, 1_700_000_000 * SECOND + step * 999_983, step * 345_678_901_234_567] {
-                let parsed: f64 = format!("{}.{:09}", time / SECOND, time % SECOND).parse().unwrap();
-                assert_eq!((nearest_seconds(time), nearest_seconds(-time)), (parsed, -parsed), "{time}");
-            }
-        }
     }
 }

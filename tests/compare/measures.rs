@@ -62,12 +62,13 @@ fn scores_agree_with_the_independent_scorer_on_real_data() {
 #[test]
 fn scores_agree_with_the_independent_scorer_on_fractions_of_a_second_and_ties() {
     let traffic = Traffic { users: 150, rate: 300.0, gap: 0.05, to_many: 0.2, ..Traffic::CHAT };
-    for tick in [1000, SECOND / 1000, SECOND / 10] {
+    // The scorer reads times as doubles, which hold only binary fractions of a second exactly.
+    for tick in [SECOND / 512, SECOND / 64, SECOND / 8] {
         let [real, first, second] = [1, 2, 3].map(|seed| coarsened(&traffic.rows(8.0, seed), tick));
-        // Some copies, repeats, self-loops and times too close for a double to tell apart.
-        let odd = real.iter().step_by(7).flat_map(|&(t, a, b)| [(t, a, b), (t, a, b), (t, a, a), (t + 20, b / 2, a)]);
+        // Some copies, repeats, self-loops and near misses.
+        let odd = real.iter().step_by(7).flat_map(|&(t, a, b)| [(t, a, b), (t, a, b), (t, a, a), (t + tick, b / 2, a)]);
         let second: Vec<Row> = second.into_iter().chain(odd).collect();
-        assert_agrees_with_the_scorer(&Files::new(&[&real, &first, &second]).paths, "0.1");
+        assert_agrees_with_the_scorer(&Files::new(&[&real, &first, &second]).paths, "0.125");
     }
 }
 
@@ -104,6 +105,55 @@ fn one_event_gives_null_where_a_measure_is_undefined() {
     assert_eq!(scores["ratio_events"], 1.0);
     for output in [files.compare(&[]).ok(), files.compare(&["--html", "-"]).ok()] {
         assert!(output.contains("n/a") && !output.contains("NaN") && !output.contains("inf"), "{output}");
+    }
+}
+
+#[test]
+fn the_shared_ticks_match_whether_they_count_from_zero_or_from_the_epoch() {
+    let files = ["zero", "epoch"].map(|start| shared(&format!("cases/ticks-from-{start}.txt")));
+    let [Some(zero), Some(epoch)] = files else { return };
+    let scores = motifd(["compare", "--json", "--delta", "10ms"]).args([zero, epoch]).json();
+    for key in ["ks_iet", "msre_2", "spectrum_2"] {
+        assert_eq!(scores[key], 0.0, "{key}");
+    }
+}
+
+/// A relay in which each event comes `tick` after the one before.
+fn relay(start: i64, tick: i64) -> Vec<Row> {
+    (0..=500).map(|n| (start + i64::from(n) * tick, n, n + 1)).collect()
+}
+
+#[test]
+fn no_measure_but_the_timestamps_depends_on_when_the_clock_began() {
+    for tick in [1, 1000, SECOND / 100] {
+        let files = Files::new(&[&relay(0, tick), &relay(START + tick, tick)]);
+        let flags = ["--json", "--time-unit", "s", "--same-layout", "--delta", &format!("{tick}ns")];
+        let scores = files.compare(&flags).json();
+        for (key, value) in scores.as_object().unwrap().iter().filter(|(key, _)| *key != "details") {
+            assert_eq!(value, if key.starts_with("ratio_") || key == "ks_timestamp" { 1.0 } else { 0.0 }, "{key}");
+        }
+        assert_eq!(scores["details"]["motif_totals"][0]["real_by_slice"], json!(vec![50; 10]));
+        assert_eq!(scores["details"]["motif_totals"][0]["synthetic_by_slice"], json!(vec![50.0; 10]));
+    }
+}
+
+#[test]
+fn an_event_one_nanosecond_off_is_no_copy() {
+    let files = Files::new(&[&relay(START, SECOND), &relay(START + 1, SECOND)]);
+    assert_eq!(files.compare(&["--json"]).json()["copied_events"], 0.0);
+}
+
+#[test]
+fn measures_of_motifs_are_null_if_any_file_has_none() {
+    let (some, none) = (relay(START, SECOND), relay(START, 10 * SECOND));
+    for rows in [&[&some[..], &none][..], &[&none, &some], &[&none, &none], &[&some, &some, &none]] {
+        let files = Files::new(rows);
+        let scores = files.compare(&["--json", "--delta", "5s"]).json();
+        for key in ["spectrum_2", "spectrum_3", "spectrum_4", "msre_2", "msre_3", "msre_4"] {
+            assert_eq!(scores.get(key), Some(&Value::Null), "{key}");
+        }
+        assert!(scores["details"]["motifs"].as_object().unwrap().values().all(|motif| motif["msre"].is_null()));
+        assert!(files.compare(&["--html", "-", "--delta", "5s"]).ok().contains("Motif mix</h3><b>n/a</b>"));
     }
 }
 
