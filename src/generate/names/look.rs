@@ -134,3 +134,47 @@ fn hex_alphabet(id: &str) -> &'static [u8] {
 fn is_all(text: &str, alphabet: &[u8]) -> bool {
     !text.is_empty() && text.bytes().all(|byte| alphabet.contains(&byte))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::PseudonymKey;
+
+    /// Users join on pseudonyms across models, so these may never change.
+    const RELEASED: [(&str, &str); 23] = [
+        ("0", "2112657307"),
+        ("42", "35326663"),
+        ("-7", "-1097722130"),
+        ("4294967296", "692986074285159293"),
+        ("18446744073709551615", "11068084943740374433"),
+        ("000000001234", "068717449804"),
+        ("deadbeef", "588b0829"),
+        ("0xDEADBEEF01", "0x5BEF18E477"),
+        ("0x1f", "0x674cee8fd8e7d7ee"),
+        ("10.0.0.1", "232.163.79.162"),
+        ("2001:db8::1", "fd96:90:cc12:6cdc:2f20:2766:54c9:ef98"),
+        ("123e4567-e89b-12d3-a456-426614174000", "d3138ac1-399d-4da2-9562-386c1b16618f"),
+        ("ann@corp.test", "jqxznghoxpfjacfg@example.com"),
+        ("Zoë", "mpgxfoqmcahwrroh"),
+        ("0x12345678", "0x83545404"),
+        ("0X000000001", "0X792055582"),
+        ("0x0123456789", "0x0901850777"),
+        ("0x99999999999", "0x88612641114"),
+        ("0x000000000000", "0x670302120617"),
+        ("0x1000000000000", "0x4334623972460"),
+        ("0x00000000001234", "0x48264394637407"),
+        ("0x123456789012345", "0x710484107052865"),
+        ("0x9999999999999999", "0x8579038987830379"),
+    ];
+
+    fn cipher() -> Cipher {
+        Cipher::new(PseudonymKey([7; 16]), 0)
+    }
+
+    #[test]
+    fn released_pseudonyms_stay_as_they_are() {
+        for (id, pseudonym) in RELEASED {
+            assert_eq!(look_alike(id, &cipher()), pseudonym, "{id}");
+        }
+    }
+}
