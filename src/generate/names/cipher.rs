@@ -6,8 +6,10 @@ use siphasher::sip::SipHasher13;
 use siphasher::sip128::SipHasher24;
 
 use super::PseudonymKey;
+use super::feistel::Feistel;
 
-const FEISTEL_ROUNDS: u64 = 8;
+/// Enough to fill several of the widest vectors.
+const WALKS_AT_ONCE: usize = 64;
 
 pub struct Cipher(SipHasher13);
 
@@ -22,24 +24,35 @@ impl Cipher {
     pub fn permute(&self, mut value: u64, bits: u32, allowed: impl Fn(u64) -> bool) -> u64 {
         // Walking the cycle of a permutation must come back to an allowed number.
         loop {
-            value = self.feistel(value, bits);
+            value = self.feistel(bits).apply(value);
             if allowed(value) {
                 return value;
             }
         }
     }
 
-    fn feistel(&self, value: u64, bits: u32) -> u64 {
-        let (mut high_bits, mut low_bits) = (bits - bits / 2, bits / 2);
-        let mask = |bits: u32| (1 << bits) - 1;
-        let (mut high, mut low) = (value >> low_bits, value & mask(low_bits));
-        for round in 0..FEISTEL_ROUNDS {
-            // The last byte is never part of UTF-8, which keeps these inputs apart from ids.
-            let input = 0xff << 56 | u64::from(bits) << 40 | round << 32 | low;
-            (high, low) = (low, (high ^ self.0.hash(&input.to_le_bytes())) & mask(high_bits));
-            (high_bits, low_bits) = (low_bits, high_bits);
+    /// [`Cipher::permute`] on each value. A step of one walk must wait for the step before, but
+    /// different walks can step together, which is several times faster where they are long.
+    pub fn permute_each(&self, values: &mut [u64], bits: u32, allowed: impl Fn(u64) -> bool) {
+        let mut unstarted = 0..values.len();
+        // For each walk under way, the number that it has reached and its place in `values`.
+        let (mut reached, mut places) = (Vec::new(), Vec::new());
+        while !reached.is_empty() || !unstarted.is_empty() {
+            for place in unstarted.by_ref().take(WALKS_AT_ONCE - reached.len()) {
+                reached.push(values[place]);
+                places.push(place);
+            }
+            self.feistel(bits).apply_to_each(&mut reached);
+            for walk in (0..reached.len()).rev() {
+                if allowed(reached[walk]) {
+                    values[places.swap_remove(walk)] = reached.swap_remove(walk);
+                }
+            }
         }
-        high << low_bits | low
+    }
+
+    fn feistel(&self, bits: u32) -> Feistel {
+        Feistel { keys: self.0.keys(), bits }
     }
 
     /// Endless bits that depend on all of `id`.

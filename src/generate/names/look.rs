@@ -4,6 +4,7 @@
 //! at least 2^63 values. An id that is too short to hide among its like is made longer.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
+use std::ops::RangeInclusive;
 
 use smol_str::{SmolStr, SmolStrBuilder, ToSmolStr, format_smolstr};
 
@@ -14,9 +15,47 @@ const LOWER_HEX: &[u8] = b"0123456789abcdef";
 const UPPER_HEX: &[u8] = b"0123456789ABCDEF";
 const LETTERS: &[u8] = b"abcdefghijklmnopqrstuvwxyz";
 
+const PERMUTED_HEX_WIDTHS: RangeInclusive<usize> = 8..=16;
+
 pub fn look_alike(id: &str, cipher: &Cipher) -> SmolStr {
     let kinds = [integer, digits, hex, uuid, address, email];
     kinds.iter().find_map(|kind| kind(id, cipher)).unwrap_or_else(|| text(id, cipher))
+}
+
+/// The [`look_alike`] of each id. Those that are slow to make one by one are made together first.
+pub fn look_alikes<'a>(ids: impl Iterator<Item = &'a str> + Clone, cipher: Cipher) -> impl Iterator<Item = SmolStr> {
+    let mut by_width: [Vec<u64>; *PERMUTED_HEX_WIDTHS.end() + 1] = Default::default();
+    ids.clone().filter_map(LetterlessHex::parse).for_each(|hex| by_width[hex.width].push(hex.value));
+    for (width, values) in (0..).zip(&mut by_width) {
+        cipher.permute_each(values, 4 * width, |value| !has_letter(value));
+    }
+    let mut by_width = by_width.map(Vec::into_iter);
+    ids.map(move |id| match LetterlessHex::parse(id) {
+        Some(LetterlessHex { prefix, width, .. }) => {
+            let other = by_width[width].next().expect("the same ids were gone through above");
+            format_smolstr!("{prefix}{other:0width$x}")
+        }
+        None => look_alike(id, &cipher),
+    })
+}
+
+/// An id such as `0x00001234`. Few numbers of its width have no letter, so the walk to the next takes
+/// 1.6 to the power of the width steps: about 43 for 8 digits, and 1,845 for 16.
+struct LetterlessHex<'a> {
+    prefix: &'a str,
+    width: usize,
+    value: u64,
+}
+
+impl<'a> LetterlessHex<'a> {
+    fn parse(id: &'a str) -> Option<Self> {
+        let (prefix, body) = split_hex_prefix(id);
+        if prefix.is_empty() || !PERMUTED_HEX_WIDTHS.contains(&body.len()) || !body.bytes().all(|b| b.is_ascii_digit())
+        {
+            return None;
+        }
+        Some(Self { prefix, width: body.len(), value: u64::from_str_radix(body, 16).ok()? })
+    }
 }
 
 /// Stays within the narrowest of int32, int64 and uint64 that holds the id, and keeps its sign. All
@@ -54,17 +93,16 @@ fn digits(id: &str, cipher: &Cipher) -> Option<SmolStr> {
 }
 
 fn hex(id: &str, cipher: &Cipher) -> Option<SmolStr> {
-    let (prefix, body) = id.split_at(if id.starts_with("0x") || id.starts_with("0X") { 2 } else { 0 });
+    let (prefix, body) = split_hex_prefix(id);
     // Without a prefix, a short one is as likely a word.
     if body.len() < if prefix.is_empty() { 8 } else { 1 } || !body.bytes().all(|byte| byte.is_ascii_hexdigit()) {
         return None;
     }
     let (width, alphabet) = (body.len(), hex_alphabet(body));
-    if !(8..=16).contains(&width) || !is_all(body, alphabet) {
+    if !PERMUTED_HEX_WIDTHS.contains(&width) || !is_all(body, alphabet) {
         return Some(spell(id, cipher, prefix, &[(alphabet, width.max(16))], ""));
     }
     // One without a letter would be of another kind or case, and could meet an id of that.
-    let has_letter = |value: u64| (0..16).any(|digit| value >> (4 * digit) & 15 > 9);
     let value = u64::from_str_radix(body, 16).ok()?;
     let other = cipher.permute(value, 4 * width as u32, |other| has_letter(other) == has_letter(value));
     Some(match alphabet {
@@ -126,6 +164,17 @@ fn spell(id: &str, cipher: &Cipher, prefix: &str, runs: &[(&[u8], usize)], suffi
     spelt.finish()
 }
 
+fn split_hex_prefix(id: &str) -> (&str, &str) {
+    id.split_at(if id.starts_with("0x") || id.starts_with("0X") { 2 } else { 0 })
+}
+
+/// A hex digit is above 9 if it has its eight, and its four or its two.
+#[inline]
+fn has_letter(value: u64) -> bool {
+    const EIGHT_OF_EACH_DIGIT: u64 = 0x8888_8888_8888_8888;
+    value & (value << 1 | value << 2) & EIGHT_OF_EACH_DIGIT != 0
+}
+
 fn hex_alphabet(id: &str) -> &'static [u8] {
     let has = |test: fn(&u8) -> bool| id.as_bytes().iter().any(test);
     if has(u8::is_ascii_uppercase) && !has(u8::is_ascii_lowercase) { UPPER_HEX } else { LOWER_HEX }
@@ -176,5 +225,13 @@ mod tests {
         for (id, pseudonym) in RELEASED {
             assert_eq!(look_alike(id, &cipher()), pseudonym, "{id}");
         }
+    }
+
+    #[test]
+    fn ids_get_the_same_pseudonyms_together_as_alone() {
+        let letterless = (0..900).map(|n| format!("0x{n:0width$}", width = 7 + n % 11));
+        let ids: Vec<String> = letterless.chain(RELEASED.map(|(id, _)| id.to_owned())).collect();
+        let together: Vec<SmolStr> = look_alikes(ids.iter().map(String::as_str), cipher()).collect();
+        assert_eq!(together, Vec::from_iter(ids.iter().map(|id| look_alike(id, &cipher()))));
     }
 }

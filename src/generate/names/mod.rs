@@ -1,6 +1,7 @@
 //! The ids that generated events carry.
 
 mod cipher;
+mod feistel;
 mod look;
 mod pseudonym;
 
@@ -57,7 +58,10 @@ impl Names {
         for first_copy in parts {
             ids.extend_from_slice(&first_copy);
             for copy in 1..options.scale {
-                ids.extend(first_copy.iter().map(|id| unused_look_alike(id, copy, &mut taken)));
+                let first_attempts = look::look_alikes(first_copy.iter().map(SmolStr::as_str), copy_cipher(copy, 0));
+                for (id, other) in first_copy.iter().zip(first_attempts) {
+                    ids.push(if taken.insert(other.clone()) { other } else { unused_look_alike(id, copy, &mut taken) });
+                }
             }
         }
         Self { ids }
@@ -74,10 +78,14 @@ impl Names {
     }
 }
 
+fn copy_cipher(copy: u32, attempt: u64) -> Cipher {
+    Cipher::new(COPY_KEY, attempt << 32 | u64::from(copy))
+}
+
 fn unused_look_alike(id: &str, copy: u32, taken: &mut HashSet<SmolStr>) -> SmolStr {
     let mut attempt = 0;
     loop {
-        let other = look::look_alike(id, &Cipher::new(COPY_KEY, attempt << 32 | u64::from(copy)));
+        let other = look::look_alike(id, &copy_cipher(copy, attempt));
         if taken.insert(other.clone()) {
             return other;
         }

@@ -7,7 +7,7 @@ use siphasher::sip128::{Hasher128, SipHasher13};
 use smol_str::SmolStr;
 
 use super::cipher::Cipher;
-use super::look::look_alike;
+use super::look::look_alikes;
 use super::unused_look_alike;
 use crate::generate::random::mix;
 use crate::model::burst::Burst;
@@ -55,11 +55,14 @@ fn digest(pairs: impl Iterator<Item = (u64, u64)>) -> [u8; 16] {
 /// The pseudonym of each node. Each partition and each side has its own, as their nodes are not the same.
 pub(super) fn pseudonyms(part: &Part, key: PseudonymKey) -> Vec<SmolStr> {
     let population = part.partition.map_or(0, |partition| u64::from(partition) + 1);
-    let ciphers = [0, 1].map(|side| Cipher::new(key, population << 1 | side));
+    let mut of_side = [false, true].map(|is_target| {
+        let ids = part.nodes.iter().filter(move |node| node.is_target == is_target).map(|node| node.id.as_str());
+        look_alikes(ids, Cipher::new(key, population << 1 | u64::from(is_target)))
+    });
     let mut taken = HashSet::default();
     taken.reserve(part.nodes.len());
     let pseudonym = |node: &Node| {
-        let id = look_alike(&node.id, &ciphers[usize::from(node.is_target)]);
+        let id = of_side[usize::from(node.is_target)].next().expect("each node is on one side");
         // Only the two sides of a bipartite part can meet with any real chance.
         if taken.insert(id.clone()) { id } else { unused_look_alike(&id, 0, &mut taken) }
     };
