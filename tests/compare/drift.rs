@@ -108,14 +108,19 @@ fn a_fan_out_in_five_percent_of_a_pane_alerts_within_two_panes_and_is_named() {
 #[test]
 #[ignore = "takes a few minutes"]
 fn a_fan_out_is_found_more_often_in_larger_panes() {
+    let mut found_by_kind = std::collections::BTreeMap::<&str, Vec<usize>>::new();
     for volume in [500, 1000, 2000, 5000] {
         for (kind, traffic) in kinds(volume) {
             let found = |tied| (0..10).filter(|&seed| names_fan_out(&after_fan_out(traffic, 60, tied, seed))).count();
             let (spread, tied) = (found(false), found(true));
             println!("{volume} events a pane, {kind}: found {spread} of 10 spread out, {tied} of 10 at one instant");
-            assert!(volume < 5000 || kind != "chat" || spread + tied == 20);
+            found_by_kind.entry(kind).or_default().push(spread + tied);
         }
     }
+    for (kind, found) in &found_by_kind {
+        assert!(found.is_sorted() && found.first() < found.last(), "{kind}, from small panes to large: {found:?}");
+    }
+    assert_eq!(found_by_kind["chat"].last(), Some(&20));
 }
 
 #[test]

@@ -38,7 +38,7 @@ fn method_burst_meets_its_targets() {
     for (dataset, seeds, degree, msre_3, copied) in datasets {
         let Some(scores) = scores(dataset, "burst", seeds) else { return };
         let sizes =
-            [("ratio_events", 0.02), ("ratio_edges", 0.05), ("ratio_nodes", 0.05), ("ratio_hot_key_share", 0.15)];
+            [("ratio_events", 0.02), ("ratio_edges", 0.05), ("ratio_nodes", 0.05), ("ratio_hot_key_share", 0.06)];
         assert_within(&scores, &sizes);
         assert_within(
             &scores,
