@@ -60,6 +60,7 @@ pub mod proto;
 mod replay;
 mod schema;
 mod simulate;
+mod stored;
 mod system;
 mod text;
 mod units;
