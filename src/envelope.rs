@@ -20,21 +20,6 @@ pub struct Body<'a> {
     pub bytes: &'a [u8],
 }
 
-/// So that prost can decode a body as it is.
-impl bytes::Buf for Body<'_> {
-    fn remaining(&self) -> usize {
-        self.bytes.len()
-    }
-
-    fn chunk(&self) -> &[u8] {
-        self.bytes
-    }
-
-    fn advance(&mut self, count: usize) {
-        self.bytes.advance(count);
-    }
-}
-
 #[derive(Debug, PartialEq, Eq)]
 pub enum EnvelopeError {
     WrongKind,

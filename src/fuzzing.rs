@@ -5,20 +5,19 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use crate::daemon::checkpoint;
-use crate::decode::json;
-use crate::detect::flags::{DateOrder, InputFormat, TimeUnit};
-use crate::detect::flags::{InputOptions, OutputOptions};
-use crate::encode::{Destination, Encoder};
+use crate::decode::typed::Schemas;
+use crate::decode::{fields, json};
+use crate::detect::flags::{InputFormat, InputOptions, OutputFormat, OutputOptions};
+use crate::encode::Encoder;
 use crate::event::{Event, EventBatch, MAX_ID_BYTES, MINUTE, TIME_RANGE};
 use crate::fit::Fitter;
 use crate::input::bytes::Input;
 use crate::input::file::EventFile;
-use crate::input::topic::{Record, RecordDecoder};
-use crate::layout::value::Value;
+use crate::input::topic::RecordDecoder;
+use crate::layout::{ByRole, DateOrder, Format, Layout, RawRecord, Role, SchemaText, TimeUnit};
 use crate::model::{Model, Params};
-use crate::schema::avro::Avro;
-use crate::schema::protobuf::Protobuf;
-use crate::schema::{Schema, Schemas};
+use crate::output::{self, Destination, Events};
+use crate::schema::Schema;
 
 /// The magic and the version of a stored file.
 const ENVELOPE_HEAD_BYTES: usize = 12;
@@ -44,8 +43,9 @@ const PROTO: &str = r#"syntax = "proto3"; import "google/protobuf/timestamp.prot
     map<string, bytes> tags = 4; repeated Mail replies = 5; }"#;
 
 static SCHEMAS: LazyLock<[Arc<Schema>; 2]> = LazyLock::new(|| {
-    let proto = Protobuf::from_sources(vec![("mail.proto".to_owned(), PROTO.to_owned())]);
-    [Schema::Avro(Avro::parse(AVRO, &[]).unwrap()), Schema::Protobuf(proto.unwrap())].map(Arc::new)
+    let schemas = [(Format::Avro, AVRO), (Format::Protobuf, PROTO)];
+    schemas
+        .map(|(format, text)| Arc::new(Schema::compile(&format, SchemaText::alone("mail.proto", text).into()).unwrap()))
 });
 
 /// The flags that an input's first byte stands for.
@@ -56,6 +56,7 @@ fn options(choice: u8) -> InputOptions {
     };
     let plain = InputOptions::default();
     match choice % 12 {
+        3 => InputOptions { no_target: true, ..plain },
         4 => named(["a.b", "to[]", "ts_ms"]),
         5 => named(["2", "1", "3+4"]),
         6 => named(["kafka:key.id", "kafka:header:to", "time"]),
@@ -77,9 +78,24 @@ fn check(event: Event<'_>) {
 pub fn file(data: &[u8]) {
     let Some((&choice, content)) = data.split_first() else { return };
     let file = EventFile::new(Input::piped(Cursor::new(content.to_vec())), &options(choice));
-    if let Ok((events, _)) = file.and_then(|mut file| file.read_sorted()) {
+    if let Ok(((events, _), layout)) = file.and_then(|mut file| Ok((file.read_sorted()?, file.layout()?))) {
         assert!(events.iter().is_sorted());
         events.iter().for_each(check);
+        write_same(layout.as_ref(), &events, Destination::Stream);
+    }
+}
+
+fn encoder(output: &OutputOptions, layout: Option<&Layout>, destination: Destination<'_>) -> anyhow::Result<Encoder> {
+    let events = Events { layout, has_target: true, resolution: 1 };
+    Ok(output::prepare(output, &InputOptions::default(), events, destination)?.encoder)
+}
+
+/// Writing may be refused, but must not panic.
+fn write_same(layout: Option<&Layout>, events: &EventBatch, destination: Destination<'_>) {
+    assert!(layout.is_none_or(|layout| Layout::from_json(&layout.to_json()).is_some()));
+    let output = OutputOptions { format: Some(OutputFormat::Same), ..OutputOptions::default() };
+    if let Ok(mut encoder) = encoder(&output, layout, destination) {
+        events.iter().take(10).for_each(|event| drop(encoder.encode_message(event)));
     }
 }
 
@@ -88,14 +104,17 @@ pub fn record(data: &[u8]) {
     let Some((&choice, records)) = data.split_first() else { return };
     let options = options(choice);
     let decoder = match SCHEMAS.get(usize::from(choice >> 6).wrapping_sub(2)) {
-        Some(schema) => RecordDecoder::with_schemas(&options, Schemas::of(schema.clone())),
-        None => RecordDecoder::new(&options),
+        Some(schema) => {
+            RecordDecoder::with_schemas(&options, Schemas { of_value: Some(schema.clone()), ..Schemas::default() })
+        }
+        None => RecordDecoder::new(&options, None),
     };
     let (mut decoder, mut events, mut previous) = (decoder.unwrap(), EventBatch::default(), None);
     // Repeating the records takes the decoder past the point at which it settles.
     for payload in records.split(|&byte| byte == 0xff).chain([records]).cycle().take(40) {
-        let header = move |_: &str| previous.filter(|_| choice & 0x20 != 0);
-        let record = Record { key: previous, payload: Some(payload), timestamp: Some(0), header: &header };
+        let header = |name| previous.filter(|_| choice & 0x20 != 0).map(|bytes: &[u8]| (name, bytes));
+        let headers: Vec<_> = ["to", "ce_time", "__value_schema_id"].into_iter().filter_map(header).collect();
+        let record = RawRecord { key: previous, payload: Some(payload), timestamp: Some(0), headers: &headers };
         let before = events.len();
         match decoder.decode(&record, &mut events) {
             Ok(()) => assert!(events.len() > before),
@@ -104,7 +123,9 @@ pub fn record(data: &[u8]) {
         previous = Some(payload);
     }
     events.iter().for_each(check);
-    decoder.resume(&decoder.decisions());
+    let layout = decoder.layout();
+    write_same(layout.as_deref(), &events, Destination::Topic("topic"));
+    decoder.resume(&decoder.decisions(), layout);
 }
 
 /// Holds our JSON readers to `serde_json`, and the quick one to the full one.
@@ -114,10 +135,13 @@ pub fn json(data: &[u8]) {
     let is_lenient =
         text.contains("NaN") || text.contains("Infinity") || ours == Err(crate::layout::bad::Bad::TOO_DEEP);
     assert!(is_lenient || ours.is_ok() == serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok());
-    for paths in [["source", "target", "time"], ["a.b", "a.c", "t"]] {
+    for [source, target, time] in [["source", "target", "time"], ["a.b", "a.c", "t"]] {
+        let paths = ByRole { source, target, time };
         if let Some(picked) = json::pick(text, paths) {
             let record = ours.as_ref().unwrap();
-            assert_eq!(paths.map(|path| record.at(path)), picked.map(|text| Some(Value::Text(text.into()))));
+            for role in Role::ALL {
+                assert_eq!(fields::at(record, paths[role]).unwrap().as_text().unwrap(), picked[role]);
+            }
         }
     }
 }
@@ -127,8 +151,8 @@ pub fn template(data: &[u8]) {
     // `@` would name a file.
     let Some(text) = str::from_utf8(data).ok().filter(|text| !text.starts_with('@')) else { return };
     let output = OutputOptions { template: Some(text.to_owned()), ..OutputOptions::default() };
-    if let Ok(mut encoder) = Encoder::new(&output, &InputOptions::default(), Destination::Stream, 1) {
-        encoder.encode(Event { time: -1, source: text, target: text }, &mut Vec::new()).unwrap();
+    if let Ok(mut encoder) = encoder(&output, None, Destination::Stream) {
+        encoder.encode_in_stream(Event { time: -1, source: text, target: text }, &mut Vec::new()).unwrap();
     }
 }
 
@@ -192,9 +216,9 @@ fn stored_seed(l_max: u8, is_model: bool) -> Vec<u8> {
 }
 
 fn container_seed() -> Vec<u8> {
-    let output = OutputOptions { format: Some(crate::detect::flags::OutputFormat::Avro), ..OutputOptions::default() };
-    let mut encoder = Encoder::new(&output, &InputOptions::default(), Destination::Stream, 1).unwrap();
+    let output = OutputOptions { format: Some(OutputFormat::Avro), ..OutputOptions::default() };
+    let mut encoder = encoder(&output, None, Destination::Stream).unwrap();
     let mut bytes = [&[0], encoder.preamble()].concat();
-    encoder.encode(Event { time: 5, source: "a", target: "b" }, &mut bytes).unwrap();
+    encoder.encode_in_stream(Event { time: 5, source: "a", target: "b" }, &mut bytes).unwrap();
     bytes
 }

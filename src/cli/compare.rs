@@ -69,9 +69,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let runs = runs.into_iter().map(|path| args.synthetic_source(path)).collect::<anyhow::Result<Vec<_>>>()?;
     let cannot_compare = |source: &EventSource| format!("cannot compare {source}");
     let real = args.real_source(real, &runs)?;
-    let mut comparison =
-        Comparison::new(real.to_string(), &read(&real, &args.input)?, span(args.delta), args.bipartite)
-            .with_context(|| cannot_compare(&real))?;
+    let mut comparison = Comparison::new(
+        real.to_string(),
+        &read(&real, &args.input)?,
+        span(args.delta),
+        args.bipartite || args.input.no_target,
+    )
+    .with_context(|| cannot_compare(&real))?;
     for run in &runs {
         comparison.add_run(run.to_string(), &args.read_synthetic(run)?).with_context(|| cannot_compare(run))?;
     }
@@ -109,7 +113,7 @@ impl Args {
         if self.same_layout {
             return read(run, &self.input);
         }
-        let no_flags = InputOptions::default();
+        let no_flags = InputOptions { no_target: self.input.no_target, ..InputOptions::default() };
         let plain = read(run, &no_flags);
         let can_read_again = !matches!(run, EventSource::File(path) if is_standard(path) || !path.is_file());
         if !can_read_again || format!("{:?}", self.input) == format!("{no_flags:?}") {

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
-use prost::Message;
+use prost::Message as _;
 use tokio_util::sync::CancellationToken;
 
 use super::client::ServerArgs;
@@ -19,6 +19,7 @@ use crate::daemon::{self, Listeners, Scope, Settings, Start};
 use crate::detect::flags::InputOptions;
 use crate::event::{DAY, Event, EventBatch, MAX_SPAN, rfc3339, wall_clock};
 use crate::kafka::{Connection, Destination, EmbeddedCluster, TopicWriter};
+use crate::layout::Message;
 use crate::order;
 use crate::proto::stream_events_request::Pace;
 use crate::proto::{self, GetStatusResponse, StreamEventsRequest};
@@ -136,8 +137,8 @@ fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<
         start: Start::Earliest,
         skip_gaps: false,
         fit_synthetic: false,
-        input: InputOptions::default(),
-        params: args.params.params()?,
+        input: InputOptions { no_target: args.input.no_target, ..InputOptions::default() },
+        params: args.params.params(&args.input)?,
         // The events are sorted, so every gap in them is real.
         order: order::Settings { lateness: 0, max_jump: MAX_SPAN, idle_after: Duration::from_secs(1) },
         max_memory: default_max_memory(),
@@ -167,7 +168,7 @@ impl Feed {
     fn send(&mut self, event: Event<'_>) -> anyhow::Result<usize> {
         let Event { source, target, time } = event;
         let record = proto::Event { source: source.to_owned(), target: target.to_owned(), time_unix_nanos: time };
-        self.writer.send(None, &record.encode_to_vec())?;
+        self.writer.send(&Message { value: record.encode_to_vec(), ..Message::default() })?;
         Ok(record.encoded_len())
     }
 

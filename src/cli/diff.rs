@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::output::{is_standard, print, print_json};
 use super::source::read_model;
 use crate::draw::Table;
+use crate::model::Snapshot;
 use crate::model::tally::Tally;
 use crate::model::tally::drift::Drift;
 use crate::units::{format_count, format_span};
@@ -45,7 +46,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         let empty = if before.tally().events == 0 { &args.before } else { &args.after };
         format!("the model {} has no events; take it again once there are some", empty.display())
     })?;
-    let (before, after) = (before.tally(), after.tally());
+    let (before, after) = (before.snapshot(), after.snapshot());
     if args.json {
         let mut document = serde_json::to_value(&drift)?;
         (document["before"], document["after"]) = (totals(&before), totals(&after));
@@ -55,17 +56,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     print(format!("Drift  {}\n\n{}{moved}", drift.verdict(), totals_table(&before, &after)))
 }
 
-fn totals(tally: &Tally) -> Value {
-    let Tally { events, nodes, edges, cold_events, .. } = tally;
+fn totals(snapshot: &Snapshot) -> Value {
+    let tally = &snapshot.tally;
+    let (Tally { events, edges, cold_events, .. }, nodes) = (tally, snapshot.nodes());
     json!({"events": events, "nodes": nodes, "edges": edges, "cold_events": cold_events, "mu": tally.mu()})
 }
 
-fn totals_table(before: &Tally, after: &Tally) -> Table {
-    let row = |name: &str, value: fn(&Tally) -> String| [name.to_owned(), value(before), value(after)];
+fn totals_table(before: &Snapshot, after: &Snapshot) -> Table {
+    let row = |name: &str, value: fn(&Tally) -> String| [name.to_owned(), value(&before.tally), value(&after.tally)];
     let rows = [
         row("window", |tally| format_span(tally.window.map_or(0, |window| window.end - window.start))),
         row("events", |tally| format_count(tally.events)),
-        row("nodes", |tally| format_count(tally.nodes)),
+        ["nodes".to_owned(), format_count(before.nodes()), format_count(after.nodes())],
         row("edges", |tally| format_count(tally.edges)),
         row("cold events", |tally| format_count(tally.cold_events)),
         row("mu", |tally| format!("{:.3}", tally.mu())),

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -14,6 +15,7 @@ use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos, span};
 use crate::fit::Fitter;
 use crate::input::file::EventSink;
+use crate::layout::Layout;
 use crate::model::{Model, Origin, Params};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
@@ -58,11 +60,12 @@ pub enum EventSource {
 pub struct Fit {
     pub fitter: Fitter,
     origin: Option<Origin>,
+    layout: Option<Arc<Layout>>,
 }
 
 impl Fit {
     pub fn model(mut self) -> Model {
-        Model { origin: self.origin, ..self.fitter.model() }
+        Model { origin: self.origin, layout: self.layout, ..self.fitter.model() }
     }
 }
 
@@ -107,16 +110,19 @@ impl EventSource {
 
     pub fn fit(&self, input: &InputOptions, params: Params) -> anyhow::Result<Fit> {
         let mut sink = Fitting { params, fitter: Fitter::new(params) };
-        let (dropped, origin) = match self {
-            Self::File(path) => (crate::input::file::read_in_order(path, input, &mut sink)?, None),
+        let (dropped, origin, layout) = match self {
+            Self::File(path) => {
+                let (dropped, layout) = crate::input::file::read_in_order(path, input, &mut sink)?;
+                (dropped, None, layout.map(Arc::new))
+            }
             Self::Topic(stretch) => {
                 let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
                 sink.accept(&read.events);
-                (read.dropped, Some(read.origin))
+                (read.dropped, Some(read.origin), read.layout)
             }
         };
         sink.fitter.count_dropped(&dropped);
-        Ok(Fit { fitter: sink.fitter, origin })
+        Ok(Fit { fitter: sink.fitter, origin, layout })
     }
 }
 

@@ -34,7 +34,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let params = args.params.params()?;
+    let params = args.params.params(&args.input)?;
     let mut fit = EventSource::new(args.file.as_deref(), &args.stretch)?.fit(&args.input, params)?;
     match args.output.output {
         Some(_) => args.output.save_and_show(&fit.model()),

@@ -10,11 +10,12 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use super::output::write_to;
 use super::source::ModelSource;
 use crate::detect::flags::OutputOptions;
-use crate::encode::{Destination, Encoder};
+use crate::encode::Encoder;
 use crate::event::seconds;
 use crate::generate::{GenerateError, Generator, Ids, Method, Options, memory_estimate};
 use crate::model::Model;
 use crate::motif::Motif;
+use crate::output::{self, Destination, Events};
 use crate::system::proc_bytes;
 use crate::usage::usage;
 
@@ -113,7 +114,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let model = args.source.load(options.ids == Ids::Keep)?;
     check_memory(&model, &options)?;
     let generator = Generator::new(&model, &options).map_err(explain)?;
-    let encoder = Encoder::new(&args.layout, &args.source.input, Destination::Stream, generator.resolution())?;
+    let events = Events::of(&model, generator.resolution());
+    let encoder = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.encoder;
     write_to(&args.output, |out| write_events(generator, encoder, out))
 }
 
@@ -132,7 +134,7 @@ fn write_events(mut generator: Generator, mut encoder: Encoder, out: &mut dyn Wr
         let mut bytes = Vec::new();
         for batch in batches {
             for &event in &batch {
-                encoder.encode(names.event(event), &mut bytes)?;
+                encoder.encode_in_stream(names.event(event), &mut bytes)?;
                 if bytes.len() >= CHUNK_BYTES {
                     out.write_all(&bytes)?;
                     bytes.clear();

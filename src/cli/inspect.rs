@@ -6,6 +6,8 @@ use super::kafka::KafkaArgs;
 use super::output::{print, print_json};
 use crate::detect::flags::InputOptions;
 use crate::input::inspection::{Inspection, TopicInspector};
+use crate::input::topic::RecordDecoder;
+use crate::preview::preview;
 
 const SAMPLE_RECORDS: usize = 1000;
 
@@ -46,7 +48,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
 fn inspect_topic(args: &Args, kafka: &KafkaArgs) -> anyhow::Result<Inspection> {
     let (connection, limit) = (kafka.connection()?, args.count.max(SAMPLE_RECORDS));
-    let mut inspector = TopicInspector::new(&args.input.with_registry(&connection.properties().registry))?;
-    crate::kafka::sample(&connection, kafka.topic()?, limit, &mut |record| inspector.visit(record))?;
+    let (topic, input) = (kafka.topic()?, args.input.with_registry(&connection.properties().registry));
+    let mut decoder = RecordDecoder::new(&input, Some(topic))?;
+    preview(&mut decoder, &connection, topic)?;
+    let mut inspector = TopicInspector::new(decoder, &input);
+    crate::kafka::sample(&connection, topic, limit, &mut |record| inspector.visit(record))?;
     inspector.finish(args.count)
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::detect::flags::InputOptions;
 use crate::model::Params;
 use crate::units::parse_positive_duration;
 use crate::usage::usage;
@@ -37,8 +38,11 @@ fn parse_window(text: &str) -> Result<Window, String> {
 }
 
 impl ParamArgs {
-    pub fn params(&self) -> anyhow::Result<Params> {
-        let params = Params::new(self.l_max, self.delta).map_err(usage)?.with_bipartite(self.bipartite);
+    pub fn params(&self, input: &InputOptions) -> anyhow::Result<Params> {
+        let params = Params::new(self.l_max, self.delta)
+            .map_err(usage)?
+            .with_bipartite(self.bipartite)
+            .with_no_target(input.no_target);
         self.window.0.map_or(Ok(params), |window| params.with_window(window)).map_err(usage)
     }
 }

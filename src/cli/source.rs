@@ -107,7 +107,7 @@ impl ModelSource {
         let model = match (&self.model, &self.fit) {
             (Some(path), _) => read_model(path)?,
             (_, Some(path)) => {
-                let params = self.params.params()?;
+                let params = self.params.params(&self.input)?;
                 EventSource::new(Some(path), &self.stretch.clone().into())?.fit(&self.input, params)?.model()
             }
             _ => self.servers.model(keep_ids)?,

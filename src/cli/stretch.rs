@@ -6,17 +6,21 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::detect::flags::InputOptions;
+use crate::detect::strays::{STRAY, Spread};
 use crate::dropped::{Cause, Dropped};
 use crate::event::{EventBatch, MINUTE, Nanos, rfc3339};
-use crate::input::topic::{Record, RecordDecoder, Reject};
+use crate::input::topic::{RecordDecoder, Reject};
 use crate::kafka::{Connection, Fetched, Next, Probe, SYNTHETIC_HEADER, Where, scan};
+use crate::layout::{Layout, RawRecord};
 use crate::model::Origin;
+use crate::preview::preview;
 use crate::units::{format_count, format_span};
 
 /// This many records in a row must agree before the rest of a partition, on either side, is left unread.
@@ -43,6 +47,7 @@ pub struct Contents {
     pub events: EventBatch,
     pub dropped: Dropped,
     pub origin: Origin,
+    pub layout: Option<Arc<Layout>>,
 }
 
 /// What is known of one partition.
@@ -68,6 +73,7 @@ struct Reading<'a> {
     stretch: &'a Stretch,
     decoder: RecordDecoder,
     is_strict: bool,
+    keeps_strays: bool,
     /// Where the first unreadable record is, and what is wrong with it.
     first_flaw: Option<String>,
     unreadable: u64,
@@ -84,8 +90,9 @@ impl Stretch {
         let input = input.with_registry(&self.connection.properties().registry);
         let mut reading = Reading {
             stretch: self,
-            decoder: RecordDecoder::new(&input)?,
+            decoder: RecordDecoder::new(&input, Some(&self.topic))?,
             is_strict: input.strict,
+            keeps_strays: input.keep_stray_times,
             first_flaw: None,
             unreadable: 0,
             readable: 0,
@@ -93,6 +100,7 @@ impl Stretch {
         };
         let probe = Probe::new(&self.connection, &self.topic)?;
         let origin = probe.describe_patiently()?;
+        preview(&mut reading.decoder, &self.connection, &self.topic)?;
         let mut ranges = probe.ranges(0..origin.partitions, Where::Start)?;
         let expected_starts = match self.times.start {
             Nanos::MIN => BTreeMap::new(),
@@ -182,8 +190,8 @@ impl Reading<'_> {
     }
 
     /// Leaves the record's events in `decoded`, or says why it has none.
-    fn decode(&mut self, record: &Record<'_>) -> anyhow::Result<Result<(), (Cause, String)>> {
-        if !self.stretch.takes_synthetic && (record.header)(SYNTHETIC_HEADER).is_some() {
+    fn decode(&mut self, record: &RawRecord<'_>) -> anyhow::Result<Result<(), (Cause, String)>> {
+        if !self.stretch.takes_synthetic && record.headers.last(SYNTHETIC_HEADER).is_some() {
             return Ok(Err((Cause::Synthetic, String::new())));
         }
         self.decoded.clear();
@@ -200,7 +208,7 @@ impl Reading<'_> {
         }
     }
 
-    fn finish(self, partitions: Vec<Partition>, origin: Origin) -> anyhow::Result<Contents> {
+    fn finish(mut self, partitions: Vec<Partition>, origin: Origin) -> anyhow::Result<Contents> {
         let flaw = self.first_flaw.as_deref().unwrap_or_default();
         if self.unreadable > 9 * self.readable {
             bail!("{} of {} records can be read\n  {flaw}", self.readable, self.readable + self.unreadable);
@@ -231,7 +239,26 @@ impl Reading<'_> {
         }
         tracing::info!("took {} events from {} records read", format_count(events.len() as u64), format_count(records));
         events.sort();
-        Ok(Contents { events, dropped, origin })
+        if !self.keeps_strays {
+            self.drop_strays(&mut events, &mut dropped)?;
+        }
+        Ok(Contents { events, dropped, origin, layout: self.decoder.layout() })
+    }
+
+    fn drop_strays(&self, events: &mut EventBatch, dropped: &mut Dropped) -> anyhow::Result<()> {
+        let mut spread = Spread::default();
+        events.times().for_each(|time| spread.add(time));
+        let Some(times) = spread.without_strays() else { return Ok(()) };
+        if self.is_strict {
+            bail!("--strict stops at a record, as {}", STRAY.reason);
+        }
+        let mut kept = EventBatch::default();
+        kept.extend(events.iter().filter(|event| times.contains(&event.time)));
+        let count = (events.len() - kept.len()) as u64;
+        tracing::warn!("{} event(s) skipped as {}: {}", format_count(count), STRAY.cause.name(), STRAY.reason);
+        dropped.add(STRAY.cause, count);
+        *events = kept;
+        Ok(())
     }
 
     fn warn_of_gaps(&self, partitions: &[Partition]) {

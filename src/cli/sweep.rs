@@ -71,7 +71,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if unreadable.malformed() > 0 {
         tracing::warn!("{} unreadable rows are left out", format_count(unreadable.malformed()));
     }
-    let scale = TimeScale::new(&events, args.bipartite).with_context(|| format!("cannot sweep {source}"))?;
+    let bipartite = args.bipartite || args.input.no_target;
+    let scale = TimeScale::new(&events, bipartite).with_context(|| format!("cannot sweep {source}"))?;
     let deltas = match &args.delta[..] {
         [] => deltas_around(scale.suggested_delta().unwrap_or(Params::default().delta)),
         given => given.iter().copied().map(span).collect(),
@@ -79,7 +80,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let with_delta = |delta| args.l_max.iter().map(move |&l_max| Params { l_max, delta, ..Params::default() });
     let grid: Vec<Params> = deltas.iter().copied().flat_map(with_delta).collect();
     let progress = ProgressBar::new(grid.len() as u64).with_finish(indicatif::ProgressFinish::AndClear);
-    let trial = |params: Params| Trial::run(&events, params.with_bipartite(args.bipartite));
+    let trial = |params: Params| Trial::run(&events, params.with_bipartite(bipartite));
     let sweep = Sweep { scale, deltas, trials: grid.into_iter().progress_with(progress).map(trial).collect() };
     if args.json { print_json(&sweep.json()) } else { print(sweep.text()) }
 }

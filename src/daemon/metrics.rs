@@ -10,6 +10,7 @@ use super::pipeline::{Counters, FitStatus};
 use super::problems::Kind;
 use super::{Daemon, FitId};
 use crate::event::seconds;
+use crate::model::Params;
 use crate::model::tally::Tally;
 use crate::system::proc_bytes;
 
@@ -29,7 +30,7 @@ pub async fn render(daemon: &Daemon) -> String {
     metrics::with_local_recorder(&recorder, || {
         record_daemon(daemon);
         daemon.fit_statuses().iter().for_each(|(id, status)| record_reading(&fit_label(*id), status));
-        tallies.iter().for_each(|(id, tally)| record_window(&[fit_label(*id)], tally));
+        tallies.iter().for_each(|(id, tally)| record_window(&[fit_label(*id)], tally, &daemon.settings.params));
     });
     recorder.handle().render()
 }
@@ -132,10 +133,10 @@ fn record_reading(fit: &Label, status: &FitStatus) {
     }
 }
 
-fn record_window(labels: &[Label], tally: &Tally) {
+fn record_window(labels: &[Label], tally: &Tally, params: &Params) {
     measure("motifd_window_events", "Events in the window.", labels, tally.events as f64);
     measure("motifd_window_cold_events", "Cold events in the window.", labels, tally.cold_events as f64);
-    measure("motifd_window_nodes", "Distinct nodes in the window.", labels, tally.nodes as f64);
+    measure("motifd_window_nodes", "Distinct nodes in the window.", labels, params.named_nodes(tally.nodes) as f64);
     measure("motifd_window_edges", "Distinct edges in the window.", labels, tally.edges as f64);
     measure(
         "motifd_window_shortened",

@@ -96,7 +96,10 @@ impl Daemon {
             };
             parts.push(off_thread(build).await?);
         }
-        let model = Arc::new(Model { params: self.settings.params, origin: self.origin(&handles), parts });
+        let statuses =
+            handles.iter().map(|(_, handle)| handle.status()).filter(|status| status.reading.layout.is_some());
+        let layout = statuses.max_by_key(|status| status.fitted).and_then(|status| status.reading.layout);
+        let model = Arc::new(Model { params: self.settings.params, origin: self.origin(&handles), layout, parts });
         *cached = Some(Built { model: Arc::downgrade(&model), began, counts });
         Ok(model)
     }

@@ -1,14 +1,14 @@
 //! A row of text to its cells.
 //!
-//! The `csv` crate cannot split at runs of blanks, nor go back when a stray quote would swallow the rows
-//! after it.
+//! csv-core cannot split at runs of blanks, trim around quotes, or go back when a stray quote would swallow
+//! the rows after it. A test holds this to csv-core on all that both accept.
 
 use std::borrow::Cow;
 
+use crate::layout::Table;
 use crate::layout::bad::Bad;
 
-/// The delimiter that stands for any run of spaces and tabs.
-pub const BLANKS: u8 = b' ';
+const BLANKS: u8 = Table::BLANKS;
 
 /// An open quote is given up after this many lines, so that stray quotes cost linear time.
 const MAX_LINES_IN_ROW: usize = 4096;
@@ -115,9 +115,13 @@ enum Quote {
 
 fn close_quote(bytes: &[u8], open: usize, delimiter: u8) -> Quote {
     let escape = if delimiter == BLANKS { b'\\' } else { b'"' };
-    let mut at = open + 1;
+    let (mut at, mut crosses_lines, mut has_lone_quote) = (open + 1, false, false);
     while let Some(found) = bytes.get(at..).and_then(|rest| memchr::memchr2(b'"', escape, rest)) {
-        let crossed_lines = memchr::memchr2(b'\n', b'\r', &bytes[at..at + found]).is_some();
+        crosses_lines |= memchr::memchr2(b'\n', b'\r', &bytes[at..at + found]).is_some();
+        // A cell may hold line ends or lone quotes, but one with both is more likely several rows.
+        if crosses_lines && has_lone_quote {
+            return Quote::Stray;
+        }
         at += found + 1;
         if bytes[at - 1] == b'\\' || bytes.get(at) == Some(&b'"') {
             at += 1;
@@ -128,9 +132,10 @@ fn close_quote(bytes: &[u8], open: usize, delimiter: u8) -> Quote {
         if ends_cell || (delimiter == BLANKS && after > at) {
             return Quote::Closed(at);
         }
-        if crossed_lines {
+        if crosses_lines {
             return Quote::Stray;
         }
+        has_lone_quote = true;
     }
     Quote::Open
 }

@@ -1,87 +1,115 @@
 //! The last step of every reader: three fields to checked events.
 
-use crate::decode::time::TimeReader;
-use crate::detect::flags::InputOptions;
 use crate::dropped::Flaw;
 use crate::event::{Event, EventBatch, MAX_ID_BYTES, Nanos};
 use crate::layout::bad::{Bad, MAX_RECIPIENTS};
-use crate::layout::value::Value;
+use crate::layout::{ByRole, Role, Value};
 
 /// A source, a target and a time.
 #[derive(Debug)]
 pub enum Found<'a> {
     /// The usual case, which allocates nothing.
-    Plain([&'a str; 3]),
-    Values(Box<[Value<'a>; 3]>),
+    Plain(ByRole<&'a str>),
+    Values(Box<ByRole<Value<'a>>>),
     /// From a format that states the time's unit.
     Event(Event<'a>),
 }
 
-impl Found<'_> {
-    /// The time, if it is text.
+impl<'a> Found<'a> {
+    /// The time, if it is text or a number.
     pub fn written_time(&self) -> Option<&str> {
         match self {
-            Self::Plain([.., time]) => Some(time),
-            Self::Values(values) => match &values[2] {
-                Value::Text(time) => Some(time),
+            Self::Plain(texts) => Some(texts.time),
+            Self::Values(values) => match &values.time {
+                Value::Text(time) | Value::Number(time) => Some(time),
                 _ => None,
             },
             Self::Event(_) => None,
         }
     }
+
+    pub fn values(&self) -> ByRole<Value<'a>> {
+        let text = |text: &'a str| Value::Text(text.into());
+        match self {
+            Self::Plain(texts) => texts.map(text),
+            Self::Values(values) => (**values).clone(),
+            Self::Event(event) => ByRole {
+                source: text(event.source),
+                target: text(event.target),
+                time: Value::Instant(event.time.into()),
+            },
+        }
+    }
 }
 
-#[derive(Clone, Debug)]
+/// Reads a time by rules that are settled, or still being settled.
+pub trait ReadTime {
+    fn read(&mut self, text: &str) -> Result<Nanos, Bad>;
+
+    fn read_value(&mut self, value: &Value<'_>) -> Result<Nanos, Bad>;
+}
+
+#[derive(Clone, Copy, Debug)]
 pub struct Assembler {
-    pub times: TimeReader,
-    separator: Option<char>,
+    pub target_separator: Option<char>,
+    /// Without one, an event's target is its source's id, which a bipartite fit keeps apart from it.
+    pub has_target: bool,
 }
 
 impl Assembler {
-    pub fn new(options: &InputOptions) -> anyhow::Result<Self> {
-        Ok(Self { times: TimeReader::new(options)?, separator: options.target_separator })
-    }
-
-    /// Appends one event or more, or else nothing.
+    /// Appends one event or more and returns their time, or else appends nothing.
     #[inline]
-    pub fn push(&mut self, found: &Found<'_>, out: &mut EventBatch) -> Result<(), Bad> {
-        match *found {
-            Found::Plain([source, target, time]) if self.separator.is_none() => {
-                let (source, target) = (id(source)?, id(target)?);
-                out.push(Event { time: self.times.read(time)?, source, target });
-                Ok(())
+    pub fn push(self, found: &Found<'_>, times: &mut impl ReadTime, out: &mut EventBatch) -> Result<Nanos, Bad> {
+        match found {
+            Found::Plain(texts) if self.target_separator.is_none() => {
+                let source = id(texts.source)?;
+                let target = if self.has_target { id(texts.target)? } else { source };
+                let time = times.read(texts.time)?;
+                out.push(Event { time, source, target });
+                Ok(time)
             }
-            Found::Plain(texts) => self.push_values(&texts.map(|text| Value::Text(text.into())), out),
-            Found::Values(ref values) => self.push_values(values, out),
-            Found::Event(Event { time, source, target }) => {
-                let time = self.times.read_value(&Value::Instant(time.into()))?;
-                out.push(Event { time, source: id(source)?, target: id(target)? });
-                Ok(())
+            Found::Values(values) => self.push_values(values, times, out),
+            Found::Plain(_) => self.push_values(&found.values(), times, out),
+            Found::Event(event) => {
+                let (time, source) =
+                    (times.read_value(&Value::Instant(event.time.into()))?, present_id(event.source, Role::Source)?);
+                let target = if self.has_target { present_id(event.target, Role::Target)? } else { source };
+                out.push(Event { time, source, target });
+                Ok(time)
             }
         }
     }
 
-    fn push_values(&mut self, [source, target, time]: &[Value<'_>; 3], out: &mut EventBatch) -> Result<(), Bad> {
-        let source = match source {
-            Value::Text(text) => id(text)?,
-            Value::Null => return Err(Bad::MISSING[0]),
-            _ => return Err(Bad::new(Flaw::BadId, "its source is not a text or a number")),
-        };
-        let time = self.times.read_value(time)?;
+    fn push_values(
+        self,
+        values: &ByRole<Value<'_>>,
+        times: &mut impl ReadTime,
+        out: &mut EventBatch,
+    ) -> Result<Nanos, Bad> {
+        let source = values.source.as_text().ok_or(match values.source {
+            Value::Null => Bad::missing(Role::Source),
+            _ => Bad::new(Flaw::BadId, "its source is not a text or a number"),
+        })?;
+        let source = id(&source)?;
+        let time = times.read_value(&values.time)?;
+        if !self.has_target {
+            out.push(Event { time, source, target: source });
+            return Ok(time);
+        }
         let before = out.len();
-        let pushed = self.push_targets(source, target, time, before + MAX_RECIPIENTS, out);
+        let pushed = self.push_targets(source, &values.target, time, before + MAX_RECIPIENTS, out);
         match pushed {
             Ok(()) if out.len() == before => Err(Bad::empty("its list of targets is empty")),
-            Ok(()) => Ok(()),
-            Err(_) => {
+            Ok(()) => Ok(time),
+            Err(bad) => {
                 out.truncate(before);
-                pushed
+                Err(bad)
             }
         }
     }
 
     fn push_targets(
-        &self,
+        self,
         source: &str,
         targets: &Value<'_>,
         time: Nanos,
@@ -95,13 +123,13 @@ impl Assembler {
             out.push(Event { time, source, target: id(target)? });
             Ok(())
         };
-        match (targets, self.separator) {
-            (Value::Text(text), None) => push(text),
-            (Value::Text(text), Some(separator)) => split_list(text, separator).try_for_each(push),
-            (Value::List(items), _) => {
+        match (targets, targets.as_text(), self.target_separator) {
+            (_, Some(text), None) => push(&text),
+            (_, Some(text), Some(separator)) => split_list(&text, separator).try_for_each(push),
+            (Value::List(items), ..) => {
                 items.iter().try_for_each(|item| self.push_targets(source, item, time, limit, out))
             }
-            (Value::Null, _) => Err(Bad::MISSING[1]),
+            (Value::Null, ..) => Err(Bad::missing(Role::Target)),
             _ => Err(Bad::new(Flaw::BadId, "its target is not a text, a number or a list of them")),
         }
     }
@@ -116,6 +144,11 @@ fn split_list(text: &str, separator: char) -> impl Iterator<Item = &str> {
         .split(separator)
         .map(move |item| item.trim().trim_matches(quotes))
         .filter(|item| !item.is_empty())
+}
+
+/// Protobuf cannot tell an empty text from an absent one.
+fn present_id(text: &str, role: Role) -> Result<&str, Bad> {
+    if text.is_empty() { Err(Bad::missing(role)) } else { id(text) }
 }
 
 #[inline]

@@ -5,19 +5,21 @@
 use std::borrow::Cow;
 
 use crate::layout::bad::{Bad, MAX_DEPTH};
-use crate::layout::value::{Value, step};
+use crate::layout::{ByRole, Value, step};
+use crate::text::plain_prefix;
 
 const INVALID: Bad = Bad::syntax("it is not valid JSON");
 
 /// The three fields at `paths`, if the text is a valid object in which each is a number or a string
-/// without escapes. For anything else, [`parse`] has the answer.
+/// without escapes. For anything else, [`parse`] has the answer. A role whose path is empty is not looked for.
 #[inline]
-pub fn pick<'a>(text: &'a str, paths: [&str; 3]) -> Option<[&'a str; 3]> {
+pub fn pick<'a>(text: &'a str, paths: ByRole<&str>) -> Option<ByRole<&'a str>> {
     let mut scanner = Scanner { text, at: 0 };
-    let mut found = [""; 3];
+    let mut found = ByRole::from_fn(|_| "");
     scanner.expect(b'{')?;
     scanner.pick_fields(paths, &mut found, 1)?;
-    (scanner.peek().is_none() && found.iter().all(|field| !field.is_empty())).then_some(found)
+    let is_missing = ByRole::from_fn(|role| found[role].is_empty() && !paths[role].is_empty());
+    (scanner.peek().is_none() && !is_missing.any(|&is_missing| is_missing)).then_some(found)
 }
 
 pub fn parse(text: &str) -> Result<Value<'_>, Bad> {
@@ -26,20 +28,8 @@ pub fn parse(text: &str) -> Result<Value<'_>, Bad> {
     if scanner.peek().is_some() { Err(INVALID) } else { Ok(value) }
 }
 
-/// The index of the first quote, backslash or control character, or the length.
-#[inline]
-pub fn plain_prefix(bytes: &[u8]) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word & (ONES * 0x80);
-    let (words, tail) = bytes.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        let word = u64::from_le_bytes(*word);
-        let hits = below(word, 0x20) | below(word ^ (ONES * 0x22), 1) | below(word ^ (ONES * 0x5c), 1);
-        if hits != 0 {
-            return index * 8 + hits.trailing_zeros() as usize / 8;
-        }
-    }
-    words.len() * 8 + tail.iter().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\')).unwrap_or(tail.len())
+pub fn parse_bytes(bytes: &[u8]) -> Result<Value<'_>, Bad> {
+    parse(simdutf8::basic::from_utf8(bytes).map_err(|_| INVALID)?.trim_start_matches('\u{feff}'))
 }
 
 struct Scanner<'a> {
@@ -147,16 +137,20 @@ impl<'a> Scanner<'a> {
         let words = ["null", "true", "false", "NaN", "Infinity", "-Infinity"];
         let word = words.into_iter().find(|word| self.text.as_bytes()[self.at..].starts_with(word.as_bytes()))?;
         self.at += word.len();
-        Some(if word == "null" { Value::Null } else { Value::Other })
+        Some(match word {
+            "null" => Value::Null,
+            "true" | "false" => Value::Bool(word == "true"),
+            _ => Value::Other,
+        })
     }
 
     /// Reads the rest of an object. An empty path is one that does not lead here.
     #[inline]
-    fn pick_fields(&mut self, paths: [&str; 3], found: &mut [&'a str; 3], depth: usize) -> Option<()> {
+    fn pick_fields(&mut self, paths: ByRole<&str>, found: &mut ByRole<&'a str>, depth: usize) -> Option<()> {
         loop {
             let key = self.plain_string().filter(|key| !key.is_empty())?;
             self.expect(b':')?;
-            if let Some(role) = paths.iter().position(|path| same(path, key)) {
+            if let Some(role) = paths.find(|path| same(path, key)) {
                 found[role] = if self.peek()? == b'"' { self.plain_string()? } else { self.number()? };
             } else {
                 self.pick_within(paths.map(|path| step(path, key).unwrap_or("")), found, depth)?;
@@ -168,8 +162,8 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(never)]
-    fn pick_within(&mut self, paths: [&str; 3], found: &mut [&'a str; 3], depth: usize) -> Option<()> {
-        if paths.iter().all(|path| path.is_empty()) {
+    fn pick_within(&mut self, paths: ByRole<&str>, found: &mut ByRole<&'a str>, depth: usize) -> Option<()> {
+        if !paths.any(|path| !path.is_empty()) {
             return self.skip(depth);
         }
         self.expect(b'{').filter(|()| depth < MAX_DEPTH)?;
@@ -210,7 +204,7 @@ impl<'a> Scanner<'a> {
                 };
                 self.items(b'}', field).map(Value::Object)
             }
-            _ => self.word().or_else(|| self.number().map(|number| Value::Text(number.into()))).ok_or(INVALID),
+            _ => self.word().or_else(|| self.number().map(|number| Value::Number(number.into()))).ok_or(INVALID),
         }
     }
 

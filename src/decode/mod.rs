@@ -1,11 +1,16 @@
-//! Bytes to records and events.
+//! Bytes to records, and records to events. A file for each format; none guesses, and none knows a flag.
 
-pub mod binary;
+pub mod avro;
+pub mod avro_file;
 pub mod cells;
 pub mod events;
+pub mod fields;
 pub mod json;
-pub mod line;
 pub mod own;
+pub mod protobuf;
+pub mod rows;
+pub mod scalar;
 pub mod table;
 pub mod text;
 pub mod time;
+pub mod typed;

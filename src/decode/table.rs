@@ -1,45 +1,45 @@
 //! Rows of cells: edge lists and CSV.
 
-use crate::decode::cells::{BLANKS, cells, unquote};
-use crate::decode::events::Found;
-pub use crate::detect::table::sniff;
+use super::cells::{cells, three_bare_cells, unquote};
+use super::events::Found;
+use super::text::{RowEnds, is_comment};
 use crate::layout::bad::Bad;
-use crate::layout::value::Value;
+use crate::layout::{ByRole, Quoting, Role, Table, Value};
 
-/// Which cells hold what, counted from 0.
+/// Which cells hold what, counted from 0. Without a target, its column is the source's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Columns {
-    /// By role.
-    pub roles: [usize; 3],
+    pub roles: ByRole<usize>,
     /// A time of day that stands apart from its date.
     pub clock: Option<usize>,
 }
 
 impl Columns {
+    const IN_ORDER: Self = Self { roles: ByRole { source: 0, target: 1, time: 2 }, clock: None };
+
     #[inline]
     pub fn find<'a>(&self, row: &'a str, delimiter: u8) -> Result<Found<'a>, Bad> {
-        if self.roles == [0, 1, 2]
-            && self.clock.is_none()
-            && let Some(texts) = crate::decode::cells::three_bare_cells(row, delimiter)
+        if *self == Self::IN_ORDER
+            && let Some([source, target, time]) = three_bare_cells(row, delimiter)
         {
-            return Ok(Found::Plain(texts));
+            return Ok(Found::Plain(ByRole { source, target, time }));
         }
         self.find_in_any(row, delimiter)
     }
 
     fn find_in_any<'a>(&self, row: &'a str, delimiter: u8) -> Result<Found<'a>, Bad> {
-        let [source, target, time] = self.roles;
+        let ByRole { source, target, time } = self.roles;
         let last = source.max(target).max(time).max(self.clock.unwrap_or(0));
-        let (mut texts, mut clock, mut quoted) = ([""; 3], "", false);
+        let (mut texts, mut clock, mut quoted) = (ByRole::from_fn(|_| ""), "", false);
         let mut cells = cells(row, delimiter);
         for index in 0..=last {
             let Some(cell) = cells.next() else {
-                return Err(Bad::MISSING[self.roles.iter().position(|&column| column >= index).unwrap_or(2)]);
+                return Err(Bad::missing(self.roles.find(|&column| column >= index).unwrap_or(Role::Time)));
             };
             let cell = cell?;
-            for (text, column) in texts.iter_mut().zip(self.roles) {
-                if column == index {
-                    *text = cell;
+            for role in Role::ALL {
+                if self.roles[role] == index {
+                    texts[role] = cell;
                     quoted |= cell.starts_with('"');
                 }
             }
@@ -52,10 +52,10 @@ impl Columns {
         }
         let mut texts = texts.map(|text| unquote(text, delimiter));
         if self.clock.is_some() {
-            texts[2] = format!("{} {}", texts[2], unquote(clock, delimiter)).into();
+            texts.time = format!("{} {}", texts.time, unquote(clock, delimiter)).into();
             // Between blanks, what follows the clock would otherwise be lost without a word.
-            for cell in cells.flatten().take(2).take_while(|cell| delimiter == BLANKS && qualifies_clock(cell)) {
-                texts[2].to_mut().extend([" ", cell]);
+            for cell in cells.flatten().take(2).take_while(|cell| delimiter == Table::BLANKS && qualifies_clock(cell)) {
+                texts.time.to_mut().extend([" ", cell]);
             }
         }
         Ok(Found::Values(Box::new(texts.map(Value::Text))))
@@ -67,18 +67,24 @@ fn qualifies_clock(cell: &str) -> bool {
     is_offset || ["am", "pm", "utc", "gmt", "z"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
-/// The column that a flag gives by number.
-pub fn numbered(field: &str) -> Option<usize> {
-    field.parse::<usize>().ok()?.checked_sub(1)
+/// Every cell of a row, and how the row is written.
+pub fn whole_row<'a>(row: &'a str, delimiter: u8, header: Option<String>) -> (Value<'a>, Table) {
+    let cell = |cell: &'a str| {
+        let text = unquote(cell, delimiter);
+        let needs_quotes =
+            text.bytes().any(|byte| byte == delimiter || b"\"\r\n".contains(&byte)) || text.trim() != text;
+        (Value::Text(text), if cell.starts_with('"') && !needs_quotes { Quoting::All } else { Quoting::Needed })
+    };
+    let (values, columns) = cells(row, delimiter).map_while(Result::ok).map(cell).unzip();
+    (Value::List(values), Table { delimiter, header, columns })
 }
 
-/// The layout of a file of rows.
+/// A file of rows.
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct TableFile {
     pub delimiter: u8,
     pub columns: Columns,
-    /// Whether lines that start with `#` or `%` are comments.
-    pub comments: bool,
+    pub comments: Comments,
     /// Empty if there is no header.
     pub names: Vec<String>,
     /// The header as written, which files that were joined together repeat.
@@ -87,44 +93,68 @@ pub struct Table {
     pub first_line: u64,
 }
 
-impl Table {
+/// Which of the lines that start with `#` or `%` are comments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comments {
+    All,
+    /// The first column is free text, so one that has every cell of a row is a row.
+    ThoseTooShort,
+    None,
+}
+
+impl TableFile {
+    pub fn row_ends(&self) -> RowEnds {
+        match self.delimiter {
+            Table::BLANKS => RowEnds::Lines,
+            delimiter => RowEnds::Quoted { delimiter, comments: self.comments == Comments::All },
+        }
+    }
+
+    #[inline]
+    pub fn is_comment(&self, row: &str) -> bool {
+        match self.comments {
+            Comments::All => is_comment(row),
+            Comments::ThoseTooShort => is_comment(row) && !self.has_every_role(row),
+            Comments::None => false,
+        }
+    }
+
+    fn has_every_role(&self, row: &str) -> bool {
+        self.columns
+            .find(row, self.delimiter)
+            .is_ok_and(|found| found.written_time().is_some_and(|time| time.contains(|c: char| c.is_ascii_digit())))
+    }
+
+    /// Whether the line is of the title, a header, or nothing but delimiters, as a spreadsheet's empty rows are.
+    #[inline]
+    pub fn is_no_row(&self, line: u64, row: &str) -> bool {
+        line < self.first_line || is_blank(row, self.delimiter) || self.header.as_deref() == Some(row)
+    }
+
     /// A column as a flag would name it.
     pub fn label(&self, column: usize) -> String {
         let is_unique = |name: &&String| self.names.iter().filter(|other| other == name).count() == 1;
-        self.names
-            .get(column)
-            .filter(|name| !name.is_empty())
-            .filter(is_unique)
-            .cloned()
-            .unwrap_or_else(|| (column + 1).to_string())
+        let name = self.names.get(column).filter(|name| !name.is_empty()).filter(is_unique);
+        name.cloned().unwrap_or_else(|| (column + 1).to_string())
     }
 
-    /// By role.
-    pub fn labels(&self) -> [String; 3] {
+    pub fn labels(&self) -> ByRole<String> {
         let mut labels = self.columns.roles.map(|column| self.label(column));
         if let Some(clock) = self.columns.clock {
-            labels[2] = format!("{}+{}", labels[2], self.label(clock));
+            labels.time = format!("{}+{}", labels.time, self.label(clock));
         }
         labels
     }
 
     pub fn delimiter_name(&self) -> String {
         match self.delimiter {
-            BLANKS => "space".to_owned(),
+            Table::BLANKS => "space".to_owned(),
             b'\t' => "tab".to_owned(),
             other => char::from(other).to_string(),
         }
     }
 }
 
-/// Text pasted from a document may also have its code fences.
-#[inline]
-pub fn is_comment(row: &str) -> bool {
-    let indent = row.bytes().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
-    matches!(row.as_bytes()[indent..], [b'#' | b'%', ..] | [b'/', b'/', b' ', ..] | [b'`', b'`', b'`', ..])
-}
-
-/// Whether a row holds nothing but delimiters, as a spreadsheet's empty rows do.
 #[inline]
 pub fn is_blank(row: &str, delimiter: u8) -> bool {
     row.bytes().all(|byte| byte == delimiter || matches!(byte, b' ' | b'\t' | b'"' | 0x0c | 0x1a))

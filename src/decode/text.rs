@@ -3,25 +3,23 @@
 use std::io::{self, Read};
 use std::ops::ControlFlow;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::decode::json::plain_prefix;
-use crate::decode::{cells as split, table};
+use super::cells;
 use crate::layout::bad::{Bad, MAX_RECORD_BYTES};
+use crate::text::plain_prefix;
 
 const CHUNK_BYTES: usize = 128 << 10;
 
-/// The encoding that a byte-order mark declares, or UTF-16 if every other byte is zero.
-pub fn marked_encoding(head: &[u8]) -> Option<&'static Encoding> {
-    let pairs = head.as_chunks::<2>().0;
-    let zeros = |side: usize| pairs.iter().filter(|pair| pair[side] == 0 && pair[1 - side] != 0).count();
-    let unmarked = [(UTF_16LE, 1), (UTF_16BE, 0)].into_iter().find(|&(_, side)| zeros(side) * 2 > pairs.len());
-    Encoding::for_bom(head).map(|(encoding, _)| encoding).or(unmarked.map(|(encoding, _)| encoding))
+#[inline]
+pub fn is_comment(row: &str) -> bool {
+    let indent = row.bytes().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+    matches!(row.as_bytes()[indent..], [b'#' | b'%', ..] | [b'/', b'/', b' ', ..] | [b'`', b'`', b'`', ..])
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Framing {
+pub enum RowEnds {
     Lines,
     /// Lines, but for line ends within quoted cells.
     Quoted {
@@ -74,7 +72,7 @@ impl<'r> Text<'r> {
 
     /// Whole lines from the start, with at least `rows` that are not comments if there are so many.
     pub fn head(&mut self, rows: usize) -> io::Result<&str> {
-        let is_row = |line: &&str| !line.is_empty() && !table::is_comment(line);
+        let is_row = |line: &&str| !line.is_empty() && !is_comment(line);
         while !self.ended
             && self.text.len() <= MAX_RECORD_BYTES
             && self.text.split(['\n', '\r']).filter(is_row).nth(rows).is_none()
@@ -92,7 +90,7 @@ impl<'r> Text<'r> {
     #[inline]
     pub fn rows(
         &mut self,
-        framing: Framing,
+        ends: RowEnds,
         mut visit: impl FnMut(u64, Result<&str, Bad>) -> ControlFlow<()>,
     ) -> io::Result<()> {
         let (mut line, mut after_return, mut in_long_row) = (1, false, false);
@@ -111,8 +109,8 @@ impl<'r> Text<'r> {
                 // Files that were joined together keep their byte-order marks.
                 [0xef, 0xbb, 0xbf, ..] => (Some(3), false),
                 _ if in_long_row => (line_length(rest, true), false),
-                [b' ' | b'\t' | b',' | b'[' | b']', ..] if framing == Framing::JsonObjects => (Some(1), false),
-                _ => (framing.row_length(rest, complete), true),
+                [b' ' | b'\t' | b',' | b'[' | b']', ..] if ends == RowEnds::JsonObjects => (Some(1), false),
+                _ => (ends.row_length(rest, complete), true),
             };
             let Some(length) = length else {
                 self.fill()?;
@@ -124,7 +122,7 @@ impl<'r> Text<'r> {
                 if visit(line, if in_long_row { Err(Bad::TOO_LONG) } else { Ok(row) }).is_break() {
                     return Ok(());
                 }
-                if framing != Framing::Lines {
+                if ends != RowEnds::Lines {
                     line += row.bytes().filter(|&byte| byte == b'\n').count() as u64;
                 }
             }
@@ -134,18 +132,18 @@ impl<'r> Text<'r> {
     }
 }
 
-impl Framing {
+impl RowEnds {
     /// `None` asks for more text.
     #[inline]
     fn row_length(self, text: &str, complete: bool) -> Option<usize> {
         match self {
-            Self::Quoted { delimiter, comments } if !(comments && table::is_comment(text)) => {
-                split::row_length(text, delimiter, complete)
+            Self::Quoted { delimiter, comments } if !(comments && is_comment(text)) => {
+                cells::row_length(text, delimiter, complete)
             }
             Self::JsonObjects if text.starts_with('{') => {
                 object_length(text.as_bytes()).or(complete.then_some(text.len()))
             }
-            Self::JsonObjects if !table::is_comment(text) => {
+            Self::JsonObjects if !is_comment(text) => {
                 text.find([',', '{', '\n', '\r']).or(complete.then_some(text.len()))
             }
             _ => line_length(text, complete),

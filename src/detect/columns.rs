@@ -1,16 +1,25 @@
 //! Chooses a table's three columns: by flags, then by names, then by what the values look like.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use crate::decode::table::{Columns, numbered};
-use crate::decode::time::{Kind, Number};
-use crate::detect::names;
-use crate::detect::names::{Candidate, FIELD_FLAGS, Unclear};
-use crate::detect::table::Row;
+use super::flags::{InputOptions, numbered};
+use super::kind::Kind;
+use super::names::{self, Candidate, Unclear};
+use crate::decode::table::Columns;
+use crate::decode::time::Number;
+use crate::layout::{ByRole, Role};
 use crate::text::printable;
 
 /// With fewer rows than this, the order and spread of a column's values prove little.
 const ENOUGH_ROWS: usize = 20;
+
+/// A row of a table's first, with what each cell looks like.
+pub struct Row<'a> {
+    pub line: u64,
+    pub text: &'a str,
+    pub cells: Vec<(Cow<'a, str>, Kind)>,
+}
 
 /// What the sampled values of a column have in common.
 pub struct Profile<'a> {
@@ -85,54 +94,66 @@ pub fn named(names: &[String], field: &str) -> Option<usize> {
     names.iter().position(|name| name == field).or_else(|| alike.next().filter(|_| alike.next().is_none()))
 }
 
-pub fn choose(names: &[String], profiles: &[Profile<'_>], flags: [Option<&str>; 3]) -> Result<Columns, String> {
+pub fn choose(names: &[String], profiles: &[Profile<'_>], options: &InputOptions) -> Result<Columns, String> {
+    let (flags, has_target) = (options.fields(), !options.no_target);
     let (mut chosen, mut clock) = flagged(names, flags)?;
-    let is_time_given = chosen[2].is_some();
+    let is_time_given = chosen.time.is_some();
     let numbers: Vec<String> = (1..=profiles.len()).map(|number| number.to_string()).collect();
     let labels = if names.is_empty() { &numbers } else { names };
     let kind = |column: usize| profiles.get(column).map_or(Kind::Empty, |profile| profile.kind);
     let candidates: Vec<_> = labels.iter().enumerate().map(|(i, name)| Candidate { name, kind: kind(i) }).collect();
+    let only = |role, matches: &[usize]| names::only(role, matches, &candidates).map_err(|why| why.to_string());
 
     if !names.is_empty() {
-        let matches = names::matches(&candidates, &chosen);
-        for role in 0..3 {
-            if chosen[role].is_none() && !matches[role].is_empty() {
-                chosen[role] = Some(names::only(role, &matches[role], &candidates).map_err(|why| why.to_string())?);
-            }
+        let matches = names::matches(&candidates, &chosen, has_target);
+        for role in options.roles().filter(|&role| !matches[role].is_empty()) {
+            chosen[role] = Some(chosen[role].map_or_else(|| only(role, &matches[role]), Ok)?);
         }
     }
-    let time = match chosen[2] {
+    let time = match chosen.time {
         Some(time) => time,
         None => {
-            names::only(2, &times_by_value(profiles, &chosen, names), &candidates).map_err(|why| why.to_string())?
+            let mut times = match profiles {
+                _ if !has_target => times_beside_source(profiles, &chosen),
+                [a, b] if a.kind.max(b.kind) >= Kind::Epoch => {
+                    return Err(Unclear::NoName(Role::Target).to_string());
+                }
+                _ => times_by_value(profiles, &chosen, names),
+            };
+            times.retain(|&column| {
+                kind(column) >= Kind::Day || !names.get(column).is_some_and(|name| names::is_of_an_id(name))
+            });
+            only(Role::Time, &times)?
         }
     };
-    chosen[2] = Some(time);
+    chosen.time = Some(time);
     if clock.is_none() && kind(time) == Kind::Day {
         let beside = (names.is_empty() && kind(time + 1) == Kind::Clock).then_some(time + 1);
         let apart = || names::date_and_clock(&candidates, &[time]).filter(|_| !is_time_given).map(|[_, clock]| clock);
         clock = beside.or_else(apart);
     }
 
-    let is_free =
-        |&column: &usize| !chosen.contains(&Some(column)) && clock != Some(column) && kind(column) != Kind::Empty;
+    let is_free = |&column: &usize| {
+        !chosen.any(|taken| *taken == Some(column)) && clock != Some(column) && kind(column) != Kind::Empty
+    };
     let mut free: Vec<usize> = (0..profiles.len()).filter(is_free).collect();
-    let wanted = chosen.iter().filter(|column| column.is_none()).count();
-    if free.len() > wanted && free[0] == 0 && is_index(names, profiles, &free) {
+    let wanted: Vec<Role> = options.roles().filter(|&role| chosen[role].is_none()).collect();
+    if free.len() > wanted.len() && free[0] == 0 && is_index(names, profiles, &free) {
         free.remove(0);
     }
     // Names that we do not know may mean anything, so position decides only when there is no choice.
-    let is_open = !names.is_empty() && free.len() > wanted;
+    let is_open = !names.is_empty() && free.len() > wanted.len();
     let mut free = free.into_iter().filter(|_| !is_open);
-    let mut id = |role: usize| chosen[role].or_else(|| free.next()).ok_or_else(|| Unclear::NoName(role).to_string());
-    let roles = [id(0)?, id(1)?, time];
+    let mut id = |role: Role| chosen[role].or_else(|| free.next()).ok_or_else(|| Unclear::NoName(role).to_string());
+    let source = id(Role::Source)?;
+    let target = if has_target { id(Role::Target)? } else { source };
     // The one column left over is an id only if it stands where the other id would lead us to expect it.
-    let is_in_place = roles[0] + 1 == roles[1] || (roles[0] + 1 == time && time + 1 == roles[1]);
-    match (0..2).find(|&role| chosen[role].is_none()) {
-        Some(role) if !names.is_empty() && !is_in_place && flags[1 - role].is_none() => {
+    let is_in_place = !has_target || source + 1 == target || (source + 1 == time && time + 1 == target);
+    match wanted.first() {
+        Some(&role) if !names.is_empty() && !is_in_place && flags.source.or(flags.target).is_none() => {
             Err(Unclear::NoName(role).to_string())
         }
-        _ => Ok(Columns { roles, clock }),
+        _ => Ok(Columns { roles: ByRole { source, target, time }, clock }),
     }
 }
 
@@ -151,14 +172,16 @@ fn is_index(names: &[String], profiles: &[Profile<'_>], free: &[usize]) -> bool 
 }
 
 /// The columns that flags name, and the clock of a `DATE+TIME`.
-fn flagged(names: &[String], flags: [Option<&str>; 3]) -> Result<([Option<usize>; 3], Option<usize>), String> {
+fn flagged(names: &[String], flags: ByRole<Option<&str>>) -> Result<(ByRole<Option<usize>>, Option<usize>), String> {
     let column = |field: &str| named(names, field).filter(|_| numbered(field).is_none()).or_else(|| numbered(field));
-    let (mut chosen, mut clock) = ([None; 3], None);
-    for (role, field) in flags.into_iter().enumerate() {
-        let Some(field) = field else { continue };
-        let joined =
-            field.split_once('+').filter(|_| role == 2).and_then(|(date, clock)| column(date).zip(column(clock)));
-        let (flag, shown) = (FIELD_FLAGS[role], printable(field, 60));
+    let (mut chosen, mut clock) = (ByRole::default(), None);
+    for role in Role::ALL {
+        let Some(field) = flags[role] else { continue };
+        let joined = field
+            .split_once('+')
+            .filter(|_| role == Role::Time)
+            .and_then(|(date, clock)| column(date).zip(column(clock)));
+        let (flag, shown) = (role.flag(), printable(field, 60));
         match (column(field), joined) {
             (Some(found), _) => chosen[role] = Some(found),
             (None, Some((date, time))) => (chosen[role], clock) = (Some(date), Some(time)),
@@ -172,9 +195,29 @@ fn flagged(names: &[String], flags: [Option<&str>; 3]) -> Result<([Option<usize>
     Ok((chosen, clock))
 }
 
+/// The likeliest times where events have only a source: dates, then epoch numbers, then a sorted second column.
+fn times_beside_source(profiles: &[Profile<'_>], taken: &ByRole<Option<usize>>) -> Vec<usize> {
+    let fits = |column: usize, least: Kind| {
+        let profile = &profiles[column];
+        taken.source != Some(column)
+            && profile.kind >= least
+            && (least > Kind::Small || (column == 1 && profile.sorted))
+    };
+    let of_kind = |least| (0..profiles.len()).filter(|&column| fits(column, least)).collect::<Vec<_>>();
+    let mut times = [Kind::Day, Kind::Epoch, Kind::Small]
+        .map(of_kind)
+        .into_iter()
+        .find(|found| !found.is_empty())
+        .unwrap_or_default();
+    if times.iter().any(|&column| profiles[column].sorted) {
+        times.retain(|&column| profiles[column].sorted);
+    }
+    times
+}
+
 /// The columns whose values make them the likeliest times. More than one is a real doubt.
-fn times_by_value(profiles: &[Profile<'_>], taken: &[Option<usize>; 3], names: &[String]) -> Vec<usize> {
-    let is_free = |column: &usize| !taken.contains(&Some(*column));
+fn times_by_value(profiles: &[Profile<'_>], taken: &ByRole<Option<usize>>, names: &[String]) -> Vec<usize> {
+    let is_free = |column: &usize| !taken.any(|taken| *taken == Some(*column));
     let of_kind =
         |least: Kind| (0..profiles.len()).filter(is_free).filter(move |&column| profiles[column].kind >= least);
     let [first, second, third, ..] = profiles else { return Vec::new() };

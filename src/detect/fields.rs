@@ -2,135 +2,120 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::envelope::{CLOUD_TIME_HEADER, Envelope, is_rowless_change};
+use super::flags::InputOptions;
+use super::kind::Kind;
+use super::names::{self, Candidate, Unclear};
+use super::time::TimeGuess;
+use super::vocabulary::without_data;
 use crate::decode::events::Found;
+use crate::decode::fields::{Finder, at};
 use crate::decode::json;
-use crate::decode::time::TimeReader;
-use crate::detect::flags::InputOptions;
-use crate::detect::names;
-use crate::detect::names::{Candidate, ROLES, Unclear};
-use crate::detect::vocabulary::without_data;
 use crate::dropped::Flaw;
 use crate::layout::bad::Bad;
-use crate::layout::value::{Value, plain_path};
+use crate::layout::{ByRole, Part, Place, Role, TimeRules, Value, plain_path};
 use crate::text::{listed, printable};
-use crate::usage::usage;
 
 /// A guess is kept for good once this many records in a row have fitted it.
 const QUORUM: u32 = 16;
 
-/// A part of a Kafka record other than its payload.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Outside {
-    /// The key, or a path within it.
-    Key(String),
-    Header(String),
-    Timestamp,
-}
+/// A topic of mixed records could otherwise fill the log.
+const GUESSES_TOLD: u32 = 5;
 
-impl Outside {
-    pub fn parse(field: &str) -> anyhow::Result<Option<Self>> {
-        let Some(part) = field.strip_prefix("kafka:") else { return Ok(None) };
-        Ok(Some(match (part, part.strip_prefix("key."), part.strip_prefix("header:")) {
-            ("timestamp", ..) => Self::Timestamp,
-            ("key", ..) => Self::Key(String::new()),
-            (_, Some(path), _) => Self::Key(plain_path(path)),
-            (_, _, Some(name)) => Self::Header(name.to_owned()),
-            _ => {
-                let field = printable(field, 60);
-                return Err(usage(format!(
-                    "`{field}` is not kafka:key, kafka:key.PATH, kafka:header:NAME or kafka:timestamp"
-                )));
-            }
-        }))
-    }
-}
+type Places = ByRole<Option<Place>>;
 
 #[derive(Clone, Debug)]
-pub struct Fields {
-    /// By role. A path is empty until it is guessed.
-    paths: [String; 3],
-    given: [bool; 3],
+pub struct FieldGuess {
+    pub finder: Finder,
+    /// The roles that are not guessed: those that flags name, and a target that records lack.
+    given: ByRole<bool>,
+    has_target: bool,
     streak: u32,
     guesses_told: u32,
-    /// Pairs of names that a schema says are one field.
-    aliases: Vec<(String, String)>,
     /// Messages leave out the keys that may be data.
     pub hides_data_keys: bool,
 }
 
-impl Fields {
+impl FieldGuess {
     pub fn new(options: &InputOptions) -> anyhow::Result<Self> {
-        let flags = options.fields();
-        if flags.contains(&Some("")) {
-            return Err(usage("a field's name is empty"));
-        }
-        let given = flags.map(|flag| flag.is_some());
-        let paths = flags.map(|flag| plain_path(flag.unwrap_or_default()));
+        let places = options.places()?.map(|place| place.map(|place| Place { path: plain_path(&place.path), ..place }));
+        let mut given = places.each_ref().map(Option::is_some);
+        given.target |= options.no_target;
         Ok(Self {
-            paths,
+            finder: Finder::new(places),
             given,
-            streak: if given == [true; 3] { QUORUM } else { 0 },
+            has_target: !options.no_target,
+            streak: if given.any(|given| !given) { 0 } else { QUORUM },
             guesses_told: 0,
-            aliases: Vec::new(),
             hides_data_keys: false,
         })
     }
 
-    pub fn paths(&self) -> [&str; 3] {
-        [&self.paths[0], &self.paths[1], &self.paths[2]]
+    fn roles(&self) -> impl Iterator<Item = Role> + use<> {
+        Role::all(self.has_target)
     }
 
-    pub fn is_settled(&self) -> bool {
+    fn is_settled(&self) -> bool {
         self.streak >= QUORUM
     }
 
-    pub fn add_aliases(&mut self, aliases: &[(String, String)]) {
-        for alias in aliases {
-            if self.aliases.len() < 1024 && !self.aliases.contains(alias) {
-                self.aliases.push(alias.clone());
-            }
-        }
+    /// The role's place, if it is certain and not in the value.
+    #[inline]
+    pub fn outside(&self, role: Role) -> Option<&Place> {
+        self.finder.places[role]
+            .as_ref()
+            .filter(|place| place.part != Part::Value && (self.given[role] || self.is_settled()))
+    }
+
+    pub fn needs_value(&self) -> bool {
+        self.roles().any(|role| self.outside(role).is_none())
     }
 
     /// The fields of a JSON record, if they are plain and where they were settled to be.
     #[inline]
     pub fn pick<'a>(&self, text: &'a str) -> Option<Found<'a>> {
-        self.is_settled().then(|| json::pick(text, self.paths()))?.map(Found::Plain)
+        let paths = self.finder.paths();
+        let are_all_in_value =
+            !paths.source.is_empty() && !paths.time.is_empty() && paths.target.is_empty() != self.has_target;
+        (self.is_settled() && are_all_in_value).then(|| json::pick(text, paths))?.map(Found::Plain)
     }
 
-    /// The fields of any record. Those in `known` come from elsewhere.
+    /// The fields of any record. Those in `known` come from outside its value, as `cloud_time` does.
     pub fn find<'a>(
         &mut self,
         record: &Value<'a>,
-        known: [Option<Value<'a>>; 3],
-        times: &mut TimeReader,
+        (known, cloud_time): (ByRole<Option<Value<'a>>>, Option<Value<'a>>),
+        times: &mut TimeGuess,
     ) -> Result<Found<'a>, Bad> {
+        let is_known = known.each_ref().map(Option::is_some);
         let mut values = known;
-        let outside = [0, 1, 2].map(|role| values[role].is_some());
-        let fill = |fields: &Self, values: &mut [Option<Value<'a>>; 3]| {
-            (0..3).filter(|&role| !outside[role]).for_each(|role| values[role] = fields.value(record, role));
+        values.target = values.target.or((!self.has_target).then_some(Value::Other));
+        let fill = |guess: &Self, values: &mut ByRole<Option<Value<'a>>>| {
+            for role in guess.roles().filter(|&role| !is_known[role]) {
+                let is_cloud_time = role == Role::Time && guess.finder.paths().time.is_empty();
+                values[role] = if is_cloud_time {
+                    guess.finder.places.time.as_ref().and(cloud_time.clone())
+                } else {
+                    guess.finder.in_value(record, role)
+                };
+            }
         };
         fill(self, &mut values);
-        if values.iter().any(|value| matches!(value, None | Some(Value::Null))) && is_rowless_change(record) {
+        if values.any(|value| matches!(value, None | Some(Value::Null))) && is_rowless_change(record) {
             return Err(Bad::empty("it is a deletion"));
         }
-        if values.contains(&None) && !self.is_settled() {
-            match self.guess(record, times) {
-                Ok(paths) => {
-                    times.heed_name(&paths[2]);
-                    self.adopt(paths);
+        if values.any(Option::is_none) && !self.is_settled() {
+            self.adopt(self.guess(record, times.rules(), cloud_time.is_some()).map_err(|unclear| match unclear {
+                Unclear::NoName(role) => Bad::missing(role),
+                Unclear::Several(..) => {
+                    Bad::new(Flaw::MissingField, "several fields have usual names, so flags must choose")
                 }
-                Err(Unclear::NoName(role)) => return Err(Bad::MISSING[role]),
-                Err(Unclear::Several(..)) => {
-                    return Err(Bad::new(Flaw::MissingField, "several fields have usual names, so flags must choose"));
-                }
-            }
+            })?);
+            times.heed_name(self.finder.paths().time);
             fill(self, &mut values);
         }
-        match values {
-            [Some(source), Some(target), Some(time)] => Ok(Found::Values(Box::new([source, target, time]))),
-            _ => Err(Bad::MISSING[values.iter().position(Option::is_none).unwrap_or(0)]),
-        }
+        let found = ByRole::from_fn(|role| values[role].take().ok_or(Bad::missing(role)));
+        Ok(Found::Values(Box::new(found.transpose()?)))
     }
 
     /// Notes that the fields just found gave an event.
@@ -138,81 +123,71 @@ impl Fields {
         self.streak = QUORUM.min(self.streak + 1);
     }
 
-    fn value<'a>(&self, record: &Value<'a>, role: usize) -> Option<Value<'a>> {
-        let path = Some(self.paths[role].as_str()).filter(|path| !path.is_empty())?;
-        // Kafka Connect wraps a record in `payload` or not, by a setting that may change.
-        let at = |path: &str| {
-            let bare = || record.at(path.strip_prefix("payload.")?);
-            record.at(path).or_else(|| record.field("payload")?.at(path)).or_else(bare)
-        };
-        let renamed = |(old, new): (&String, &String)| {
-            let steps: Vec<&str> = path.split('.').map(|step| if step == old { new } else { step }).collect();
-            at(&steps.join("."))
-        };
-        let joined = || match path.split_once('+').filter(|_| role == 2).map(|(date, clock)| (at(date), at(clock)))? {
-            (Some(Value::Text(date)), Some(Value::Text(clock))) => Some(Value::text(format!("{date} {clock}"))),
-            _ => None,
-        };
-        at(path).or_else(|| self.aliases.iter().flat_map(|(a, b)| [(a, b), (b, a)]).find_map(renamed)).or_else(joined)
-    }
-
-    /// The paths that this record suggests for the roles that no flag names.
-    fn guess(&self, record: &Value<'_>, times: &TimeReader) -> Result<[String; 3], Unclear> {
-        let leaves = record.leaves();
-        let envelope = Envelope::of(record);
-        let leaves: Vec<_> = leaves.iter().filter(|(path, _)| path.starts_with(&envelope.row)).collect();
+    /// The places that this record suggests for the roles that no flag names.
+    fn guess(&self, record: &Value<'_>, times: &TimeRules, has_cloud_time: bool) -> Result<Places, Unclear> {
+        let (envelope, leaves) = (Envelope::of(record), record.leaves());
+        let row = envelope.row();
+        let in_row = leaves.iter().filter(|(path, _)| path.starts_with(&row));
         let candidates: Vec<_> =
-            leaves.iter().map(|(path, value)| Candidate { name: path, kind: times.kind_of(value) }).collect();
-        let position = |role: usize| {
-            let named = |candidate: &Candidate<'_>| candidate.name == self.paths[role];
+            in_row.map(|(path, value)| Candidate { name: path, kind: Kind::of(value, times) }).collect();
+        let position = |role: Role| {
+            let named = |candidate: &Candidate<'_>| candidate.name == self.finder.paths()[role];
             self.given[role].then(|| candidates.iter().position(named).unwrap_or(usize::MAX))
         };
-        let matches = names::matches(&candidates, &[0, 1, 2].map(position));
-        let mut paths = self.paths.clone();
-        for role in (0..3).filter(|&role| !self.given[role]) {
-            paths[role] = match &envelope.time {
-                Some(time) if role == 2 && (envelope.time_comes_first || matches[2].len() != 1) => time.clone(),
-                _ if role == 2
-                    && let Some(joined) = names::date_and_clock(&candidates, &matches[2]) =>
+        let matches = names::matches(&candidates, &ByRole::from_fn(position), self.has_target);
+        let joined = names::date_and_clock(&candidates, &matches.time);
+        // A row's day, or a number that may count anything, says less than the envelope's own time.
+        let has_telling_time =
+            matches!(matches.time[..], [only] if matches!(candidates[only].kind, Kind::Epoch | Kind::Date));
+        let of_envelope = envelope.time_path().filter(|path| at(record, path).is_some());
+        let mut places = self.finder.places.clone();
+        for role in Role::ALL.into_iter().filter(|&role| !self.given[role]) {
+            places[role] = Some(match (role, &of_envelope, joined) {
+                (Role::Time, Some(path), _)
+                    if envelope == Envelope::CloudEvent || !(has_telling_time || joined.is_some()) =>
                 {
-                    joined.map(|index| candidates[index].name).join("+")
+                    Place::in_value(path)
                 }
-                _ => candidates[names::only(role, &matches[role], &candidates)?].name.to_owned(),
-            };
+                (Role::Time, _, Some(parts)) => Place::in_value(parts.map(|index| candidates[index].name).join("+")),
+                (Role::Time, ..) if has_cloud_time && matches.time.len() != 1 => {
+                    Place { part: Part::Header(CLOUD_TIME_HEADER.to_owned()), path: String::new() }
+                }
+                _ => Place::in_value(candidates[names::only(role, &matches[role], &candidates)?].name),
+            });
         }
-        Ok(paths)
+        Ok(places)
     }
 
-    fn adopt(&mut self, paths: [String; 3]) {
-        if paths == self.paths {
+    fn adopt(&mut self, places: Places) {
+        if places == self.finder.places {
             return;
         }
-        (self.paths, self.streak) = (paths, 0);
-        // A topic of mixed records could otherwise fill the log.
-        if self.guesses_told < 5 {
+        (self.finder.places, self.streak) = (places, 0);
+        if self.guesses_told < GUESSES_TOLD {
             self.guesses_told += 1;
-            let [source, target, time] = [0, 1, 2].map(|role| self.shown_path(role));
+            let shown: Vec<String> = self.roles().map(|role| self.shown_place(role)).collect();
             tracing::info!(
-                "reading the fields {source}, {target} and {time}; --source-field, --target-field and --time-field change that"
+                "reading the fields {}; {} change that",
+                names::in_words(&shown),
+                names::flags_in_words(self.has_target)
             );
         }
     }
 
-    /// Whether the record has all three fields, as named or as they would be guessed.
-    pub fn suits(&self, record: &Value<'_>, times: &TimeReader) -> bool {
-        self.guess(record, times).is_ok() && (0..3).all(|role| !self.given[role] || self.value(record, role).is_some())
+    /// Whether the record has all its fields, as named or as they would be guessed.
+    pub fn suits(&self, record: &Value<'_>, times: &TimeRules) -> bool {
+        self.guess(record, times, false).is_ok()
+            && self.roles().all(|role| !self.given[role] || self.finder.in_value(record, role).is_some())
     }
 
     /// Settles on what most of a file's first records suggest.
-    pub fn settle(&mut self, sample: &[Value<'_>], times: &TimeReader) -> anyhow::Result<()> {
+    pub fn settle(&mut self, sample: &[Value<'_>], times: &TimeRules) -> anyhow::Result<()> {
         let mut votes = BTreeMap::<_, usize>::new();
-        for paths in
-            sample.iter().filter(|record| self.suits(record, times)).filter_map(|record| self.guess(record, times).ok())
-        {
-            *votes.entry(paths).or_default() += 1;
+        for record in sample.iter().filter(|record| self.suits(record, times)) {
+            self.guess(record, times, false).into_iter().for_each(|places| *votes.entry(places).or_default() += 1);
         }
         match votes.into_iter().max_by_key(|&(_, count)| count) {
-            Some((paths, _)) => self.adopt(paths),
+            Some((places, _)) => self.adopt(places),
             None => {
                 let fullest = sample.iter().rev().max_by_key(|record| record.leaves().len());
                 anyhow::bail!(self.explain(fullest.unwrap_or(&Value::Null), times))
@@ -223,15 +198,14 @@ impl Fields {
     }
 
     /// What is amiss with the record's fields, and those that it has. It shows no value.
-    pub fn explain(&self, record: &Value<'_>, times: &TimeReader) -> String {
-        let is_absent = |&role: &usize| {
-            let path = &self.paths[role];
-            (self.given[role] || self.is_settled()) && !path.starts_with("kafka:") && self.value(record, role).is_none()
+    pub fn explain(&self, record: &Value<'_>, times: &TimeRules) -> String {
+        let is_absent = |&role: &Role| {
+            (self.given[role] || self.is_settled())
+                && self.outside(role).is_none()
+                && self.finder.in_value(record, role).is_none()
         };
-        let problem = match ((0..3).find(is_absent), self.guess(record, times)) {
-            (Some(role), _) => {
-                format!("there is no field `{}`: check --{}-field. ", self.shown_path(role), ROLES[role])
-            }
+        let problem = match (self.roles().find(is_absent), self.guess(record, times, false)) {
+            (Some(role), _) => format!("there is no field `{}`: check {}. ", self.shown_place(role), role.flag()),
             (None, Err(Unclear::Several(role, paths))) if !self.is_settled() => {
                 format!("{}. ", Unclear::Several(role, paths.iter().map(|path| self.shown(path)).collect()))
             }
@@ -247,71 +221,33 @@ impl Fields {
     }
 
     fn shown(&self, path: &str) -> String {
-        let is_flags = (0..3).any(|role| self.given[role] && self.paths[role] == path);
+        let is_flags = self.roles().any(|role| self.given[role] && self.finder.paths()[role] == path);
         if self.hides_data_keys && !is_flags { without_data(path) } else { path.to_owned() }
     }
 
-    fn shown_path(&self, role: usize) -> String {
-        printable(&self.shown(&self.paths[role]), 60)
+    fn shown_place(&self, role: Role) -> String {
+        let shown = |place: &Place| if place.part == Part::Value { self.shown(&place.path) } else { place.to_string() };
+        printable(&self.finder.places[role].as_ref().map(shown).unwrap_or_default(), 60)
     }
 
     pub fn decisions(&self) -> impl Iterator<Item = (String, String)> {
-        let guessed = (0..3).filter(|&role| self.is_settled() && !self.given[role]);
-        guessed.map(|role| (format!("{}_field", ROLES[role]), self.paths[role].clone()))
+        let guessed = self.roles().filter(|&role| self.is_settled() && !self.given[role]);
+        guessed.filter_map(|role| Some((decision_name(role), self.finder.places[role].as_ref()?.to_string())))
     }
 
     pub fn resume(&mut self, decisions: &BTreeMap<String, String>) {
-        for role in (0..3).filter(|&role| !self.given[role]) {
-            self.paths[role] = decisions.get(&format!("{}_field", ROLES[role])).cloned().unwrap_or_default();
+        for role in Role::ALL.into_iter().filter(|&role| !self.given[role]) {
+            self.finder.places[role] = decisions.get(&decision_name(role)).and_then(|text| Place::parse(text));
         }
-        self.streak = if self.paths.iter().any(String::is_empty) { 0 } else { QUORUM };
+        self.streak = if self.roles().any(|role| self.finder.places[role].is_none()) { 0 } else { QUORUM };
     }
 
     /// The flags that would name the same fields.
     pub fn flags(&self) -> impl Iterator<Item = (&'static str, String)> {
-        names::FIELD_FLAGS.into_iter().zip(self.paths.clone()).filter(|(_, path)| !path.is_empty())
+        self.roles().filter_map(|role| Some((role.flag(), self.finder.places[role].as_ref()?.to_string())))
     }
 }
 
-/// A wrapper whose own fields would mislead: both kinds have a `source` that is not who acted.
-#[derive(Default)]
-struct Envelope {
-    /// How the paths of the wrapped fields begin.
-    row: String,
-    time: Option<String>,
-    time_comes_first: bool,
-}
-
-impl Envelope {
-    fn of(record: &Value<'_>) -> Self {
-        let (prefix, inner) = record.field("payload").map_or(("", record), |payload| ("payload.", payload));
-        if is_change(inner) {
-            // Debezium's top-level `ts_ms` is when the connector saw the change, not when it happened.
-            let time = inner.at("source.ts_ms").map(|_| format!("{prefix}source.ts_ms"));
-            Self { row: format!("{prefix}after."), time, time_comes_first: false }
-        } else if record.field("specversion").is_some() {
-            Self {
-                row: "data.".to_owned(),
-                time: record.field("time").map(|_| "time".to_owned()),
-                time_comes_first: true,
-            }
-        } else {
-            Self::default()
-        }
-    }
-}
-
-fn is_change(record: &Value<'_>) -> bool {
-    record.field("op").is_some() && (record.field("after").is_some() || record.field("before").is_some())
-}
-
-/// A Debezium deletion or truncation, or a tombstone in Kafka Connect's envelope.
-fn is_rowless_change(record: &Value<'_>) -> bool {
-    match record.field("payload") {
-        Some(Value::Null) => record.field("schema").is_some(),
-        payload => {
-            let change = payload.unwrap_or(record);
-            is_change(change) && matches!(change.field("after"), None | Some(Value::Null))
-        }
-    }
+fn decision_name(role: Role) -> String {
+    format!("{}_field", role.name())
 }

@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 
 use crate::credentials::HttpAccess;
-use crate::event::{MILLISECOND, Nanos, SECOND};
+use crate::decode::events::Assembler;
+use crate::layout::{ByRole, DateOrder, Place, Role, TimeRules, TimeUnit, strftime_pattern};
+use crate::text::printable;
+use crate::usage::usage;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum InputFormat {
@@ -38,55 +41,35 @@ pub enum OutputFormat {
     Avro,
     /// The text of --template
     Template,
+    /// As the events were read: the same names, types, key, headers and schema
+    Same,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum TimeUnit {
-    #[value(name = "s", aliases = ["sec", "seconds"])]
-    Seconds,
-    #[value(name = "ms", aliases = ["millis", "milliseconds"])]
-    Millis,
-    #[value(name = "us", aliases = ["µs", "micros", "microseconds"])]
-    Micros,
-    #[value(name = "ns", aliases = ["nanos", "nanoseconds"])]
-    Nanos,
-    /// Days since 1899-12-30, as spreadsheets count them
-    #[value(name = "excel")]
-    SpreadsheetDays,
-}
-
-impl TimeUnit {
-    pub const EPOCH: [Self; 4] = [Self::Seconds, Self::Millis, Self::Micros, Self::Nanos];
-
-    pub fn nanos(self) -> Nanos {
-        match self {
-            Self::Seconds => SECOND,
-            Self::Millis => MILLISECOND,
-            Self::Micros => 1_000,
-            Self::Nanos => 1,
-            Self::SpreadsheetDays => crate::event::DAY,
-        }
-    }
-
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::Seconds => "seconds",
-            Self::Millis => "milliseconds",
-            Self::Micros => "microseconds",
-            Self::Nanos => "nanoseconds",
-            Self::SpreadsheetDays => "spreadsheet days",
-        }
-    }
+pub enum KeyType {
+    Text,
+    /// Four bytes, as of Kafka's IntegerSerializer
+    Int,
+    /// Eight bytes, as of its LongSerializer
+    Long,
+    /// Any bytes, read in hex
+    Bytes,
+    /// By --key-schema or the registry
+    Schema,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum DateOrder {
-    /// 01/02/2024 is in February
-    Dmy,
-    /// 01/02/2024 is in January
-    Mdy,
-    /// 24/02/01 is in February 2024
-    Ymd,
+pub enum KeyChoice {
+    Source,
+    Target,
+    /// SOURCE:TARGET
+    Pair,
+    None,
+}
+
+/// The column, counted from 0, of a flag that gives its number.
+pub fn numbered(field: &str) -> Option<usize> {
+    field.parse::<usize>().ok()?.checked_sub(1)
 }
 
 /// A value as it is typed after its flag.
@@ -108,6 +91,10 @@ pub struct InputOptions {
     /// Who or what was acted on. A list gives an event for each item
     #[arg(long, value_name = "FIELD", help_heading = LAYOUT)]
     pub target_field: Option<String>,
+
+    /// Events have only a source, as a device's readings do; each source's own bursts are fitted
+    #[arg(long, conflicts_with_all = ["target_field", "target_separator"], help_heading = LAYOUT)]
+    pub no_target: bool,
 
     /// When it happened; kafka:timestamp is the record's own time, and DATE+TIME joins two columns
     #[arg(long, value_name = "FIELD", help_heading = LAYOUT)]
@@ -145,6 +132,14 @@ pub struct InputOptions {
     #[arg(long, help_heading = LAYOUT)]
     pub no_comments: bool,
 
+    /// Keep the odd time that lies years from all the others in a file or a stretch, such as a zero
+    #[arg(long, help_heading = LAYOUT)]
+    pub keep_stray_times: bool,
+
+    /// The type of a topic's keys [default: decided from the data]
+    #[arg(long, value_enum, value_name = "TYPE", help_heading = LAYOUT)]
+    pub key_type: Option<KeyType>,
+
     /// Stop at the first row that cannot be read
     #[arg(long, help_heading = LAYOUT)]
     pub strict: bool,
@@ -152,6 +147,10 @@ pub struct InputOptions {
     /// An Avro schema (.avsc), a .proto file or a Protobuf descriptor set
     #[arg(long, value_name = "FILE", help_heading = SCHEMAS)]
     pub schema: Option<PathBuf>,
+
+    /// The schema of a topic's keys, in any of those forms
+    #[arg(long, value_name = "FILE", help_heading = SCHEMAS)]
+    pub key_schema: Option<PathBuf>,
 
     /// The Protobuf message, if the schema has several
     #[arg(long, value_name = "NAME", help_heading = SCHEMAS)]
@@ -164,6 +163,10 @@ pub struct InputOptions {
     /// The URL of a Confluent schema registry
     #[arg(long, value_name = "URL", help_heading = SCHEMAS)]
     pub schema_registry: Option<RegistryUrl>,
+
+    /// The registry's subject for the topic's values, perhaps after a context such as :.prod: [default: TOPIC-value]
+    #[arg(long, value_name = "NAME", help_heading = SCHEMAS)]
+    pub schema_subject: Option<String>,
 
     /// A file that holds USER:PASSWORD or a bearer token [default: the value of MOTIFD_REGISTRY_AUTH]
     #[arg(long, value_name = "FILE", help_heading = SCHEMAS)]
@@ -183,13 +186,38 @@ impl InputOptions {
         Self { registry_in_properties: registry_in_properties.clone(), ..self.clone() }
     }
 
-    pub fn has_registry(&self) -> bool {
-        self.schema_registry.is_some() || self.registry_in_properties.url.is_some()
+    pub fn fields(&self) -> ByRole<Option<&str>> {
+        ByRole { source: &self.source_field, target: &self.target_field, time: &self.time_field }.map(Option::as_deref)
     }
 
-    /// The field flags, in the order of [`ROLES`](super::names::ROLES).
-    pub fn fields(&self) -> [Option<&str>; 3] {
-        [&self.source_field, &self.target_field, &self.time_field].map(Option::as_deref)
+    pub fn places(&self) -> anyhow::Result<ByRole<Option<Place>>> {
+        let place = |role: Role| {
+            let parse = |field| {
+                Place::parse(field).ok_or_else(|| {
+                    usage(format!(
+                        "{} {} is none of kafka:key, kafka:key.PATH, kafka:header:NAME and kafka:timestamp",
+                        role.flag(),
+                        printable(field, 60)
+                    ))
+                })
+            };
+            self.fields()[role].map(parse).transpose()
+        };
+        ByRole::from_fn(place).transpose()
+    }
+
+    /// Those that the events have.
+    pub fn roles(&self) -> impl Iterator<Item = Role> + Clone + use<> {
+        Role::all(!self.no_target)
+    }
+
+    pub fn time_rules(&self) -> anyhow::Result<TimeRules> {
+        let pattern = self.time_format.as_deref().map(strftime_pattern).transpose()?.flatten();
+        Ok(TimeRules { unit: self.time_unit, order: self.date_order, pattern, zone: self.time_zone.clone() })
+    }
+
+    pub fn assembler(&self) -> Assembler {
+        Assembler { target_separator: self.target_separator, has_target: !self.no_target }
     }
 }
 
@@ -223,13 +251,21 @@ pub struct OutputOptions {
     #[arg(long, help_heading = PAYLOAD)]
     pub whole_times: bool,
 
+    /// Put a ' before each CSV cell that a spreadsheet would run as a formula, such as =1+1
+    #[arg(long, help_heading = PAYLOAD)]
+    pub guard_cells: bool,
+
     /// Frame records for Confluent's deserializers with this schema id, without asking a registry
     #[arg(long, value_name = "ID", help_heading = SCHEMAS)]
     pub schema_id: Option<u32>,
 
-    /// The registry subject whose schema is written [default: TOPIC-value]
-    #[arg(long, value_name = "NAME", help_heading = SCHEMAS)]
-    pub schema_subject: Option<String>,
+    /// The same for keys that have a schema
+    #[arg(long, value_name = "ID", help_heading = SCHEMAS)]
+    pub key_schema_id: Option<u32>,
+
+    /// From `replay --key`.
+    #[arg(skip)]
+    pub key: Option<KeyChoice>,
 }
 
 /// A URL as typed. It is checked later, because clap would echo one that holds a password.

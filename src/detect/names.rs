@@ -1,11 +1,8 @@
 //! The usual names of the three fields. Where two readings are equally usual, neither is chosen.
 
-use crate::decode::time::Kind;
-use crate::detect::flags::TimeUnit;
+use super::kind::Kind;
+use crate::layout::{ByRole, Role, TimeUnit};
 use crate::text::listed;
-
-pub const ROLES: [&str; 3] = ["source", "target", "time"];
-pub const FIELD_FLAGS: [&str; 3] = ["--source-field", "--target-field", "--time-field"];
 
 /// Words for the two ends of an event that go together.
 const PAIRS: [(&[&str], &[&str]); 12] = [
@@ -24,6 +21,12 @@ const PAIRS: [(&[&str], &[&str]); 12] = [
     (&["client"], &["server"]),
 ];
 const STRONG_PAIRS: usize = 8;
+
+/// Words for the source of an event that has no target.
+const LONE_SOURCES: [&str; 12] = [
+    "device", "sensor", "host", "machine", "meter", "vehicle", "station", "user", "customer", "account", "client",
+    "key",
+];
 
 /// What may follow such a word, best first.
 const SUFFIXES: [&str; 18] = [
@@ -77,19 +80,49 @@ pub struct Candidate<'a> {
 /// Why no field was chosen, with the flag that chooses one.
 #[derive(Debug)]
 pub enum Unclear {
-    NoName(usize),
-    Several(usize, Vec<String>),
+    NoName(Role),
+    Several(Role, Vec<String>),
 }
 
 impl std::fmt::Display for Unclear {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Self::NoName(role) => write!(out, "found no {0}: name it with --{0}-field", ROLES[*role]),
+            Self::NoName(Role::Target) => {
+                write!(
+                    out,
+                    "found no target: name it with --target-field, or pass --no-target if events have only a source"
+                )
+            }
+            Self::NoName(Role::Source) => {
+                write!(
+                    out,
+                    "found no source: name it with --source-field (and pass --no-target if events have no other id)"
+                )
+            }
+            Self::NoName(Role::Time) => write!(out, "found no time: name it with --time-field"),
             Self::Several(role, names) => {
-                write!(out, "the {0} could be any of {1}: choose with --{0}-field", ROLES[*role], listed(names))
+                write!(out, "the {} could be any of {}: choose with {}", role.name(), listed(names), role.flag())
             }
         }
     }
+}
+
+/// As in "a, b and c".
+pub fn in_words<S: AsRef<str>>(names: &[S]) -> String {
+    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+    match names.split_last() {
+        Some((last, others @ [_, ..])) => format!("{} and {last}", others.join(", ")),
+        _ => names.concat(),
+    }
+}
+
+pub fn flags_in_words(has_target: bool) -> String {
+    in_words(&Role::all(has_target).map(Role::flag).collect::<Vec<_>>())
+}
+
+/// Whether the name says that its values are ids, which may be numbers of any size.
+pub fn is_of_an_id(name: &str) -> bool {
+    words(name).last().is_some_and(|word| ["id", "key", "code", "sku", "hash", "uid"].contains(&word.as_str()))
 }
 
 /// The lower-case letters and digits of a name.
@@ -158,37 +191,43 @@ fn time_rank(candidate: &Candidate<'_>) -> Option<Rank> {
 /// The candidates that share the best rank.
 fn best(
     candidates: &[Candidate<'_>],
-    taken: &[Option<usize>],
+    taken: &ByRole<Option<usize>>,
     rank: impl Fn(&Candidate<'_>) -> Option<Rank>,
 ) -> Vec<usize> {
-    let is_free = |index: usize| candidates[index].name.len() <= MAX_NAME_BYTES && !taken.contains(&Some(index));
+    let is_free =
+        |index: usize| candidates[index].name.len() <= MAX_NAME_BYTES && !taken.any(|taken| *taken == Some(index));
     let ranks: Vec<_> = (0..candidates.len()).map(|index| is_free(index).then(|| rank(&candidates[index]))?).collect();
     let top = ranks.iter().flatten().min();
     (0..ranks.len()).filter(|&i| ranks[i].is_some() && ranks[i].as_ref() == top).collect()
 }
 
 /// For each role, the candidates whose names suit it best. `taken` are those that flags have named.
-pub fn matches(candidates: &[Candidate<'_>], taken: &[Option<usize>; 3]) -> [Vec<usize>; 3] {
+pub fn matches(candidates: &[Candidate<'_>], taken: &ByRole<Option<usize>>, has_target: bool) -> ByRole<Vec<usize>> {
     let find = |stems| best(candidates, taken, |candidate| id_rank(candidate.name, stems));
-    let pairs: Vec<[Vec<usize>; 2]> = PAIRS.iter().map(|(sources, targets)| [find(sources), find(targets)]).collect();
+    let pair = |&(sources, targets)| ByRole { source: find(sources), target: find(targets), time: Vec::new() };
+    let pairs: Vec<_> = PAIRS.iter().map(pair).collect();
     let (strong, weak) = pairs.split_at(STRONG_PAIRS);
-    let union = |pairs: &[[Vec<usize>; 2]], whole: bool| -> [Vec<usize>; 2] {
-        let pairs = pairs.iter().filter(|pair| !whole || pair.iter().all(|end| !end.is_empty()));
-        [0, 1].map(|end| pairs.clone().flat_map(|pair| pair[end].clone()).collect())
+    let union = |pairs: &[ByRole<Vec<usize>>], whole: bool| -> ByRole<Vec<usize>> {
+        let pairs = pairs.iter().filter(|pair| !whole || Role::IDS.iter().all(|&end| !pair[end].is_empty()));
+        ByRole::from_fn(|end| pairs.clone().flat_map(|pair| pair[end].clone()).collect())
     };
     let choices = [union(strong, true), union(strong, false), union(weak, true), union(&pairs, false)];
-    let is_enough = |ends: &&[Vec<usize>; 2]| (0..2).all(|end| taken[end].is_some() || !ends[end].is_empty());
-    let [sources, targets] = choices.iter().find(is_enough).unwrap_or(&choices[1]).clone();
-    let mut times = best(candidates, taken, time_rank);
-    if times.is_empty() {
-        // The field may be there with values that cannot be read, which its rows will then say.
-        times = best(candidates, taken, |candidate| time_rank(&Candidate { kind: Kind::Small, ..*candidate }));
+    let is_enough =
+        |ends: &&ByRole<Vec<usize>>| Role::IDS.iter().all(|&end| taken[end].is_some() || !ends[end].is_empty());
+    let mut found = choices.iter().find(is_enough).filter(|_| has_target).unwrap_or(&choices[1]).clone();
+    if !has_target && found.source.is_empty() {
+        found.source = find(&LONE_SOURCES);
     }
-    [sources, targets, times]
+    found.time = best(candidates, taken, time_rank);
+    if found.time.is_empty() {
+        // The field may be there with values that cannot be read, which its rows will then say.
+        found.time = best(candidates, taken, |candidate| time_rank(&Candidate { kind: Kind::Small, ..*candidate }));
+    }
+    found
 }
 
 /// The one match of a role.
-pub fn only(role: usize, matches: &[usize], candidates: &[Candidate<'_>]) -> Result<usize, Unclear> {
+pub fn only(role: Role, matches: &[usize], candidates: &[Candidate<'_>]) -> Result<usize, Unclear> {
     match matches {
         [] => Err(Unclear::NoName(role)),
         [only] => Ok(*only),

@@ -1,27 +1,21 @@
 //! Finds a table's delimiter, title and header from its first rows.
 
-use anyhow::{anyhow, bail};
+use anyhow::{anyhow, bail, ensure};
 
-use crate::decode::cells::{BLANKS, cells, is_cleanly_quoted, row_length, unquote};
-use crate::decode::table::{Table, is_blank, is_comment, numbered};
-use crate::decode::time::{Kind, TimeReader};
-use crate::detect::columns;
-use crate::detect::columns::Profile;
-use crate::detect::flags::{InputFormat, InputOptions};
-use crate::detect::names;
-use crate::detect::names::Candidate;
+use super::columns::{self, Profile, Row};
+use super::flags::{InputFormat, InputOptions, numbered};
+use super::kind::Kind;
+use super::names::{self, Candidate};
+use crate::decode::cells::{cells, is_cleanly_quoted, row_length, unquote};
+use crate::decode::table::{Comments, TableFile, is_blank};
+use crate::decode::text::is_comment;
+use crate::layout::{ByRole, Role, Table, TimeRules};
 use crate::text::{listed, printable};
 
 const SAMPLE_ROWS: usize = 500;
 const MAX_COLUMNS: usize = 4096;
 /// How far down a header is looked for.
 const MAX_TITLE_ROWS: usize = 30;
-
-pub struct Row<'a> {
-    line: u64,
-    text: &'a str,
-    pub cells: Vec<(std::borrow::Cow<'a, str>, Kind)>,
-}
 
 impl Row<'_> {
     pub fn kind(&self, column: usize) -> Kind {
@@ -45,19 +39,19 @@ struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    fn new(mut text: &'a str, delimiter: u8, options: &InputOptions, times: &TimeReader) -> Self {
+    fn new(mut text: &'a str, delimiter: u8, options: &InputOptions, times: &TimeRules) -> Self {
         let mut sample = Self { delimiter, rows: Vec::new(), comments: Vec::new() };
         let mut line = 1;
         while !text.is_empty() && sample.rows.len() < SAMPLE_ROWS {
             let comment = !options.no_comments && is_comment(text);
             let length = match delimiter {
-                _ if comment || delimiter == BLANKS => text.find(['\n', '\r']),
+                _ if comment || delimiter == Table::BLANKS => text.find(['\n', '\r']),
                 _ => row_length(text, delimiter, true),
             };
             let (row, rest) = text.split_at(length.unwrap_or(text.len()));
             let split = |text: &'a str| {
                 let cells = cells(text, delimiter).map_while(Result::ok).take(MAX_COLUMNS);
-                let cells = cells.map(|cell| unquote(cell, delimiter)).map(|cell| (times.kind(&cell), cell));
+                let cells = cells.map(|cell| unquote(cell, delimiter)).map(|cell| (Kind::of_text(&cell, times), cell));
                 Row { line, text, cells: cells.map(|(kind, cell)| (cell, kind)).collect() }
             };
             if comment && sample.rows.is_empty() && sample.comments.len() < MAX_TITLE_ROWS {
@@ -73,21 +67,22 @@ impl<'a> Sample<'a> {
 
     /// How well the delimiter suits the rows. Each part decides only where those before it tie.
     fn score(&self, options: &InputOptions) -> (bool, usize, usize) {
-        let wide = || self.rows.iter().filter(|row| row.cells.len() >= 3);
+        let least = options.roles().count();
+        let wide = || self.rows.iter().filter(|row| row.cells.len() >= least);
         let width = wide().map(|row| row.cells.len()).max().unwrap_or(0);
         let timed = (0..width).map(|column| wide().filter(|row| row.kind(column).is_time()).count()).max();
         let Some(timed) = timed.filter(|&timed| timed > 0 && timed * 20 >= self.rows.len()) else {
             return (false, 0, self.rows.iter().filter(|row| row.cells.len() > 1).count());
         };
         let has_header =
-            self.rows[0].cells.len() >= 3 && !self.rows[0].has_time() && is_named_header(&self.rows[0], options);
+            self.rows[0].cells.len() >= least && !self.rows[0].has_time() && is_named_header(&self.rows[0], options);
         let cleanly_quoted = wide().filter(|row| is_cleanly_quoted(row.text, self.delimiter)).count();
         (has_header, timed, cleanly_quoted)
     }
 }
 
 /// The layout of the table that `head` begins.
-pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::Result<Table> {
+pub fn sniff(head: &str, options: &InputOptions, times: &TimeRules) -> anyhow::Result<TableFile> {
     let delimiters: &[u8] = match (&options.delimiter, options.input_format) {
         (Some(delimiter), _) => std::slice::from_ref(delimiter),
         (None, InputFormat::Csv) => b"\t;,|",
@@ -110,9 +105,9 @@ pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::
         );
     };
 
-    let (header, start) = find_header(&rows, options);
+    let (header, start) = find_header(&rows, delimiter, options);
     let data = &rows[start..];
-    let Some(first) = data.first() else { bail!("it holds no events, only a header") };
+    ensure!(!data.is_empty(), "it holds no events, only a header");
     let profiles = Profile::of(data);
     let commented =
         || comments.iter().rev().find(|row| row.cells.len() == profiles.len() && is_named_header(row, options));
@@ -122,24 +117,30 @@ pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::
         names.insert(0, String::new());
     }
     // With no header below it, a title cannot be told from a bad row, and so is counted as one.
-    let (titles, first_line) = if header.is_some() { (start - 1, first.line) } else { (0, 1) };
+    let (titles, first_line) = if header.is_some() { (start - 1, rows[start - 1].line + 1) } else { (0, 1) };
     if titles > 0 {
         tracing::info!("skipping {titles} row(s) above the table, from `{}`", printable(rows[0].text, 60));
     }
-    let columns = columns::choose(&names, &profiles, options.fields()).map_err(|problem| match names.is_empty() {
+    let columns = columns::choose(&names, &profiles, options).map_err(|problem| match names.is_empty() {
         true => anyhow!("{problem}. There is no header, and columns are numbered 1 to {}", profiles.len()),
         false => anyhow!("{problem}. The columns are: {}", listed(&names)),
     })?;
-    let (source, target) = (&profiles.get(columns.roles[0]), &profiles.get(columns.roles[1]));
+    let (source, target) = (&profiles.get(columns.roles.source), &profiles.get(columns.roles.target));
     if let (Some(source), Some(target), None) = (source, target, options.target_separator)
         && let Some(mark) = [';', ',', '|'].into_iter().find(|&mark| target.holds(mark) && !source.holds(mark))
     {
         tracing::warn!("some targets hold `{mark}` and are read as one id; --target-separator '{mark}' splits lists");
     }
-    Ok(Table {
+    // Free text, such as a subject, may well begin with `#`. Between blanks, any comment has cells.
+    let begins_with_text = header.is_some() && delimiter != Table::BLANKS && !columns.roles.any(|&column| column == 0);
+    Ok(TableFile {
         delimiter,
         columns,
-        comments: !options.no_comments,
+        comments: match () {
+            () if options.no_comments => Comments::None,
+            () if begins_with_text => Comments::ThoseTooShort,
+            () => Comments::All,
+        },
         names,
         header: header.map(|row| row.text.to_owned()),
         first_line,
@@ -150,15 +151,15 @@ pub fn sniff(head: &str, options: &InputOptions, times: &TimeReader) -> anyhow::
 fn is_named_header(row: &Row<'_>, options: &InputOptions) -> bool {
     let names = row.names();
     let candidates: Vec<_> = names.iter().map(|name| Candidate { name, kind: Kind::Small }).collect();
-    let usual = names::matches(&candidates, &[None; 3]);
-    let is_flagged = |role: usize| {
+    let usual = names::matches(&candidates, &ByRole::default(), !options.no_target);
+    let is_flagged = |role: Role| {
         options.fields()[role].is_some_and(|field| numbered(field).is_none() && columns::named(&names, field).is_some())
     };
-    (0..3).filter(|&role| is_flagged(role) || !usual[role].is_empty()).count() >= 2
+    options.roles().filter(|&role| is_flagged(role) || !usual[role].is_empty()).count() >= 2
 }
 
 /// The header, and the index of the first row of data.
-fn find_header<'r, 'a>(rows: &'r [Row<'a>], options: &InputOptions) -> (Option<&'r Row<'a>>, usize) {
+fn find_header<'r, 'a>(rows: &'r [Row<'a>], delimiter: u8, options: &InputOptions) -> (Option<&'r Row<'a>>, usize) {
     let profiles = Profile::of(&rows[MAX_TITLE_ROWS.min(rows.len() / 2)..]);
     let timed = || profiles.iter().enumerate().filter(|(_, profile)| profile.kind.is_time());
     let is_data = |row: &Row<'_>| {
@@ -189,6 +190,9 @@ fn find_header<'r, 'a>(rows: &'r [Row<'a>], options: &InputOptions) -> (Option<&
     {
         return (None, start - 1);
     }
-    let is_full = above.cells.iter().filter(|cell| cell.1 != Kind::Empty).count() >= 3;
-    ((is_full && above.cells.len() == profiles.len() && !above.has_time()).then_some(above), start)
+    let is_full = above.cells.iter().filter(|cell| cell.1 != Kind::Empty).count()
+        >= options.roles().count().min(profiles.len().max(2));
+    // Rows may lack their last cells, or have more than are named. Between blanks, a title would pass for that.
+    let fits = above.cells.len() == profiles.len() || delimiter != Table::BLANKS;
+    ((is_full && fits && !above.has_time()).then_some(above), start)
 }

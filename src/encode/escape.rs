@@ -1,6 +1,6 @@
 //! Ids made safe for the place in which they are written.
 
-use crate::decode::json::plain_prefix;
+use crate::text::plain_prefix;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Escape {
@@ -8,10 +8,14 @@ pub enum Escape {
     Edges,
     /// Bare if that is safe, and otherwise in quotes.
     Csv,
+    /// In quotes only if it could not be read without, between these delimiters.
+    Cell(u8),
     /// Within a CSV cell's quotes.
     InCsvQuotes,
     /// A JSON string, with its quotes.
     Json,
+    /// Bare if it is a JSON number, and otherwise a string.
+    JsonNumber,
     /// Within a JSON string.
     InJsonString,
     /// Within single quotes.
@@ -39,21 +43,43 @@ fn is_bare(text: &str) -> bool {
     !starts_otherwise && text.bytes().all(|byte| BARE[usize::from(byte)])
 }
 
+fn needs_quotes(cell: &str, delimiter: u8) -> bool {
+    let is_odd = |byte: u8| byte == delimiter || byte == b'"' || byte < b' ';
+    cell.bytes().any(is_odd)
+        || cell.starts_with([' ', '#', '%', '`', '\u{feff}'])
+        || cell.starts_with("// ")
+        || cell.ends_with(' ')
+}
+
+#[inline]
+fn is_json_number(text: &str) -> bool {
+    match text.as_bytes() {
+        [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit) => true,
+        [b'-' | b'0'..=b'9', ..] => {
+            text.ends_with(|c: char| c.is_ascii_digit()) && serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
+        }
+        _ => false,
+    }
+}
+
 impl Escape {
     #[inline]
     pub fn write(self, text: &str, out: &mut Vec<u8>) {
         match self {
             Self::Raw => out.extend_from_slice(text.as_bytes()),
             Self::Edges | Self::Csv if is_bare(text) => out.extend_from_slice(text.as_bytes()),
+            Self::Cell(delimiter) if !needs_quotes(text, delimiter) => out.extend_from_slice(text.as_bytes()),
+            Self::JsonNumber if is_json_number(text) => out.extend_from_slice(text.as_bytes()),
             Self::InJsonString if plain_prefix(text.as_bytes()) == text.len() => out.extend_from_slice(text.as_bytes()),
             _ => self.write_escaped(text, out),
         }
     }
 
     fn write_escaped(self, text: &str, out: &mut Vec<u8>) {
-        if let Self::Edges | Self::Json | Self::Csv = self {
+        if let Self::Edges | Self::Json | Self::JsonNumber | Self::Csv | Self::Cell(_) = self {
             out.push(b'"');
-            if self == Self::Csv { Self::InCsvQuotes } else { Self::InJsonString }.write(text, out);
+            if matches!(self, Self::Csv | Self::Cell(_)) { Self::InCsvQuotes } else { Self::InJsonString }
+                .write(text, out);
             return out.push(b'"');
         }
         for byte in text.bytes() {

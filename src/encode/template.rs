@@ -1,13 +1,11 @@
 //! Users' templates. A placeholder is escaped for the place in which it stands.
 
-use anyhow::Context;
 use clap::ValueEnum;
 
 use super::escape::Escape;
-use super::text::{Piece, TextFormat};
-use super::time::TimeChoice;
-use crate::detect::flags::TimeUnit;
+use super::pieces::{Piece, Pieces};
 use crate::event::Event;
+use crate::layout::{Spelling, TemplateTimes, TimeForm, TimeUnit};
 use crate::text::printable;
 use crate::usage::usage;
 
@@ -67,20 +65,17 @@ impl Language {
     }
 }
 
-/// `flag` is the template, or `@` and the name of a file that holds it.
-pub fn compile(flag: &str, times: &TimeChoice) -> anyhow::Result<TextFormat> {
-    let template = match flag.strip_prefix('@').filter(|path| !path.contains("{{")) {
-        Some(path) => {
-            let text = std::fs::read_to_string(path).with_context(|| format!("cannot read the template {path}"))?;
-            text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']).to_owned()
-        }
-        None => flag.to_owned(),
-    };
+/// Whether a spreadsheet would open what it writes.
+pub fn has_cells(template: &str) -> bool {
+    Language::of(template) == Language::Csv
+}
+
+pub fn compile(template: &str, times: &TemplateTimes) -> anyhow::Result<Pieces> {
     if !template.contains("{{") {
         return Err(usage("the template has no placeholder, such as {{source}}, {{target}} or {{time}}"));
     }
-    let language = Language::of(&template);
-    let (mut format, mut rest, mut quote) = (TextFormat::default(), template.as_str(), None);
+    let language = Language::of(template);
+    let (mut format, mut rest, mut quote) = (Pieces::default(), template, None);
     while let Some(open) = rest.find("{{") {
         let open = open + rest[open + 2..].bytes().take_while(|&byte| byte == b'{').count();
         let (literal, after) = (&rest[..open], &rest[open + 2..]);
@@ -104,10 +99,10 @@ pub fn compile(flag: &str, times: &TimeChoice) -> anyhow::Result<TextFormat> {
 
 /// A placeholder is `NAME`, `time:UNIT` or `time:rfc3339`, and perhaps `|ESCAPE`.
 fn add_placeholder(
-    format: &mut TextFormat,
+    format: &mut Pieces,
     placeholder: &str,
     by_place: Escape,
-    times: &TimeChoice,
+    times: &TemplateTimes,
 ) -> anyhow::Result<()> {
     let wrong = |expected: &str| {
         usage(format!("in the template's {{{{{}}}}}, expected {expected}", printable(placeholder, 60)))
@@ -144,10 +139,17 @@ fn add_placeholder(
         "target" => format.push(Piece::Target(escape)),
         "sequence" => format.push(Piece::Sequence),
         "padding" => format.push(Piece::Padding),
-        "time" => format.time(times.any(""), time_escape),
-        "time:rfc3339" => format.time(times.rfc3339(), time_escape),
+        "time" => format.time(&times.plain, time_escape)?,
+        "time:rfc3339" => format.time(&times.rfc3339, time_escape)?,
         other => match other.strip_prefix("time:").and_then(|unit| TimeUnit::from_str(unit, true).ok()) {
-            Some(unit) => format.time(times.number(unit), time_escape),
+            Some(unit) => {
+                let form = if times.are_whole {
+                    TimeForm::whole(unit)
+                } else {
+                    TimeForm { shown: times.shown, ..TimeForm::exact(Spelling::Number(unit)) }
+                };
+                format.time(&form, time_escape)?;
+            }
             None => return Err(wrong("source, target, time, time:ms, time:rfc3339, sequence or padding")),
         },
     }

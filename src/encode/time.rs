@@ -4,84 +4,23 @@ use jiff::Timestamp;
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::TimeZone;
 
-use crate::decode::time;
-use crate::decode::time::SPREADSHEET_EPOCH;
-use crate::detect::flags::{InputOptions, OutputOptions, TimeUnit};
-use crate::detect::names;
 use crate::event::{DAY, Nanos, SECOND};
+use crate::layout::{SPREADSHEET_EPOCH, Spelling, TimeForm, TimeUnit, time_zone};
 
-/// What the flags ask of times. Each format supplies its own default.
-#[derive(Clone)]
-pub struct TimeChoice {
-    pub unit: Option<TimeUnit>,
-    /// `Some(None)` is RFC 3339.
-    text: Option<Option<String>>,
-    pub zone: TimeZone,
-    resolution: Nanos,
-    whole: bool,
+pub struct TimeWriter {
+    style: Style,
+    cut_to: Nanos,
+    is_number: bool,
 }
 
-impl TimeChoice {
-    pub fn new(output: &OutputOptions, input: &InputOptions, resolution: Nanos) -> anyhow::Result<Self> {
-        let text = output
-            .output_time_format
-            .as_ref()
-            .or(input.time_format.as_ref().filter(|_| output.output_time_unit.is_none()));
-        Ok(Self {
-            unit: output.output_time_unit.or(input.time_unit),
-            text: text.map(|flag| time::pattern(flag)).transpose()?,
-            zone: input.time_zone.as_deref().map_or(Ok(TimeZone::UTC), time::zone)?,
-            resolution: resolution.max(1),
-            whole: output.whole_times,
-        })
-    }
-
-    /// The unit of a number in a field of this name.
-    pub fn unit_for(&self, field: &str, default: TimeUnit) -> TimeUnit {
-        self.unit.or_else(|| names::unit_in(field)).unwrap_or(default)
-    }
-
-    /// For a field that may hold a number or text: seconds, unless a flag or its name says otherwise.
-    pub fn any(&self, field: &str) -> TimeWriter {
-        if self.text.is_some() { self.text(field) } else { self.number(self.unit_for(field, TimeUnit::Seconds)) }
-    }
-
-    /// For a field that holds text: RFC 3339, unless a flag or its name says otherwise.
-    pub fn text(&self, field: &str) -> TimeWriter {
-        match (&self.text, self.unit.or_else(|| names::unit_in(field))) {
-            (Some(Some(pattern)), _) => TimeWriter::Pattern { pattern: pattern.clone(), zone: self.zone.clone() },
-            (None, Some(unit)) => self.number(unit),
-            _ => self.rfc3339(),
-        }
-    }
-
-    pub fn rfc3339(&self) -> TimeWriter {
-        // Readers of RFC 3339 know milli-, micro- and nanoseconds best.
-        let decimals = self.decimals(SECOND).next_multiple_of(3);
-        TimeWriter::Rfc3339 { zone: self.zone.clone(), decimals, second: None, clock: Vec::new(), offset: Vec::new() }
-    }
-
-    pub fn number(&self, unit: TimeUnit) -> TimeWriter {
-        match unit {
-            TimeUnit::SpreadsheetDays => TimeWriter::Days,
-            _ => TimeWriter::Number { unit, decimals: (!self.whole).then(|| self.decimals(unit.nanos())) },
-        }
-    }
-
-    fn decimals(&self, unit: Nanos) -> usize {
-        let is_too_coarse = |step: &Nanos| self.resolution % step != 0;
-        std::iter::successors(Some(unit), |step| Some(step / 10)).take_while(is_too_coarse).count()
-    }
-}
-
-#[derive(Clone)]
-pub enum TimeWriter {
-    /// With at least `decimals`, or cut to a whole number if there are none.
+enum Style {
+    /// With at least `decimals`.
     Number {
         unit: TimeUnit,
-        decimals: Option<usize>,
+        decimals: usize,
     },
     Days,
+    Int64(TimeUnit),
     /// The text around the fraction is kept for as long as the second lasts.
     Rfc3339 {
         zone: TimeZone,
@@ -97,15 +36,39 @@ pub enum TimeWriter {
 }
 
 impl TimeWriter {
+    pub fn new(form: &TimeForm) -> anyhow::Result<Self> {
+        let zone = time_zone(form.zone.as_deref())?;
+        let decimals = |unit: Nanos| {
+            let is_too_coarse = |step: &Nanos| form.shown % step != 0;
+            std::iter::successors(Some(unit), |step| Some(step / 10)).take_while(is_too_coarse).count()
+        };
+        let style = match &form.spelling {
+            Spelling::Number(TimeUnit::SpreadsheetDays) | Spelling::NumberInText(TimeUnit::SpreadsheetDays) => {
+                Style::Days
+            }
+            &(Spelling::Number(unit) | Spelling::NumberInText(unit)) => {
+                Style::Number { unit, decimals: decimals(unit.nanos()) }
+            }
+            Spelling::Int64(unit) => Style::Int64(*unit),
+            Spelling::Pattern(pattern) => Style::Pattern { pattern: pattern.clone(), zone },
+            Spelling::Rfc3339 | Spelling::Instant | Spelling::LocalClock => {
+                Style::Rfc3339 { zone, decimals: decimals(SECOND), second: None, clock: Vec::new(), offset: Vec::new() }
+            }
+        };
+        let is_number = matches!(form.spelling, Spelling::Number(_) | Spelling::Int64(_));
+        Ok(Self { style, cut_to: form.cut_to.clamp(1, DAY), is_number })
+    }
+
+    /// Whether it stands with no quotes.
     pub fn is_number(&self) -> bool {
-        matches!(self, Self::Number { .. } | Self::Days)
+        self.is_number
     }
 
     #[inline]
     pub fn write(&mut self, time: Nanos, out: &mut Vec<u8>) -> anyhow::Result<()> {
-        match self {
-            Self::Number { unit, decimals: None } => write_integer(time.div_euclid(unit.nanos()), out),
-            Self::Number { unit, decimals: Some(decimals) } => {
+        let time = if self.cut_to > 1 { time - time.rem_euclid(self.cut_to) } else { time };
+        match &mut self.style {
+            Style::Number { unit, decimals } => {
                 if time < 0 {
                     out.push(b'-');
                 }
@@ -121,8 +84,9 @@ impl TimeWriter {
                 write_integer(whole, out);
                 write_fraction(billionths, *decimals, out);
             }
-            Self::Days => out.extend(format!("{:.9}", (time as f64 + SPREADSHEET_EPOCH as f64) / DAY as f64).bytes()),
-            Self::Rfc3339 { zone, decimals, second, clock, offset } => {
+            Style::Days => out.extend(format!("{:.9}", (time as f64 + SPREADSHEET_EPOCH as f64) / DAY as f64).bytes()),
+            Style::Int64(unit) => out.extend(time.div_euclid(unit.nanos()).to_be_bytes()),
+            Style::Rfc3339 { zone, decimals, second, clock, offset } => {
                 let now = time.div_euclid(SECOND);
                 if second.replace(now) != Some(now) {
                     write_clock(Timestamp::from_second(now)?, zone, clock, offset)?;
@@ -131,7 +95,7 @@ impl TimeWriter {
                 write_fraction(time.rem_euclid(SECOND) as u64, *decimals, out);
                 out.extend_from_slice(offset);
             }
-            Self::Pattern { pattern, zone } => {
+            Style::Pattern { pattern, zone } => {
                 let zoned = Timestamp::from_nanosecond(time.into())?.to_zoned_datetime(zone.clone());
                 BrokenDownTime::from(&zoned).format(pattern.as_str(), out)?;
             }

@@ -99,7 +99,7 @@ impl Fitter {
     /// The model of the current window. Fitting can go on afterwards.
     pub fn model(&mut self) -> Model {
         let part = self.freeze().into_part(self.pending_tally().finish());
-        Model { params: self.params, origin: None, parts: vec![part.into()] }
+        Model { params: self.params, origin: None, layout: None, parts: vec![part.into()] }
     }
 
     /// Counts input that was dropped before it reached the fitter.

@@ -22,7 +22,7 @@ proptest! {
         window in prop::option::of(1..40i64),
         rows in prop::collection::vec((0..3i64, 0..14u8, 0..14u8, 0..12u8), 0..200),
     ) {
-        let params = Params { l_max, delta: 3 * SECOND, window: window.map(|w| w * SECOND), bipartite: false };
+        let params = Params { l_max, delta: 3 * SECOND, window: window.map(|w| w * SECOND), bipartite: false, no_target: false };
         let (mut steady, mut disturbed) = (Fitter::new(params), Fitter::new(params));
         let mut time = 0;
         for (gap, source, target, action) in rows {

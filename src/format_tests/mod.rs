@@ -1,7 +1,10 @@
+mod cells;
 mod fuzz;
+mod layouts;
 mod payloads;
 mod records;
 mod registry;
+mod schemas;
 mod times;
 
 use std::io::{Cursor, Write};
@@ -10,11 +13,13 @@ use clap::Parser;
 use tempfile::NamedTempFile;
 
 use crate::detect::flags::{InputOptions, OutputOptions};
-use crate::encode::{Destination, Encoder};
+use crate::encode::Encoder;
 use crate::event::{Event, EventBatch, Nanos, SECOND};
 use crate::input::bytes::Input;
 use crate::input::file::EventFile;
-use crate::input::topic::{Record, RecordDecoder, Reject};
+use crate::input::topic::{RecordDecoder, Reject};
+use crate::layout::{Layout, Message as Written, RawRecord as Record};
+use crate::output::{self, Destination, Events};
 
 const NOW: Nanos = 1_700_000_000 * SECOND;
 
@@ -33,21 +38,39 @@ fn flags(words: &[&str]) -> Flags {
 }
 
 fn decoder(words: &[&str]) -> RecordDecoder {
-    RecordDecoder::new(&flags(words).input).unwrap()
+    RecordDecoder::new(&flags(words).input, None).unwrap()
 }
 
-fn encoder(words: &[&str], destination: Destination) -> anyhow::Result<Encoder> {
+fn encoder(words: &[&str], destination: Destination<'_>) -> anyhow::Result<Encoder> {
+    encoder_of(None, words, destination)
+}
+
+fn encoder_of(layout: Option<&Layout>, words: &[&str], destination: Destination<'_>) -> anyhow::Result<Encoder> {
     let Flags { input, output } = flags(words);
-    Encoder::new(&output, &input, destination, SECOND)
+    let events = Events { layout, has_target: !input.no_target, resolution: SECOND };
+    Ok(output::prepare(&output, &input, events, destination)?.encoder)
 }
 
-fn topic() -> Destination {
-    Destination::Topic("orders".to_owned())
+fn topic() -> Destination<'static> {
+    Destination::Topic("orders")
 }
 
-fn encoded(encoder: &mut Encoder, (time, source, target): &Owned) -> Vec<u8> {
+fn written(encoder: &mut Encoder, (time, source, target): &Owned) -> Written {
+    encoder.encode_message(Event { time: *time, source, target }).unwrap().clone()
+}
+
+fn encoded(encoder: &mut Encoder, event: &Owned) -> Vec<u8> {
+    written(encoder, event).value
+}
+
+fn as_read(message: &Written) -> Record<'_> {
+    let timestamp = message.timestamp.map(|millis| millis * 1_000_000);
+    Record { key: message.key.as_deref(), headers: &message.headers, payload: Some(&message.value), timestamp }
+}
+
+fn streamed(encoder: &mut Encoder, (time, source, target): &Owned) -> Vec<u8> {
     let mut out = Vec::new();
-    encoder.encode(Event { time: *time, source, target }, &mut out).unwrap();
+    encoder.encode_in_stream(Event { time: *time, source, target }, &mut out).unwrap();
     out
 }
 
@@ -60,7 +83,8 @@ fn owned(events: &EventBatch) -> Vec<Owned> {
 }
 
 fn record(payload: &[u8]) -> Record<'_> {
-    Record { key: None, payload: Some(payload), timestamp: None, header: &|_| None }
+    static NO_HEADERS: Vec<(String, Vec<u8>)> = Vec::new();
+    Record { key: None, payload: Some(payload), timestamp: None, headers: &NO_HEADERS }
 }
 
 fn decode_record(decoder: &mut RecordDecoder, record: &Record<'_>) -> Result<Vec<Owned>, &'static str> {

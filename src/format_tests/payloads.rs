@@ -48,7 +48,7 @@ proptest! {
         for words in FORMATS {
             let mut encoder = encoder(words, Destination::Stream).unwrap();
             let mut bytes = encoder.preamble().to_vec();
-            events.iter().for_each(|event| bytes.extend(encoded(&mut encoder, event)));
+            events.iter().for_each(|event| bytes.extend(streamed(&mut encoder, event)));
             let shown = bytes.escape_ascii().to_string();
             prop_assert_eq!(read_file(bytes, words).map_err(|error| error.to_string()), Ok(events.clone()), "{}", shown);
         }
@@ -133,7 +133,7 @@ fn padded_records_have_the_size_and_the_same_event() {
             assert_eq!(payload.len().to_string(), size);
             assert_eq!(decode(&mut decoder(&[]), payload), Ok(vec![event.clone()]));
             let mut stream = encoder(&words, Destination::Stream).unwrap();
-            let file = [stream.preamble().to_vec(), encoded(&mut stream, &event)].concat();
+            let file = [stream.preamble().to_vec(), streamed(&mut stream, &event)].concat();
             assert_eq!(read_file(file, &[]).unwrap(), std::slice::from_ref(&event));
         }
     }
@@ -196,11 +196,12 @@ fn users_schemas_are_written_and_read_framed_or_not() {
             }
             let (mut out, unfit) = (Vec::new(), Event { time: 0, source: "007", target: "b" });
             assert!(
-                encoder.encode(unfit, &mut out).unwrap_err().to_string().contains("not an integer") && out.is_empty()
+                encoder.encode_in_stream(unfit, &mut out).unwrap_err().to_string().contains("not an integer")
+                    && out.is_empty()
             );
         }
         let mut stream = encoder(&words, Destination::Stream).unwrap();
-        let file = [stream.preamble().to_vec(), encoded(&mut stream, &events[0]), encoded(&mut stream, &events[1])];
+        let file = [stream.preamble().to_vec(), streamed(&mut stream, &events[0]), streamed(&mut stream, &events[1])];
         assert_eq!(read_file(file.concat(), &words).unwrap(), events);
         let wrong = encoder(&[&words[..8], &["--time-field", "when"]].concat(), topic()).err().unwrap().to_string();
         assert!(wrong.contains("no field `when`") && wrong.contains("after"), "{wrong}");

@@ -40,8 +40,8 @@ fn decisions_hold_after_a_restart_unless_a_flag_overrules_them() {
     let mut first = decoder(&[]);
     (0..100).for_each(|_| assert!(decode(&mut first, json(1_700_000_000_000u64)).is_ok()));
     let (mut second, mut overruled) = (decoder(&[]), decoder(&["--time-unit", "s"]));
-    second.resume(&first.decisions());
-    overruled.resume(&first.decisions());
+    second.resume(&first.decisions(), None);
+    overruled.resume(&first.decisions(), None);
     assert_eq!(second.decisions(), first.decisions());
     assert_eq!(decode(&mut second, json(1_700_000_000)), Err("bad_time"));
     assert_eq!(decode(&mut second, r#"{"from":1,"to":2,"time":1700000000000}"#), Err("missing_field"));
@@ -122,13 +122,13 @@ fn a_path_passes_through_dotted_keys_and_json_in_text() {
 
 #[test]
 fn the_key_a_header_and_the_timestamp_serve_as_fields() {
-    let header = |name: &str| (name == "to").then_some(&b"b"[..]);
+    let headers = vec![("to", "b")];
     let read = |source: &str, target: &str, key: &'static [u8], payload: &'static [u8]| {
         let mut decoder =
             decoder(&["--source-field", source, "--target-field", target, "--time-field", "kafka:timestamp"]);
         decode_record(
             &mut decoder,
-            &Record { key: Some(key), payload: Some(payload), timestamp: Some(NOW), header: &header },
+            &Record { key: Some(key), payload: Some(payload), timestamp: Some(NOW), headers: &headers },
         )
     };
     assert_eq!(read("kafka:key", "kafka:header:to", b"a", b"\xff anything"), a_to_b());

@@ -143,8 +143,8 @@ fn references_are_followed_and_the_id_may_be_in_a_header() {
     let mut decoder = decoder(&["--schema-registry", &mock.url]);
     assert_eq!(patiently(&mut decoder, &record(FIRST)), a_to_b());
     let id = [&[1][..], &[7; 16], &[4, 2, 0]].concat();
-    let header = |name: &str| (name == "__value_schema_id").then_some(&id[..]);
-    let unprefixed = Record { header: &header, ..record(b"\n\x03\n\x01a\x12\x03\n\x01b\x18\x05") };
+    let headers = vec![("__value_schema_id", id)];
+    let unprefixed = Record { headers: &headers, ..record(b"\n\x03\n\x01a\x12\x03\n\x01b\x18\x05") };
     assert_eq!(patiently(&mut decoder, &unprefixed), a_to_b());
 }
 
@@ -171,6 +171,69 @@ fn credentials_are_sent_but_never_shown() {
         assert!(mock.state.last_head.lock().unwrap().contains(header));
     }
     let options = flags(&["--schema-registry", &format!("http://ann:hunter2@{}", mock.address)]).input;
-    let shown = format!("{options:?} {:#}", RecordDecoder::new(&options).err().unwrap());
+    let shown = format!("{options:?} {:#}", RecordDecoder::new(&options, None).err().unwrap());
     assert!(shown.contains("--registry-auth-file") && !shown.contains("hunter2"), "{shown}");
+}
+
+#[test]
+fn a_context_is_asked_by_subject_and_its_references_are_in_it_too() {
+    let user = json!({"schema": r#"{"type":"record","name":"User","fields":[{"name":"id","type":"string"}]}"#});
+    let mut mail = avro(
+        json!([{"name": "from", "type": "User"}, {"name": "to", "type": "User"}, {"name": "time", "type": "long"}]),
+    );
+    mail["references"] = json!([{"name": "User", "subject": "user", "version": 1}]);
+    let mock = Mock::start(json!({
+        "/schemas/ids/1?subject=%3A.prod%3Amail-value": mail, "/subjects/%3A.prod%3Auser/versions/1": user,
+        "/schemas/ids/1?subject=mail-value": first_version(),
+    }));
+    for subject in [&["--schema-subject", ":.prod:mail-value"][..], &[]] {
+        let options = flags(&[&["--schema-registry", &mock.url], subject].concat()).input;
+        let mut decoder = RecordDecoder::new(&options, Some("mail")).unwrap();
+        assert_eq!(patiently(&mut decoder, &record(FIRST)), a_to_b());
+        assert_eq!(decoder.flags().1[0].1, if subject.is_empty() { "from" } else { "from.id" });
+    }
+}
+
+#[test]
+fn a_container_file_from_a_subject_holds_what_the_schema_refers_to() {
+    let user = json!({"schema": r#"{"type":"record","name":"User","namespace":"a","fields":[{"name":"id","type":"string"}]}"#});
+    let mut mail = avro(
+        json!([{"name": "from", "type": "a.User"}, {"name": "to", "type": "a.User"}, {"name": "time", "type": "long"}]),
+    );
+    (mail["references"], mail["id"]) = (json!([{"name": "a.User", "subject": "user", "version": 1}]), 1.into());
+    let mock = Mock::start(json!({"/subjects/mail/versions/latest": mail, "/subjects/user/versions/1": user}));
+    let words = ["--format", "avro", "--schema-registry", &mock.url, "--schema-subject", "mail"];
+    let mut encoder = encoder(&words, Destination::Stream).unwrap();
+    let file = [encoder.preamble().to_vec(), streamed(&mut encoder, &event(NOW, "a", "b"))].concat();
+    assert_eq!(apache_avro::Reader::new(&file[..]).unwrap().map(Result::unwrap).count(), 1);
+    assert_eq!(read_file(file, &[]).unwrap(), [event(NOW, "a", "b")]);
+}
+
+#[test]
+fn json_is_framed_if_its_subject_is_a_json_schema() {
+    let mock =
+        Mock::start(json!({"/subjects/orders-value/versions/latest": {"id": 7, "schemaType": "JSON", "schema": "{}"}}));
+    let mut encoder = encoder(&["--format", "json", "--schema-registry", &mock.url], topic()).unwrap();
+    assert_eq!(
+        encoded(&mut encoder, &event(SECOND, "a", "b")),
+        b"\0\0\0\0\x07{\"source\":\"a\",\"target\":\"b\",\"time\":1}"
+    );
+}
+
+#[test]
+fn a_keys_type_is_decided_once_for_a_topic() {
+    let mock = Mock::start(json!({}));
+    let ints: Vec<i64> = (0..1000).map(|n| if n == 0 { 1_094_861_636 } else { n * 1_000_003 }).collect();
+    let longs: Vec<i64> = (0..1000).map(|n| n << 26).collect();
+    for (numbers, width) in [(ints, 4), (longs, 8)] {
+        let mut decoder = decoder(&["--schema-registry", &mock.url, "--source-field", "kafka:key"]);
+        let keys: Vec<Vec<u8>> = numbers.iter().map(|number| number.to_be_bytes()[8 - width..].to_vec()).collect();
+        let keyed = |key| Record { key: Some(key), ..record(br#"{"target":"b","time":5}"#) };
+        assert!(decoder.wants_preview());
+        keys.iter().for_each(|key| decoder.preview(&keyed(key)));
+        for (key, number) in keys.iter().zip(numbers) {
+            assert_eq!(patiently(&mut decoder, &keyed(key)), Ok(vec![event(5 * SECOND, &number.to_string(), "b")]));
+        }
+    }
+    assert!(mock.state.requests.load(SeqCst) <= 6);
 }

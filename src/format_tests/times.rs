@@ -1,9 +1,10 @@
 use super::*;
-use crate::decode::time::TimeReader;
+use crate::decode::events::ReadTime;
+use crate::detect::time::TimeGuess;
 use crate::event::rfc3339;
 
 fn read(text: &str, words: &[&str]) -> Option<String> {
-    TimeReader::new(&flags(words).input).unwrap().read(text).ok().map(rfc3339)
+    TimeGuess::new(&flags(words).input).unwrap().read(text).ok().map(rfc3339)
 }
 
 #[test]

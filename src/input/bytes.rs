@@ -132,19 +132,3 @@ pub fn head(reader: impl Read, size: usize) -> io::Result<Vec<u8>> {
     reader.take(size as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
-
-/// What a file is, and what to do with it, if it is of a kind that we do not read.
-pub fn foreign_kind(head: &[u8]) -> Option<&'static str> {
-    Some(match head {
-        [b'P', b'K', 3, 4, ..] => "a zip archive or a workbook: unpack it, or save the sheet as CSV",
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => "a workbook: save the sheet as CSV",
-        [b'P', b'A', b'R', b'1', 0x15, ..] => "Parquet: export it as CSV or JSON lines",
-        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => "compressed with bzip2: pipe it through bzcat",
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => "compressed with xz: pipe it through xzcat",
-        [0x1f, 0x8b, ..] => "compressed twice: pipe it through zcat",
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "UTF-32: convert it with iconv -f utf-32 -t utf-8",
-        _ if head.starts_with(b"SQLite format 3\0") => "a SQLite database: export the table as CSV",
-        _ if head.get(257..262) == Some(b"ustar") && head.contains(&0) => "a tar archive: unpack it",
-        _ => return None,
-    })
-}

@@ -4,20 +4,25 @@
 //! day order, then whole. Only an unsorted file is held in memory.
 
 use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use anyhow::{Context, anyhow, bail};
 
+use super::bytes::{self, Input};
+use super::inspection::Inspection;
+use super::rows::Rows;
+use super::tally::Tally;
 use crate::decode::events::Assembler;
 use crate::decode::text::Text;
-use crate::decode::time::Survey;
-use crate::detect::file::Layout;
+use crate::detect::file::marked_encoding;
 use crate::detect::flags::InputOptions;
+use crate::detect::names::{flags_in_words, in_words};
+use crate::detect::strays::{STRAY, Spread};
+use crate::detect::time::{Survey, TimeGuess};
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos};
-pub use crate::input::bytes::Input;
-use crate::input::inspection::Inspection;
-pub use crate::input::tally::Tally;
+use crate::layout::{Layout, Role};
 use crate::text::{listed, printable};
 use crate::usage::UsageError;
 
@@ -32,9 +37,13 @@ pub trait EventSink {
     fn restart(&mut self);
 }
 
-/// Passes a file's events to `sink`, and returns the count of rows that could not be read.
-pub fn read_in_order(path: &Path, options: &InputOptions, sink: &mut dyn EventSink) -> anyhow::Result<Dropped> {
-    with_file(path, options, |file| file.read_in_order(sink))
+/// Passes a file's events to `sink`, and returns the count of rows that could not be read, and the layout.
+pub fn read_in_order(
+    path: &Path,
+    options: &InputOptions,
+    sink: &mut dyn EventSink,
+) -> anyhow::Result<(Dropped, Option<Layout>)> {
+    with_file(path, options, |file| Ok((file.read_in_order(sink)?, file.layout()?)))
 }
 
 /// All of a file's events in their sort order, and the count of rows that could not be read.
@@ -47,13 +56,15 @@ pub fn inspect_file(path: &Path, options: &InputOptions, count: usize) -> anyhow
     with_file(path, options, |file| {
         let mut events = EventBatch::default();
         let enough = count.max(SURVEY_ROWS as usize);
-        let tally = file.read(&mut events, |events, _| if events.len() < enough { Continue(()) } else { Break(()) })?;
+        let tally =
+            file.read(&mut events, |events, _, _| if events.len() < enough { Continue(()) } else { Break(()) })?;
         file.refuse_if_hopeless(&tally)?;
         events.truncate(count);
-        let layout = &file.layout;
-        let flags = [layout.flags(), file.assembler.times.flags()].concat();
-        let columns = layout.table().map(|table| table.names.clone()).unwrap_or_default();
-        Ok(Inspection::new(layout.format_name(), flags, columns, &events, &tally, layout.place_name()))
+        let (container, flags) = (&file.rows.container, [file.rows.flags(), file.times.flags()].concat());
+        let columns = container.table().map(|table| table.names.clone()).unwrap_or_default();
+        let inspection =
+            Inspection::new(container.format_name(), flags, columns, &events, &tally, container.place_name());
+        Ok(if options.no_target { inspection.without_targets() } else { inspection })
     })
 }
 
@@ -63,7 +74,9 @@ fn with_file<T>(
     read: impl FnOnce(&mut EventFile) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
     let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
-    if let Some(field) = options.fields().into_iter().flatten().find(|field| field.starts_with("kafka:")) {
+    if let Some(field) =
+        Role::ALL.into_iter().filter_map(|role| options.fields()[role]).find(|field| field.starts_with("kafka:"))
+    {
         tracing::warn!("a file has no {}", printable(field, 60));
     }
     let input = Input::open(path).with_context(|| format!("cannot open {name}"))?;
@@ -72,46 +85,70 @@ fn with_file<T>(
 
 pub struct EventFile {
     input: Input,
-    layout: Layout,
+    rows: Rows,
+    times: TimeGuess,
     assembler: Assembler,
     strict: bool,
+    /// Times outside this have been found to stray.
+    kept_times: RangeInclusive<Nanos>,
+    looks_for_strays: bool,
+    /// Of the last reading.
+    spread: Spread,
 }
 
 impl EventFile {
     pub fn new(mut input: Input, options: &InputOptions) -> anyhow::Result<Self> {
-        let mut assembler = Assembler::new(options)?;
-        let mut layout = match Layout::find(&mut input, options, &assembler.times) {
-            Ok(layout) => layout,
+        let mut times = TimeGuess::new(options)?;
+        let mut rows = match Rows::find(&mut input, options, &times) {
+            Ok(rows) => rows,
             Err(error) if error.is::<UsageError>() => return Err(error),
             Err(error) => bail!("{error:#}{}", beginning(&mut input)),
         };
-        let is_guessed = |table: &&crate::decode::table::Table| {
-            (0..3).any(|role| options.fields()[role] != Some(table.labels()[role].as_str()))
-        };
-        if let Some(table) = layout.table().filter(is_guessed) {
-            let [source, target, time] = table.labels().map(|label| printable(&label, 60));
+        if let Some(labels) = rows.container.table().map(|table| table.labels())
+            && options.roles().any(|role| options.fields()[role] != Some(labels[role].as_str()))
+        {
             tracing::info!(
-                "reading columns {source}, {target} and {time} as source, target and time; \
-                 --source-field, --target-field and --time-field change that"
+                "reading columns {} as {}; {} change that",
+                in_words(&options.roles().map(|role| printable(&labels[role], 60)).collect::<Vec<_>>()),
+                in_words(&options.roles().map(Role::name).collect::<Vec<_>>()),
+                flags_in_words(!options.no_target)
             );
         }
-        let (mut survey, mut rows) = (Survey::default(), 0);
-        layout.scan(&mut input, |line, _, found| {
+        let (mut survey, mut surveyed) = (Survey::default(), 0);
+        rows.scan(&mut input, |line, _, found| {
             if let Some(time) = found.ok().and_then(|found| found.written_time()) {
-                survey.add(line, time, &assembler.times);
+                survey.add(line, time, times.rules());
             }
-            rows += 1;
-            if rows < SURVEY_ROWS || survey.awaits_order() { Continue(()) } else { Break(()) }
+            surveyed += 1;
+            if surveyed < SURVEY_ROWS || survey.awaits_more() { Continue(()) } else { Break(()) }
         })?;
-        assembler.times.settle(&survey, &layout.time_field())?;
-        Ok(Self { input, layout, assembler, strict: options.strict })
+        times.settle(&survey, &rows.places().time.map(|place| place.path).unwrap_or_default())?;
+        Ok(Self {
+            input,
+            rows,
+            times,
+            assembler: options.assembler(),
+            strict: options.strict,
+            kept_times: Nanos::MIN..=Nanos::MAX,
+            looks_for_strays: !options.keep_stray_times,
+            spread: Spread::default(),
+        })
+    }
+
+    pub fn layout(&mut self) -> anyhow::Result<Option<Layout>> {
+        self.rows.layout(&mut self.input, &self.times, self.assembler.target_separator)
+    }
+
+    /// After a whole reading: whether some times stray, so that it must be read again without them.
+    fn has_found_strays(&mut self) -> bool {
+        let kept = self.spread.without_strays().filter(|_| std::mem::take(&mut self.looks_for_strays));
+        kept.map(|kept| self.kept_times = kept).is_some()
     }
 
     pub fn read_in_order(&mut self, sink: &mut dyn EventSink) -> anyhow::Result<Dropped> {
         let (mut events, mut carried) = (EventBatch::default(), EventBatch::default());
         let (mut latest, mut is_sorted, mut has_passed_on) = (Nanos::MIN, true, false);
-        let tally = self.read(&mut events, |events, row_start| {
-            let time = events.get(row_start).time;
+        let tally = self.read(&mut events, |events, row_start, time| {
             is_sorted &= time >= latest;
             if !is_sorted {
                 return if has_passed_on { Break(()) } else { Continue(()) };
@@ -129,7 +166,12 @@ impl EventFile {
             latest = time;
             Continue(())
         })?;
-        let dropped = if is_sorted || !has_passed_on {
+        let is_whole = is_sorted || !has_passed_on;
+        if is_whole && self.has_found_strays() {
+            sink.restart();
+            return self.read_in_order(sink);
+        }
+        let dropped = if is_whole {
             events.sort();
             self.report(&tally)?
         } else {
@@ -144,26 +186,36 @@ impl EventFile {
 
     pub fn read_sorted(&mut self) -> anyhow::Result<(EventBatch, Dropped)> {
         let mut events = EventBatch::default();
-        let tally = self.read(&mut events, |_, _| Continue(()))?;
+        let tally = self.read(&mut events, |_, _, _| Continue(()))?;
+        if self.has_found_strays() {
+            drop(events);
+            return self.read_sorted();
+        }
         let dropped = self.report(&tally)?;
         events.sort();
         Ok((events, dropped))
     }
 
-    /// Appends to `events` in the file's order. `after_row` is told where each row's events start.
+    /// Appends to `events` in the file's order. `after_row` is told where each row's events start, and their time.
     fn read(
         &mut self,
         events: &mut EventBatch,
-        mut after_row: impl FnMut(&mut EventBatch, usize) -> ControlFlow<()>,
+        mut after_row: impl FnMut(&mut EventBatch, usize, Nanos) -> ControlFlow<()>,
     ) -> anyhow::Result<Tally> {
         let (mut tally, mut stop) = (Tally::default(), None);
-        let place = self.layout.place_name();
-        self.layout.scan(&mut self.input, |number, text, found| {
+        let place = self.rows.container.place_name();
+        self.spread = Spread::default();
+        self.rows.scan(&mut self.input, |number, text, found| {
             let row_start = events.len();
-            match found.and_then(|found| self.assembler.push(found, events)) {
-                Ok(()) => {
+            let pushed = found.and_then(|found| self.assembler.push(found, &mut self.times, events));
+            match pushed
+                .and_then(|time| if self.kept_times.contains(&time) { Ok(time) } else { Err(STRAY) })
+                .inspect_err(|_| events.truncate(row_start))
+            {
+                Ok(time) => {
+                    self.spread.add(time);
                     tally.good += 1;
-                    after_row(events, row_start)
+                    after_row(events, row_start, time)
                 }
                 Err(bad) if self.strict && bad.cause.is_malformed() => {
                     let (cause, text) = (bad.cause.name(), printable(text, 160));
@@ -181,14 +233,16 @@ impl EventFile {
 
     fn report(&mut self, tally: &Tally) -> anyhow::Result<Dropped> {
         self.input.end_progress();
-        if self.layout.fell_back {
+        if self.rows.fell_back {
             tracing::warn!("reading the bytes that are not UTF-8 as Windows-1252; --encoding changes that");
         }
-        if let Some((count, line)) = self.layout.eventful_comments {
-            tracing::warn!("{count} comment(s), from line {line}, look like events; --no-comments reads them");
+        if let Some((count, line)) = self.rows.eventful_comments {
+            let doubt = format!("{count} comment(s), from line {line}, look like events; --no-comments reads them");
+            anyhow::ensure!(!self.strict, "--strict stops, as {doubt}");
+            tracing::warn!("{doubt}");
         }
         self.refuse_if_hopeless(tally)?;
-        let place = self.layout.place_name();
+        let place = self.rows.container.place_name();
         tally.reasons(place).into_iter().chain(tally.example(place)).for_each(|line| tracing::warn!("{line}"));
         Ok(tally.dropped())
     }
@@ -199,13 +253,18 @@ impl EventFile {
         }
         let skipped = tally.dropped().total();
         anyhow::ensure!(skipped > 0, "it holds no events");
-        let place = self.layout.place_name();
+        let place = self.rows.container.place_name();
         let mut lines = vec![format!("{} of its {} rows can be read", tally.good, tally.good + skipped)];
         lines.extend(tally.reasons(place).into_iter().chain(tally.example(place)));
-        let flags = self.layout.flags().into_iter().map(|(flag, value)| format!("{flag} {}", printable(&value, 60)));
-        lines.push(format!("it was read as {} {}", self.layout.format_name(), flags.collect::<Vec<_>>().join(" ")));
+        let flags = self.rows.flags().into_iter().map(|(flag, value)| format!("{flag} {}", printable(&value, 60)));
+        lines.push(format!(
+            "it was read as {} {}",
+            self.rows.container.format_name(),
+            flags.collect::<Vec<_>>().join(" ")
+        ));
         lines.extend(
-            self.layout
+            self.rows
+                .container
                 .table()
                 .filter(|table| !table.names.is_empty())
                 .map(|table| format!("the columns are: {}", listed(&table.names))),
@@ -216,10 +275,10 @@ impl EventFile {
 
 /// The first lines of a text file, to go after an error.
 fn beginning(input: &mut Input) -> String {
-    let Ok(head) = input.content().and_then(|content| crate::input::bytes::head(content, 4096)) else {
+    let Ok(head) = input.content().and_then(|content| bytes::head(content, 4096)) else {
         return String::new();
     };
-    let encoding = crate::decode::text::marked_encoding(&head);
+    let encoding = marked_encoding(&head);
     let mut text = Text::new(Box::new(&head[..]), encoding);
     let text = text.head(0).unwrap_or_default();
     if text.contains(|character| matches!(character, '\0'..='\u{8}')) {

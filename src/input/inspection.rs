@@ -8,7 +8,8 @@ use crate::detect::flags::InputOptions;
 use crate::dropped::Cause;
 use crate::event::{EventBatch, rfc3339};
 use crate::input::tally::Tally;
-use crate::input::topic::{Record, RecordDecoder, Reject};
+use crate::input::topic::{RecordDecoder, Reject};
+use crate::layout::RawRecord;
 use crate::text::{listed, printable, shell_word};
 
 #[derive(Serialize)]
@@ -59,6 +60,11 @@ impl Inspection {
             problems: tally.reasons(place),
         }
     }
+
+    pub fn without_targets(mut self) -> Self {
+        self.events.iter_mut().for_each(|event| event.target.clear());
+        self
+    }
 }
 
 impl fmt::Display for Inspection {
@@ -97,23 +103,24 @@ pub struct TopicInspector {
     explanation: Option<String>,
     stopped: Option<String>,
     strict: bool,
+    has_target: bool,
 }
 
 impl TopicInspector {
-    pub fn new(options: &InputOptions) -> anyhow::Result<Self> {
-        let (decoder, events) = (RecordDecoder::new(options)?, EventBatch::default());
-        Ok(Self {
+    pub fn new(decoder: RecordDecoder, options: &InputOptions) -> Self {
+        Self {
             decoder,
-            events,
+            events: EventBatch::default(),
             read: 0,
             skipped: Default::default(),
             explanation: None,
             stopped: None,
             strict: options.strict,
-        })
+            has_target: !options.no_target,
+        }
     }
 
-    pub fn visit(&mut self, record: &Record<'_>) {
+    pub fn visit(&mut self, record: &RawRecord<'_>) {
         const TRIES: usize = 4;
         if self.stopped.is_some() {
             return;
@@ -161,8 +168,9 @@ impl TopicInspector {
             );
         }
         self.events.truncate(count);
-        let (format, flags) = self.decoder.layout();
+        let (format, flags) = self.decoder.flags();
         let events = Inspection::new(format, flags, Vec::new(), &self.events, &Tally::default(), "record");
+        let events = if self.has_target { events } else { events.without_targets() };
         Ok(Inspection { rows_read: self.read, rows_skipped: skipped, problems, ..events })
     }
 }

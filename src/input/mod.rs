@@ -1,7 +1,9 @@
-//! Reads a file or a topic.
+//! Reads a file or a topic: asks `detect` how it is laid out, and has `decode` read it so.
 
 pub mod bytes;
 pub mod file;
 pub mod inspection;
-pub mod tally;
+mod outside;
+mod rows;
+mod tally;
 pub mod topic;

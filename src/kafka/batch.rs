@@ -15,6 +15,7 @@ use rdkafka::error::RDKafkaErrorCode;
 use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR as NO_ERROR;
 
 use super::diagnosis::Diagnosis;
+use crate::layout::Headers;
 
 const BATCH_RECORDS: usize = 256;
 
@@ -106,21 +107,36 @@ impl Message {
         Some(unsafe { c::rd_kafka_message_timestamp(self.0.as_ptr(), ptr::null_mut()) }).filter(|&millis| millis != -1)
     }
 
-    /// The last header of that name. One without a value reads as empty.
+    /// Each header's name and value, in order.
     #[inline]
-    pub fn header(&self, wanted: &str) -> Option<&[u8]> {
-        let (mut headers, mut name, mut value, mut len) = (ptr::null_mut(), ptr::null(), ptr::null(), 0);
-        // SAFETY: the headers, their names and their values belong to the message, and are read only after success.
-        unsafe {
-            if c::rd_kafka_message_headers(self.0.as_ptr(), &mut headers) != NO_ERROR {
-                return None;
+    fn headers(&self) -> impl DoubleEndedIterator<Item = (&[u8], &[u8])> {
+        let mut headers = ptr::null_mut();
+        // SAFETY: the message is alive, and its headers are counted only after success.
+        let count = unsafe {
+            if c::rd_kafka_message_headers(self.0.as_ptr(), &mut headers) == NO_ERROR {
+                c::rd_kafka_header_cnt(headers)
+            } else {
+                0
             }
-            (0..c::rd_kafka_header_cnt(headers)).rev().find(|&index| {
-                c::rd_kafka_header_get_all(headers, index, &mut name, &mut value, &mut len) == NO_ERROR
-                    && CStr::from_ptr(name).to_bytes() == wanted.as_bytes()
-            })?;
-            Some(self.bytes(value, len).unwrap_or_default())
-        }
+        };
+        (0..count).filter_map(move |index| {
+            let (mut name, mut value, mut len) = (ptr::null(), ptr::null(), 0);
+            // SAFETY: the headers, their names and their values belong to the message, and are read only after success.
+            unsafe {
+                (c::rd_kafka_header_get_all(headers, index, &mut name, &mut value, &mut len) == NO_ERROR)
+                    .then(|| (CStr::from_ptr(name).to_bytes(), self.bytes(value, len).unwrap_or_default()))
+            }
+        })
+    }
+}
+
+impl Headers for Message {
+    fn last(&self, wanted: &str) -> Option<&[u8]> {
+        self.headers().rfind(|(name, _)| *name == wanted.as_bytes()).map(|(_, value)| value)
+    }
+
+    fn all(&self) -> Vec<(&str, &[u8])> {
+        self.headers().filter_map(|(name, value)| Some((str::from_utf8(name).ok()?, value))).collect()
     }
 }
 

@@ -14,6 +14,7 @@ use super::diagnosis::{denied, is_denial};
 use super::probe::{MissingTopic, Probe};
 use super::receipts::{Deliveries, Receipts};
 use super::{SYNTHETIC_HEADER, admin};
+use crate::layout::Message;
 use crate::model::Origin;
 
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -147,13 +148,15 @@ impl TopicWriter {
     }
 
     /// Waits while the client's queue is full. A record that is refused counts as sent and failed.
-    pub fn send(&mut self, key: Option<&[u8]>, payload: &[u8]) -> anyhow::Result<()> {
-        let receipts = self.producer.context();
+    pub fn send(&mut self, message: &Message) -> anyhow::Result<()> {
+        let (receipts, payload) = (self.producer.context(), &message.value[..]);
         let mut record = BaseRecord::with_opaque_to(&self.topic, receipts.micros()).payload(payload);
-        record.key = key;
-        if self.marks_synthetic {
-            record.headers =
-                Some(OwnedHeaders::new_with_capacity(1).insert(Header { key: SYNTHETIC_HEADER, value: Some("1") }));
+        (record.key, record.timestamp) = (message.key.as_deref(), message.timestamp);
+        if self.marks_synthetic || !message.headers.is_empty() {
+            let own = message.headers.iter().map(|(name, value)| (name.as_str(), &value[..]));
+            let all = own.chain(self.marks_synthetic.then_some((SYNTHETIC_HEADER, &b"1"[..])));
+            let add = |headers: OwnedHeaders, (key, value)| headers.insert(Header { key, value: Some(value) });
+            record.headers = Some(all.fold(OwnedHeaders::new_with_capacity(message.headers.len() + 1), add));
         }
         self.sent += 1;
         while let Err((error, returned)) = self.producer.send(record) {

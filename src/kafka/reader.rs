@@ -20,14 +20,14 @@ use super::connection::Connection;
 use super::diagnosis::{Diagnosis, denied, is_denial};
 use super::probe::Offsets;
 use crate::event::MILLISECOND;
-use crate::input::topic::Record;
+use crate::layout::RawRecord;
 
 /// What librdkafka holds for a small fetched record, which its byte limit does not count.
 const QUEUED_RECORD_BYTES: usize = 400;
 
 pub struct Fetched<'a> {
     pub offset: i64,
-    pub record: &'a Record<'a>,
+    pub record: &'a RawRecord<'a>,
 }
 
 pub enum Flow {
@@ -107,12 +107,7 @@ impl TopicReader {
         let Some(queue) = self.queues.get_mut(&partition) else { return Ok(()) };
         while let Some(message) = queue.batches.peek() {
             let timestamp = message.timestamp_millis().map(|millis| millis.saturating_mul(MILLISECOND));
-            let record = Record {
-                key: message.key(),
-                payload: message.payload(),
-                timestamp,
-                header: &|name| message.header(name),
-            };
+            let record = RawRecord { key: message.key(), payload: message.payload(), timestamp, headers: message };
             let flow = match message.error() {
                 None => Ok(visit(Fetched { offset: message.offset(), record: &record })),
                 Some(RDKafkaErrorCode::AutoOffsetReset) => Err(ReadError::OutOfRange),

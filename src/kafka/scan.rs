@@ -10,7 +10,7 @@ use anyhow::{bail, ensure};
 use super::connection::Connection;
 use super::probe::{Probe, Where};
 use super::reader::{Fetched, Flow, ReadError, TopicReader};
-use crate::input::topic::Record;
+use crate::layout::RawRecord;
 
 /// Reading fails when nothing has come for this long.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -140,7 +140,7 @@ pub fn sample(
     connection: &Connection,
     topic: &str,
     limit: usize,
-    visit: &mut dyn FnMut(&Record<'_>),
+    visit: &mut dyn FnMut(&RawRecord<'_>),
 ) -> anyhow::Result<()> {
     let probe = Probe::new(connection, topic)?;
     let ranges = probe.ranges(0..probe.describe_patiently()?.partitions, Where::Start)?;

@@ -10,6 +10,7 @@ use super::tally::Span;
 use super::{ColdEvent, Edge, Model, Node, Part, Snapshot};
 use crate::envelope::{Envelope, EnvelopeError};
 use crate::event::{MAX_ID_BYTES, Nanos};
+use crate::layout::Layout;
 use crate::motif::Motif;
 use crate::proto;
 
@@ -40,7 +41,8 @@ impl Model {
     /// Writes the model file.
     pub fn write_to(&self, out: impl Write) -> io::Result<()> {
         let parts = self.parts.iter().map(|part| encode_part(self, part)).collect();
-        ENVELOPE.write(out, |out| out.write_all(&proto::Model { parts }.encode_to_vec()))
+        let layout_json = self.layout.as_deref().map(Layout::to_json).unwrap_or_default();
+        ENVELOPE.write(out, |out| out.write_all(&proto::Model { parts, layout_json }.encode_to_vec()))
     }
 
     /// Reads a model file of this or any earlier release.
@@ -50,9 +52,10 @@ impl Model {
             EnvelopeError::Damaged => ModelFileError::Damaged("its checksum does not match"),
             EnvelopeError::NewerVersion(version) => ModelFileError::NewerVersion(version),
         })?;
-        let message = proto::Model::decode(body).map_err(|_| "its body is not valid Protobuf")?;
+        let message = proto::Model::decode(body.bytes).map_err(|_| "its body is not valid Protobuf")?;
         let models: Result<Vec<Model>, _> = message.parts.into_iter().map(decode_part).collect();
-        Ok(Model::join(models?).map_err(|_| "its parts do not belong together")?)
+        let joined = Model::join(models?).map_err(|_| "its parts do not belong together")?;
+        Ok(Model { layout: Layout::from_json(&message.layout_json).map(Arc::new), ..joined })
     }
 }
 
@@ -127,7 +130,7 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
         steps: message.steps.iter().map(|step| decode_step(step, snapshot.params.l_max)).collect::<Result<_, _>>()?,
     };
     check_totals(&part)?;
-    Ok(Model { params: snapshot.params, origin: snapshot.origin, parts: vec![Arc::new(part)] })
+    Ok(Model { params: snapshot.params, origin: snapshot.origin, layout: None, parts: vec![Arc::new(part)] })
 }
 
 fn decode_edges(

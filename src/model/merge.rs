@@ -69,9 +69,14 @@ impl Model {
     /// One model with the parts of all.
     pub(crate) fn join(models: Vec<Self>) -> Result<Self, MergeError> {
         let Snapshot { params, origin, .. } = Snapshot::join(models.iter().map(Self::snapshot))?;
+        // The fit with the most events has seen the most of the topic.
+        let with_layout = models.iter().filter(|model| model.layout.is_some());
+        let fullest =
+            with_layout.max_by_key(|model| (model.tally().events, model.parts.first().map(|part| part.partition)));
+        let layout = fullest.and_then(|model| model.layout.clone());
         let mut parts: Vec<_> = models.into_iter().flat_map(|model| model.parts).collect();
         parts.sort_by_key(|part| part.partition);
-        Ok(Self { params, origin, parts })
+        Ok(Self { params, origin, layout, parts })
     }
 }
 

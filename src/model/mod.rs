@@ -18,6 +18,7 @@ pub use self::params::{InvalidParams, Params};
 pub use self::snapshot::{Snapshot, Transition};
 use self::tally::Tally;
 use crate::event::Nanos;
+use crate::layout::Layout;
 
 /// A fitted Motif Transition Model: all that generation needs, and no list of hot events.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +26,8 @@ pub struct Model {
     pub(crate) params: Params,
     /// `None` for a file.
     pub(crate) origin: Option<Origin>,
+    /// How the events were laid out. `None` from the library or the first release.
+    pub(crate) layout: Option<Arc<Layout>>,
     /// One part, or under `--scope partition` one per partition in ascending order.
     pub(crate) parts: Vec<Arc<Part>>,
 }

@@ -15,6 +15,8 @@ pub struct Params {
     /// `None` keeps all events.
     pub(crate) window: Option<Nanos>,
     pub(crate) bipartite: bool,
+    /// Each source is its own target, on the other side of a bipartite fit.
+    pub(crate) no_target: bool,
 }
 
 /// A setting outside its range.
@@ -38,6 +40,10 @@ impl Params {
         Self { bipartite, ..self }
     }
 
+    pub(crate) fn with_no_target(self, no_target: bool) -> Self {
+        Self { no_target, bipartite: self.bipartite || no_target, ..self }
+    }
+
     pub(crate) fn checked(self) -> Result<Self, InvalidParams> {
         if !(2..=MAX_EVENTS).contains(&usize::from(self.l_max)) {
             return Err(InvalidParams("l_max must be from 2 to 8"));
@@ -51,6 +57,11 @@ impl Params {
         Ok(self)
     }
 
+    /// How many of a fit's nodes the input names.
+    pub(crate) fn named_nodes(&self, nodes: u64) -> u64 {
+        if self.no_target { nodes / 2 } else { nodes }
+    }
+
     /// The longest that a process can stay open after any of its events.
     pub(crate) fn horizon(&self) -> Nanos {
         self.delta.saturating_mul(Nanos::from(self.l_max) - 1)
@@ -59,7 +70,7 @@ impl Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { l_max: 4, delta: HOUR, window: None, bipartite: false }
+        Self { l_max: 4, delta: HOUR, window: None, bipartite: false, no_target: false }
     }
 }
 
@@ -68,7 +79,11 @@ impl fmt::Display for Params {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let window = self.window.map_or_else(|| "all".to_owned(), exact_span);
         write!(f, "--l-max {} --delta {} --window {window}", self.l_max, exact_span(self.delta))?;
-        if self.bipartite { f.write_str(" --bipartite") } else { Ok(()) }
+        match self {
+            Self { no_target: true, .. } => f.write_str(" --no-target"),
+            Self { bipartite: true, .. } => f.write_str(" --bipartite"),
+            _ => Ok(()),
+        }
     }
 }
 

@@ -71,7 +71,7 @@ pub fn window(snapshot: &Snapshot) -> Markup {
     let tiles = [
         tile(length, &format_span(window.end - window.start), &ends),
         tile("Events", &format_count(tally.events), "in the window"),
-        tile("Nodes", &format_count(tally.nodes), "distinct sources and targets"),
+        tile("Nodes", &format_count(snapshot.nodes()), "distinct sources and targets"),
         tile("Edges", &format_count(tally.edges), "distinct source and target pairs"),
         tile("Cold events", &percent(cold_share), "follow no recent event, and so start a sequence"),
     ];

@@ -1,9 +1,30 @@
 //! Confluent's ways to say which schema a record has: a prefix, or a record header.
 
+use crate::layout::Framing;
 use crate::layout::bad::MAX_DEPTH;
 
-pub const VALUE_HEADER: &str = "__value_schema_id";
-pub const KEY_HEADER: &str = "__key_schema_id";
+const SINGLE_OBJECT_MARK: &[u8] = b"\xc3\x01";
+
+/// The two parts of a record that may have a schema.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Side {
+    Key,
+    Value,
+}
+
+impl Side {
+    /// The header that may hold its schema's id.
+    pub fn header(self) -> &'static str {
+        match self {
+            Self::Key => "__key_schema_id",
+            Self::Value => "__value_schema_id",
+        }
+    }
+
+    pub fn is_header(name: &str) -> bool {
+        [Self::Key, Self::Value].iter().any(|side| side.header() == name)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum SchemaId {
@@ -27,6 +48,10 @@ impl<'a> Framed<'a> {
             }
             None => None,
         }
+    }
+
+    pub fn framing(&self) -> Framing {
+        if self.header_rest.is_some() { Framing::Header } else { Framing::Prefix }
     }
 
     /// The place of a Protobuf message within its file, and the message.
@@ -58,20 +83,43 @@ pub fn write_long(value: i64, out: &mut Vec<u8>) {
     prost::encoding::encode_varint(((value << 1) ^ (value >> 63)) as u64, out);
 }
 
-/// What precedes a record of schema `id`. Only Protobuf has `indexes`.
-pub fn prefix(id: u32, indexes: &[usize]) -> Vec<u8> {
-    let mut prefix = [&[0], &id.to_be_bytes()[..]].concat();
-    match indexes {
-        [] => {}
-        [0] => prefix.push(0),
-        _ => [indexes.len()].iter().chain(indexes).for_each(|&number| write_long(number as i64, &mut prefix)),
-    }
-    prefix
+/// What is written beside each record to name its schema. Only Protobuf has message indexes.
+#[derive(Clone, Default)]
+pub struct Frame {
+    pub prefix: Vec<u8>,
+    pub header: Option<Vec<u8>>,
 }
 
-/// The record within Avro's own single-object encoding.
-pub fn without_avro_fingerprint(bytes: &[u8]) -> &[u8] {
-    bytes.strip_prefix(b"\xc3\x01").and_then(|rest| rest.get(8..)).unwrap_or(bytes)
+impl Frame {
+    pub fn prefixed(id: u32, indexes: &[usize]) -> Self {
+        Self { prefix: id_bytes(SchemaId::Number(id), indexes), header: None }
+    }
+
+    pub fn in_header(id: SchemaId, indexes: &[usize]) -> Self {
+        Self { prefix: Vec::new(), header: Some(id_bytes(id, indexes)) }
+    }
+
+    pub fn single_object(fingerprint: [u8; 8]) -> Self {
+        Self { prefix: [SINGLE_OBJECT_MARK, &fingerprint].concat(), header: None }
+    }
+}
+
+fn id_bytes(id: SchemaId, indexes: &[usize]) -> Vec<u8> {
+    let mut bytes = match id {
+        SchemaId::Number(number) => [&[0], &number.to_be_bytes()[..]].concat(),
+        SchemaId::Guid(guid) => [&[1], &guid.to_be_bytes()[..]].concat(),
+    };
+    match indexes {
+        [] => {}
+        [0] => bytes.push(0),
+        _ => [indexes.len()].iter().chain(indexes).for_each(|&number| write_long(number as i64, &mut bytes)),
+    }
+    bytes
+}
+
+/// The fingerprint and the record, if the bytes begin as Avro's own single-object encoding does.
+pub fn split_fingerprint(bytes: &[u8]) -> Option<([u8; 8], &[u8])> {
+    bytes.strip_prefix(SINGLE_OBJECT_MARK)?.split_first_chunk().map(|(fingerprint, body)| (*fingerprint, body))
 }
 
 impl std::fmt::Display for SchemaId {

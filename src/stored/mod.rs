@@ -4,6 +4,7 @@
 //! `stored.rs` beside the working types. The model file's types are in `proto/`.
 
 pub mod checkpoint_v1;
+pub mod checkpoint_v2;
 mod list;
 
 pub use self::list::List;

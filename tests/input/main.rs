@@ -1,6 +1,7 @@
 //! Files as people have them, through the command line.
 
 mod bad_input;
+mod cases;
 #[path = "../common/mod.rs"]
 mod common;
 mod forms;

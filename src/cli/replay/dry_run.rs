@@ -4,12 +4,12 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::sinks::Key;
-use crate::encode::Encoder;
 use crate::event::{Nanos, rfc3339};
 use crate::kafka::{Destination, SYNTHETIC_HEADER};
+use crate::layout::Message;
+use crate::output::Prepared;
 use crate::replay::{Feed, Outlook, Plan, look_ahead};
-use crate::text::printable;
+use crate::text::{printable, to_hex};
 use crate::units::{format_count, format_seconds};
 
 const RECORDS_SHOWN: usize = 5;
@@ -24,8 +24,8 @@ pub struct DryRun {
     schedule: String,
     #[serde(flatten)]
     outlook: Outlook,
-    /// The subject under which a schema would be registered.
-    would_register: Option<String>,
+    /// The subjects under which a schema would be registered.
+    would_register: Vec<String>,
     records: Vec<Shown>,
 }
 
@@ -43,8 +43,10 @@ struct Shown {
     source: String,
     target: String,
     time: String,
+    /// Text as it is, and anything else in hex. Likewise the headers and the value.
     key: Option<String>,
-    /// Text as it is, and anything else in hex.
+    key_is_hex: bool,
+    headers: Vec<(String, String)>,
     value: String,
     value_is_hex: bool,
 }
@@ -59,32 +61,41 @@ pub fn describe(destination: &Destination) -> String {
     format!("topic {:?} on cluster {:?} at {}, {partitions}", origin.topic, origin.cluster_id, destination.brokers())
 }
 
+/// The text or the hex, and whether it is hex.
+fn shown(bytes: &[u8]) -> (String, bool) {
+    let text = str::from_utf8(bytes).ok().filter(|text| !text.contains(|c: char| c.is_control() && c != '\n'));
+    (text.map_or_else(|| to_hex(bytes), |text| text.trim_end_matches('\n').to_owned()), text.is_none())
+}
+
 impl DryRun {
-    /// `file` names the place if there is no `topic`.
+    /// `file` names the place if there is no `destination`.
     pub fn new(
         (feed, plan, start): (Feed, &Plan, Nanos),
-        mut encoder: Encoder,
-        topic: Option<(&Destination, Key)>,
+        Prepared { mut encoder, unregistered }: Prepared,
+        destination: Option<&Destination>,
         file: String,
     ) -> anyhow::Result<Self> {
         let mut records = Vec::new();
         let outlook = look_ahead(feed, plan, start, RECORDS_SHOWN, |event| {
-            let (mut bytes, mut pair) = (Vec::new(), Vec::new());
-            encoder.encode(event, &mut bytes)?;
-            let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains(|c: char| c.is_control() && c != '\n'));
-            let hex = || bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-            let key = topic.and_then(|(_, key)| key.of(event, &mut pair));
+            let mut of_stream = Message::default();
+            let message = match destination {
+                Some(_) => encoder.encode_message(event)?,
+                None => encoder.encode_in_stream(event, &mut of_stream.value).map(|()| &of_stream)?,
+            };
+            let ((key, key_is_hex), (value, value_is_hex)) =
+                (message.key.as_deref().map(shown).unzip(), shown(&message.value));
             records.push(Shown {
                 source: event.source.to_owned(),
                 target: event.target.to_owned(),
                 time: rfc3339(event.time),
-                key: key.map(|key| String::from_utf8_lossy(key).into_owned()),
-                value: text.map_or_else(hex, |text| text.trim_end_matches('\n').to_owned()),
-                value_is_hex: text.is_none(),
+                key,
+                key_is_hex: key_is_hex.unwrap_or(false),
+                headers: message.headers.iter().map(|(name, value)| (name.clone(), shown(value).0)).collect(),
+                value,
+                value_is_hex,
             });
             Ok(())
         })?;
-        let destination = topic.map(|(destination, _)| destination);
         Ok(Self {
             place: destination.map_or(file, describe),
             destination: destination.map(|destination| Topic {
@@ -95,7 +106,7 @@ impl DryRun {
             }),
             schedule: plan.to_string(),
             outlook,
-            would_register: encoder.unregistered_subject,
+            would_register: unregistered,
             records,
         })
     }
@@ -117,7 +128,7 @@ impl fmt::Display for DryRun {
                 format_seconds(seconds)
             )?;
         }
-        if let Some(subject) = &self.would_register {
+        for subject in &self.would_register {
             writeln!(out, "Schema:      would be registered under subject {subject:?}; its id is shown as 0")?;
         }
         if self.destination.is_some() {
@@ -128,7 +139,10 @@ impl fmt::Display for DryRun {
             let [source, target] = [&record.source, &record.target].map(|id| printable(id, 80));
             writeln!(out, "  {}  {source} -> {target}", record.time)?;
             if let Some(key) = &record.key {
-                writeln!(out, "    key    {}", printable(key, 200))?;
+                writeln!(out, "    key    {}{}", printable(key, 200), if record.key_is_hex { " (hex)" } else { "" })?;
+            }
+            for (name, value) in &record.headers {
+                writeln!(out, "    header {}: {}", printable(name, 80), printable(value, 200))?;
             }
             let label = if record.value_is_hex { "hex  " } else { "value" };
             writeln!(out, "    {label}  {}", printable(&record.value, CHARACTERS_SHOWN))?;

@@ -14,17 +14,17 @@ use anyhow::{Context, bail};
 
 use self::dry_run::DryRun;
 use self::progress::Progress;
-use self::sinks::{Key, StreamSink, TopicSink};
+use self::sinks::{StreamSink, TopicSink};
 use super::generate::{GenerationArgs, check_memory, explain};
 use super::kafka::KafkaArgs;
 use super::output::{is_standard, print, print_json, write_to};
 use super::source::ModelSource;
-use crate::detect::flags::OutputOptions;
-use crate::encode::{Destination, Encoder};
+use crate::detect::flags::{KeyChoice, OutputOptions};
 use crate::event::{Nanos, wall_clock};
 use crate::generate::Ids;
 use crate::kafka::{self, TopicWriter};
 use crate::model::{Model, Origin};
+use crate::output::{self, Destination, Events};
 use crate::replay::{self, Clock, Feed, Pace, Percentiles, Plan, Ramp, Report, Shard, Sink, SystemClock};
 use crate::units::{format_count, parse_positive_duration, parse_time};
 use crate::usage::usage;
@@ -62,9 +62,9 @@ pub struct Args {
     #[command(flatten)]
     kafka: KafkaArgs,
 
-    /// What each record is keyed by
-    #[arg(long, value_enum, default_value = "source", requires = "topic")]
-    key: Key,
+    /// What each record is keyed by [default: source, or with --format same what the real ones are]
+    #[arg(long, value_enum, requires = "topic")]
+    key: Option<KeyChoice>,
 
     /// Allow producing into the very topic that the model was learned from
     #[arg(long)]
@@ -166,6 +166,7 @@ impl ScheduleArgs {
 
 pub fn run(mut args: Args) -> anyhow::Result<()> {
     let plan = args.schedule.plan()?;
+    args.layout.key = args.key;
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
     let cluster =
         wants_kafka.then(|| anyhow::Ok((args.kafka.connection()?, args.kafka.topic()?.to_owned()))).transpose()?;
@@ -201,7 +202,9 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         Some((connection, _)) => args.source.input.with_registry(&connection.properties().registry),
         None => args.source.input.clone(),
     };
-    let encoder = |destination| Encoder::new(&args.layout, &input, destination, resolution);
+    let (layout, has_target) = (model.layout.clone(), !model.params.no_target);
+    let events = Events { layout: layout.as_deref(), has_target, resolution };
+    let prepare = |destination: Destination<'_>| output::prepare(&args.layout, &input, events, destination);
     let destination = cluster.map(|(connection, topic)| kafka::Destination::find(&connection, &topic)).transpose()?;
     if let Some(destination) = &destination {
         check_destination(&model, &destination.origin, args.allow_source_topic)?;
@@ -209,24 +212,23 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     drop(model);
     match destination {
         _ if args.dry_run => {
-            let topic =
-                destination.as_ref().map(|destination| Destination::UntouchedTopic(destination.origin.topic.clone()));
+            let topic = destination.as_ref().map(|destination| Destination::UntouchedTopic(&destination.origin.topic));
             let file = args.output.as_ref().filter(|path| !is_standard(path));
             let dry_run = DryRun::new(
                 (feed, &plan, args.schedule.start_at.unwrap_or_else(wall_clock)),
-                encoder(topic.unwrap_or(Destination::Stream))?,
-                destination.as_ref().map(|destination| (destination, args.key)),
+                prepare(topic.unwrap_or(Destination::Stream))?,
+                destination.as_ref(),
                 file.map_or("standard output".to_owned(), |path| path.display().to_string()),
             )?;
             if args.json { print_json(&dry_run) } else { print(dry_run) }
         }
         Some(destination) => {
             tracing::info!("about to write to {}", dry_run::describe(&destination));
-            let encoder = encoder(Destination::Topic(destination.origin.topic.clone()))?;
-            to_topic(feed, &plan, &args, TopicSink::new(TopicWriter::connect(destination, true)?, encoder, args.key))
+            let encoder = prepare(Destination::Topic(&destination.origin.topic))?.encoder;
+            to_topic(feed, &plan, &args, TopicSink::new(TopicWriter::connect(destination, true)?, encoder))
         }
         None => {
-            let mut sink = StreamSink::open(args.output.as_deref(), encoder(Destination::Stream)?)?;
+            let mut sink = StreamSink::open(args.output.as_deref(), prepare(Destination::Stream)?.encoder)?;
             let (report, result, _) = play(feed, &plan, &args, &mut sink)?;
             // A closed pipe ends the run without a word.
             result?;

@@ -34,7 +34,7 @@ impl StreamSink {
 impl Sink for StreamSink {
     #[inline]
     fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
-        self.encoder.encode(event, &mut self.pending)?;
+        self.encoder.encode_in_stream(event, &mut self.pending)?;
         if self.pending.len() >= WRITE_BYTES { self.flush() } else { Ok(()) }
     }
 
@@ -45,44 +45,15 @@ impl Sink for StreamSink {
     }
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub enum Key {
-    Source,
-    Target,
-    /// SOURCE:TARGET
-    Pair,
-    None,
-}
-
-impl Key {
-    /// `pair` is room for a key that has to be put together.
-    #[inline]
-    pub fn of<'a>(self, event: Event<'a>, pair: &'a mut Vec<u8>) -> Option<&'a [u8]> {
-        match self {
-            Self::Source => Some(event.source.as_bytes()),
-            Self::Target => Some(event.target.as_bytes()),
-            Self::Pair => {
-                pair.clear();
-                [event.source, ":", event.target].iter().for_each(|part| pair.extend(part.as_bytes()));
-                Some(pair)
-            }
-            Self::None => None,
-        }
-    }
-}
-
 pub struct TopicSink {
     writer: TopicWriter,
     encoder: Encoder,
-    key: Key,
-    pair: Vec<u8>,
-    payload: Vec<u8>,
     has_warned: bool,
 }
 
 impl TopicSink {
-    pub fn new(writer: TopicWriter, encoder: Encoder, key: Key) -> Self {
-        Self { writer, encoder, key, pair: Vec::new(), payload: Vec::new(), has_warned: false }
+    pub fn new(writer: TopicWriter, encoder: Encoder) -> Self {
+        Self { writer, encoder, has_warned: false }
     }
 
     pub fn finish(self) -> Deliveries {
@@ -92,14 +63,11 @@ impl TopicSink {
 
 impl Sink for TopicSink {
     fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
-        self.payload.clear();
-        self.encoder.encode(event, &mut self.payload)?;
-        let key = self.key.of(event, &mut self.pair);
         if let Some(reason) = self.writer.first_error().filter(|_| !self.has_warned) {
             self.has_warned = true;
             tracing::warn!("RECORDS ARE BEING LOST, and the run will end with an error: {reason}");
         }
-        self.writer.send(key, &self.payload)
+        self.writer.send(self.encoder.encode_message(event)?)
     }
 
     /// The client sends by itself, after `linger.ms`.

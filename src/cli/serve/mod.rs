@@ -126,7 +126,7 @@ fn parse_start(text: &str) -> Result<StartAt, &'static str> {
 impl Args {
     fn settings(self) -> anyhow::Result<Settings> {
         let (connection, topic) = (self.kafka.connection_with_group()?, self.kafka.topic()?.to_owned());
-        let params = self.params.params()?;
+        let params = self.params.params(&self.input)?;
         if self.group.as_ref().is_some_and(|name| name.is_empty() || name.contains('\0')) {
             return Err(usage("--group needs a name"));
         }

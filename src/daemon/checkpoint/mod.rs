@@ -8,6 +8,7 @@ mod topic;
 
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{anyhow, bail};
@@ -22,12 +23,13 @@ use crate::envelope::{Body, Envelope, EnvelopeError, MAX_COUNT};
 use crate::event::Nanos;
 use crate::fit::{FitState, Fitter};
 use crate::generate::PseudonymKey;
+use crate::layout::Layout;
 use crate::model::Origin;
 use crate::order::OrderState;
-use crate::stored::checkpoint_v1 as v1;
+use crate::stored::{checkpoint_v1 as v1, checkpoint_v2 as v2};
 use crate::usage::UsageError;
 
-const ENVELOPE: Envelope = Envelope { magic: b"MOTIFDCP", version: 1 };
+const ENVELOPE: Envelope = Envelope { magic: b"MOTIFDCP", version: 2 };
 
 /// How far the topic has been read, and what was read that is not in the fit.
 #[derive(Clone, Default)]
@@ -43,6 +45,7 @@ pub struct ReadState {
     pub dropped: Dropped,
     /// What the decoder has settled once for the stream.
     pub decisions: BTreeMap<String, String>,
+    pub layout: Option<Arc<Layout>>,
     pub order: OrderState,
 }
 
@@ -66,10 +69,15 @@ pub struct Checkpoint {
     pub fitter: Fitter,
     pub reading: ReadState,
     pub pseudonym_key: PseudonymKey,
+    pub is_of_first_release: bool,
 }
 
 pub fn write(out: &mut dyn Write, fit: &FitState, reading: &ReadState, key: PseudonymKey) -> io::Result<()> {
-    let body = v1::Checkpoint { pseudonym_key: key.0, reading: reading.to_stored(), fit: fit.to_stored() };
+    let layout_json = reading.layout.as_deref().map(Layout::to_json).unwrap_or_default();
+    let body = (
+        v1::Checkpoint { pseudonym_key: key.0, reading: reading.to_stored(), fit: fit.to_stored() },
+        v2::Added { no_target: fit.params.no_target, layout_json },
+    );
     ENVELOPE.write(out, |out| {
         let mut out = KeepError { out: BufWriter::with_capacity(256 << 10, out), error: None };
         let encoded = postcard::to_io(&body, &mut out).map(drop);
@@ -134,10 +142,14 @@ fn read(bytes: Vec<u8>, settings: &Settings) -> Result<Checkpoint, Unusable> {
     }
 }
 
-/// postcard writes a tuple as its parts end to end, so a format that adds fields is `(v1::Checkpoint, Added)`.
-fn decode(body: Body<'_>) -> Option<v1::Checkpoint<'static>> {
+/// What a later format adds is `None` in the first.
+type Stored = (v1::Checkpoint<'static>, Option<v2::Added>);
+
+fn decode(body: Body<'_>) -> Option<Stored> {
+    let (first, rest) = postcard::take_from_bytes(body.bytes).ok()?;
     match body.version {
-        1 => postcard::from_bytes(body.bytes).ok(),
+        1 => Some((first, None)),
+        2 => Some((first, Some(postcard::from_bytes(rest).ok()?))),
         _ => None,
     }
 }
@@ -147,23 +159,25 @@ struct Unchecked {
     fit: FitState,
     reading: ReadState,
     pseudonym_key: PseudonymKey,
+    is_of_first_release: bool,
 }
 
 impl Unchecked {
-    fn from_stored(stored: v1::Checkpoint<'_>) -> Option<Self> {
-        Some(Self {
-            fit: FitState::from_stored(stored.fit)?,
-            reading: ReadState::from_stored(stored.reading),
-            pseudonym_key: PseudonymKey(stored.pseudonym_key),
-        })
+    fn from_stored((stored, added): Stored) -> Option<Self> {
+        let (is_of_first_release, added) = (added.is_none(), added.unwrap_or_default());
+        let mut fit = FitState::from_stored(stored.fit)?;
+        fit.params = fit.params.with_no_target(added.no_target);
+        let layout = Layout::from_json(&added.layout_json).map(Arc::new);
+        let reading = ReadState { layout, ..ReadState::from_stored(stored.reading) };
+        Some(Self { fit, reading, pseudonym_key: PseudonymKey(stored.pseudonym_key), is_of_first_release })
     }
 }
 
-fn revive(Unchecked { fit, reading, pseudonym_key }: Unchecked) -> Option<Checkpoint> {
+fn revive(Unchecked { fit, reading, pseudonym_key, is_of_first_release }: Unchecked) -> Option<Checkpoint> {
     let is_sound = reading.order.is_consistent()
         && reading.records.max(reading.events).max(reading.skipped) < MAX_COUNT
         && reading.positions.values().all(|position| (0..MAX_COUNT as i64).contains(&position.next));
-    Some(Checkpoint { fitter: Fitter::restore(fit).filter(|_| is_sound)?, reading, pseudonym_key })
+    Some(Checkpoint { fitter: Fitter::restore(fit).filter(|_| is_sound)?, reading, pseudonym_key, is_of_first_release })
 }
 
 /// Reads a checkpoint's body and goes on fitting from it, for the fuzzer.
@@ -225,7 +239,15 @@ fn newest_sound(candidates: Vec<Candidate>, settings: &Settings, id: FitId) -> a
         );
     }
     let pseudonym_key = PseudonymKey(rand::random());
-    Ok((Checkpoint { fitter: Fitter::new(settings.params), reading: ReadState::default(), pseudonym_key }, 0))
+    Ok((
+        Checkpoint {
+            fitter: Fitter::new(settings.params),
+            reading: ReadState::default(),
+            pseudonym_key,
+            is_of_first_release: false,
+        },
+        0,
+    ))
 }
 
 pub enum Stores {

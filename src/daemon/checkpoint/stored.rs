@@ -28,6 +28,7 @@ impl ReadState {
             skipped: reading.skipped,
             dropped: reading.dropped.into(),
             decisions: reading.decisions,
+            layout: None,
             order: OrderState::from_stored(reading.order),
         }
     }

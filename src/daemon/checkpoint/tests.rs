@@ -8,7 +8,7 @@ use crate::event::{DAY, EventBatch, MINUTE, SECOND};
 use crate::model::{Model, Params};
 use crate::order::{self, Orderer};
 
-const PARAMS: Params = Params { l_max: 4, delta: MINUTE, window: Some(4 * MINUTE), bipartite: false };
+const PARAMS: Params = Params { l_max: 4, delta: MINUTE, window: Some(4 * MINUTE), bipartite: false, no_target: false };
 const ORDER: order::Settings = order::Settings { lateness: 5 * SECOND, max_jump: DAY, idle_after: Duration::ZERO };
 
 /// The stored checkpoint had read this many. Its last three were still on probation.
@@ -43,7 +43,16 @@ fn sample(name: &str, make: impl FnOnce(&mut Vec<u8>) -> io::Result<()>) -> Vec<
 }
 
 fn checkpoint_v1() -> Vec<u8> {
-    sample("checkpoint-v1", |out| {
+    checkpoint("checkpoint-v1")
+}
+
+/// One with a key, a header, a schema and every kind of field.
+fn layout() -> Arc<Layout> {
+    Layout::from_json(str::from_utf8(&sample("layout-v1.json", |_| Ok(()))).unwrap()).unwrap().into()
+}
+
+fn checkpoint(name: &str) -> Vec<u8> {
+    sample(name, |out| {
         let (mut fitter, mut orderer) =
             (Fitter::new(PARAMS), Orderer::new(ORDER, OrderState::default(), Duration::ZERO));
         orderer.push(0, events(0..READ_BY_CHECKPOINT), Duration::ZERO);
@@ -57,6 +66,7 @@ fn checkpoint_v1() -> Vec<u8> {
             skipped: 6,
             dropped: Dropped::default(),
             decisions: [("name".to_owned(), "value".to_owned())].into(),
+            layout: Some(layout()),
             order: orderer.state().clone(),
         };
         reading.dropped.add(crate::dropped::Cause::Empty, 2);
@@ -71,11 +81,27 @@ fn open(bytes: &[u8]) -> Unchecked {
 #[test]
 fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
     assert_goes_on_exactly(&checkpoint_v1());
+    assert!(open(&checkpoint_v1()).is_of_first_release);
+}
+
+#[test]
+fn a_version_2_checkpoint_opens_with_its_layout() {
+    let bytes = checkpoint("checkpoint-v2");
+    assert_goes_on_exactly(&bytes);
+    let opened = open(&bytes);
+    assert_eq!((opened.reading.layout, opened.is_of_first_release), (Some(layout()), false));
+}
+
+#[test]
+fn a_fit_with_no_target_is_restored_as_one() {
+    let (params, mut bytes) = (PARAMS.with_no_target(true), Vec::new());
+    write(&mut bytes, &Fitter::new(params).freeze(), &ReadState::default(), PseudonymKey([7; 16])).unwrap();
+    assert_eq!(open(&bytes).fit.params, params);
 }
 
 #[test]
 fn a_version_1_checkpoint_loses_nothing_by_being_written_again() {
-    let (Unchecked { fit, reading, pseudonym_key }, mut again) = (open(&checkpoint_v1()), Vec::new());
+    let (Unchecked { fit, reading, pseudonym_key, .. }, mut again) = (open(&checkpoint_v1()), Vec::new());
     write(&mut again, &fit, &reading, pseudonym_key).unwrap();
     assert_goes_on_exactly(&again);
 }
@@ -89,7 +115,7 @@ fn the_types_of_version_1_give_back_its_very_bytes() {
 }
 
 fn assert_goes_on_exactly(checkpoint: &[u8]) {
-    let Checkpoint { mut fitter, reading, pseudonym_key } = revive(open(checkpoint)).unwrap();
+    let Checkpoint { mut fitter, reading, pseudonym_key, .. } = revive(open(checkpoint)).unwrap();
     assert_eq!((reading.records, reading.events, reading.skipped, reading.dropped.total()), (604, 605, 6, 2));
     assert_eq!(
         (reading.positions[&0].next, reading.positions[&0].last.unwrap().bytes, pseudonym_key.0),
@@ -109,4 +135,10 @@ fn assert_goes_on_exactly(checkpoint: &[u8]) {
 fn a_version_1_model_opens_whole() {
     let bytes = sample("model-v1", |out| model_of_all().write_to(out));
     assert_eq!(Model::from_bytes(&bytes).unwrap(), model_of_all());
+}
+
+#[test]
+fn a_model_opens_with_its_layout() {
+    let model = Model { layout: Some(layout()), ..model_of_all() };
+    assert_eq!(Model::from_bytes(&sample("model-v1-layout", |out| model.write_to(out))).unwrap(), model);
 }

@@ -55,7 +55,7 @@ impl Decoding {
         state: &mut ReadState,
     ) -> anyhow::Result<Decoded> {
         let before = batch.len();
-        if !context.daemon.settings.fit_synthetic && (fetched.record.header)(SYNTHETIC_HEADER).is_some() {
+        if !context.daemon.settings.fit_synthetic && fetched.record.headers.last(SYNTHETIC_HEADER).is_some() {
             state.dropped.add(Cause::Synthetic, 1);
         } else {
             match self.decoder.decode(fetched.record, batch) {

@@ -12,6 +12,7 @@ use crate::dropped::{Cause, Dropped};
 use crate::event::{EventBatch, Nanos};
 use crate::fit::{FitState, Fitter, PendingTally};
 use crate::generate::PseudonymKey;
+use crate::layout::Layout;
 use crate::model::Origin;
 use crate::model::tally::Tally;
 use crate::proto::PartitionStatus;
@@ -42,6 +43,7 @@ impl PendingCounts {
 #[derive(Clone, Default)]
 pub struct ReadStatus {
     pub origin: Option<Origin>,
+    pub layout: Option<Arc<Layout>>,
     pub is_connected: bool,
     pub records: u64,
     /// Offsets that were deleted before they were read.

@@ -82,12 +82,12 @@ impl Pipeline {
 
 fn run(context: &Context) -> anyhow::Result<()> {
     let (daemon, settings) = (&context.daemon, &context.daemon.settings);
-    let decoder = RecordDecoder::new(&settings.input)?.hiding_data_keys();
+    let decoder = RecordDecoder::new(&settings.input, Some(&settings.topic))?.hiding_data_keys();
     let Some((store, checkpoint)) = daemon.stores.restore(daemon, context.id, &|| context.ending().is_some())? else {
         return Ok(());
     };
-    let Checkpoint { fitter, pseudonym_key, reading } = checkpoint;
-    daemon.has_state_of_first_release.fetch_or(reading.origin.is_some(), Relaxed);
+    let Checkpoint { fitter, pseudonym_key, reading, is_of_first_release } = checkpoint;
+    daemon.has_state_of_first_release.fetch_or(is_of_first_release, Relaxed);
     let saver = store.map(|store| Saver::start(context, store, pseudonym_key)).transpose()?;
     let restored = Counters::restored(&reading, &fitter);
     let handle = fitting::start(context, (fitter, restored), pseudonym_key, saver.as_ref().map(Saver::inbox))?;

@@ -22,6 +22,7 @@ use crate::event::{EventBatch, wall_clock};
 use crate::input::topic::RecordDecoder;
 use crate::kafka::{Flow, ReadError, TopicReader};
 use crate::order::Orderer;
+use crate::preview::preview;
 use crate::proto::PartitionStatus;
 
 /// The most taken from one partition before the next has its turn.
@@ -68,7 +69,7 @@ impl Reading {
         fit: FitHandle,
         saver: Option<Saver>,
     ) -> Self {
-        decoder.resume(&state.decisions);
+        decoder.resume(&state.decisions, state.layout.clone());
         let orderer =
             Orderer::new(context.daemon.settings.order, std::mem::take(&mut state.order), context.daemon.now());
         let mut reading = Self {
@@ -227,6 +228,9 @@ impl Reading {
             let reader = match &mut self.reader {
                 Some(reader) => reader,
                 none => {
+                    // Without it, the types follow from the records as they come.
+                    preview(&mut self.decoding.decoder, &settings.connection, &settings.topic)
+                        .unwrap_or_else(|error| tracing::debug!("{error:#}"));
                     let bytes_per_partition = daemon.memory_shares().fetched / owned.len();
                     none.insert(TopicReader::new(&settings.connection, &settings.topic, bytes_per_partition)?)
                 }
@@ -247,6 +251,7 @@ impl Reading {
     fn attend_to_timers(&mut self) -> anyhow::Result<()> {
         self.orderer.set_memory_limit(self.context.daemon.memory_shares().waiting);
         self.review_input();
+        self.state.layout = self.decoding.decoder.layout();
         self.publish()?;
         match self.saver.as_mut().and_then(Saver::poll) {
             Some(Ok(())) => {
@@ -313,6 +318,7 @@ impl Reading {
         dropped.merge(self.orderer.dropped());
         self.fit.send(Work::Progress(Box::new(ReadStatus {
             origin: self.state.origin.clone(),
+            layout: self.state.layout.clone(),
             is_connected: self.reader.is_some(),
             records: self.state.records,
             skipped: self.state.skipped,
@@ -345,6 +351,7 @@ impl Reading {
         let state = ReadState {
             order: self.orderer.state().clone(),
             decisions: self.decoding.decoder.decisions(),
+            layout: self.decoding.decoder.layout(),
             ..self.state.clone()
         };
         self.fit.send(Work::Checkpoint(Box::new(state)))

@@ -2,8 +2,8 @@
 
 use jiff::civil::Date;
 
-use crate::detect::flags::DateOrder;
 use crate::event::{DAY, HOUR, MINUTE, Nanos, SECOND};
+use crate::layout::DateOrder;
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -217,7 +217,7 @@ impl Written {
 }
 
 /// `5`, `05`, `0530` or `05:30`, and what follows.
-pub fn offset_size(text: &[u8]) -> Option<(Nanos, &[u8])> {
+fn offset_size(text: &[u8]) -> Option<(Nanos, &[u8])> {
     let (hours, minutes, rest) = match digits(text)? {
         (Part { digits: 4, value }, rest) => (value / 100, value % 100, rest),
         (Part { digits: 1 | 2, value }, [b':', rest @ ..]) => {

@@ -1,7 +1,7 @@
 //! Decimal numbers, read exactly: a float would lose the nanoseconds of an epoch time.
 
-use crate::detect::flags::TimeUnit;
 use crate::event::{MILLISECOND, Nanos, SECOND, TIME_RANGE};
+use crate::layout::{SPREADSHEET_EPOCH, TimeUnit};
 
 const BILLION: u64 = 1_000_000_000;
 
@@ -73,7 +73,7 @@ impl Number {
         let mut time = if self.negative { -size } else { size };
         if unit == TimeUnit::SpreadsheetDays {
             // Spreadsheets keep milliseconds; the rest is the noise of a binary fraction.
-            time = time.checked_sub(super::SPREADSHEET_EPOCH - MILLISECOND / 2)?;
+            time = time.checked_sub(SPREADSHEET_EPOCH - MILLISECOND / 2)?;
             time = time.checked_sub(time.rem_euclid(MILLISECOND))?;
         }
         TIME_RANGE.contains(&time).then_some(time)

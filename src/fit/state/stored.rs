@@ -18,7 +18,7 @@ use crate::stored::{List, checkpoint_v1 as v1};
 
 impl FitState {
     pub fn to_stored(&self) -> v1::Fit<'_> {
-        let Params { l_max, delta, window, bipartite } = self.params;
+        let Params { l_max, delta, window, bipartite, no_target: _ } = self.params;
         let Progress { now, events_now, fitted, ref dropped } = self.progress;
         v1::Fit {
             params: v1::Params { l_max, delta, window, bipartite },
@@ -34,7 +34,7 @@ impl FitState {
         let v1::Params { l_max, delta, window, bipartite } = fit.params;
         let v1::Progress { now, events_now, fitted, dropped } = fit.progress;
         Some(Self {
-            params: Params { l_max, delta, window, bipartite },
+            params: Params { l_max, delta, window, bipartite, no_target: false },
             progress: Progress { now, events_now, fitted, dropped: dropped.into() },
             window: load_window(fit.window)?,
             nodes: load_slab(fit.nodes, |node| Some(load_node(node)))?,

@@ -27,6 +27,7 @@ pub struct NodeId(pub(super) u32);
 pub struct Names {
     /// Part by part, and within a part copy by copy.
     ids: Vec<SmolStr>,
+    has_target: bool,
 }
 
 impl Names {
@@ -42,7 +43,7 @@ impl Names {
         };
         let mut parts: Vec<Vec<SmolStr>> = model.parts.iter().map(|part| first_copy(part)).collect();
         if parts.len() == 1 && options.scale == 1 {
-            return Self { ids: parts.swap_remove(0) };
+            return Self { ids: parts.swap_remove(0), has_target: !model.params.no_target };
         }
 
         let total = options.scale as usize * parts.iter().map(Vec::len).sum::<usize>();
@@ -64,17 +65,21 @@ impl Names {
                 }
             }
         }
-        Self { ids }
+        Self { ids, has_target: !model.params.no_target }
     }
 
-    /// The event with its ids.
+    /// The event with its ids. Its target is empty if the model was fitted with `--no-target`.
     ///
     /// # Panics
     /// It may, if the event came from another generator.
     #[inline]
     pub fn event(&self, event: SyntheticEvent) -> Event<'_> {
         let id = |node: NodeId| self.ids[node.0 as usize].as_str();
-        Event { time: event.time, source: id(event.source), target: id(event.target) }
+        Event {
+            time: event.time,
+            source: id(event.source),
+            target: if self.has_target { id(event.target) } else { "" },
+        }
     }
 }
 

@@ -44,6 +44,7 @@ impl Snapshot {
                 delta_nanos: self.params.delta,
                 window_nanos: self.params.window,
                 bipartite: self.params.bipartite,
+                no_target: self.params.no_target,
             }),
             origin: self.origin.clone().map(|Origin { cluster_id, topic, partitions }| proto::Origin {
                 cluster_id,
@@ -118,9 +119,15 @@ fn keep_commonest<T>(items: &mut Vec<T>, most: usize, key: fn(&T) -> (u64, Motif
 
 fn decode_params(message: proto::Params) -> Option<Params> {
     let l_max = message.l_max.try_into().ok()?;
-    Params { l_max, delta: message.delta_nanos, window: message.window_nanos, bipartite: message.bipartite }
-        .checked()
-        .ok()
+    Params {
+        l_max,
+        delta: message.delta_nanos,
+        window: message.window_nanos,
+        bipartite: message.bipartite,
+        no_target: message.no_target,
+    }
+    .checked()
+    .ok()
 }
 
 fn decode_transition(message: &proto::Transition, params: &Params) -> Option<(Motif, TransitionStat)> {

@@ -71,6 +71,11 @@ impl Snapshot {
         Transition { from, to, count: stat.count, probability, rate: stat.rate() }
     }
 
+    /// Those that the input names.
+    pub(crate) fn nodes(&self) -> u64 {
+        self.params.named_nodes(self.tally.nodes)
+    }
+
     pub(crate) fn stops(&self) -> impl Iterator<Item = Stop> {
         self.tally.stops().into_iter().map(|(motif, count)| Stop {
             motif,

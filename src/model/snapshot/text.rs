@@ -23,7 +23,7 @@ impl fmt::Display for Snapshot {
                 let note = if tally.shortened { ", shortened by the memory limit" } else { "" };
                 writeln!(f, "Window       {start} to {end} ({}{note})", format_span(length))?;
                 let [events, nodes, edges, cold_events, cold_edges] =
-                    [tally.events, tally.nodes, tally.edges, tally.cold_events, tally.cold_edges].map(format_count);
+                    [tally.events, self.nodes(), tally.edges, tally.cold_events, tally.cold_edges].map(format_count);
                 writeln!(f, "Events       {events} between {nodes} nodes, on {edges} edges")?;
                 let cold_share = 100.0 * tally.cold_events as f64 / tally.events.max(1) as f64;
                 writeln!(f, "Cold events  {cold_events} ({cold_share:.1}%), on {cold_edges} edges")?;

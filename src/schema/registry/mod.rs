@@ -4,16 +4,18 @@
 //! try the same record again.
 
 mod client;
+mod fetch;
+mod publish;
 
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashMapExt};
 
-pub use self::client::{Client, Refusal};
-use super::framing::SchemaId;
+pub use self::client::{Client, Refusal, header_value};
+pub use self::publish::Listing;
+use super::framing::{SchemaId, Side};
 use super::{Failure, Schema};
-use crate::detect::flags::InputOptions;
 use crate::dropped::Flaw;
 use crate::layout::bad::Bad;
 
@@ -25,44 +27,50 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
 const UNKNOWN_FOR: Duration = Duration::from_secs(30);
 const MAX_CACHED: usize = 4096;
 
+/// The subjects of keys and of values may be in different contexts, each with its own ids.
+type Question = (SchemaId, Side);
 type Answer = Result<Schema, Refusal>;
 
 pub struct Registry {
     client: Arc<Client>,
-    known: HashMap<SchemaId, Arc<Schema>>,
-    unknown: HashMap<SchemaId, (Instant, Bad)>,
-    pending: Option<(SchemaId, mpsc::Receiver<Answer>)>,
+    key_subject: Option<String>,
+    value_subject: Option<String>,
+    known: HashMap<Question, Arc<Schema>>,
+    unknown: HashMap<Question, (Instant, Bad)>,
+    pending: Option<(Question, mpsc::Receiver<Answer>)>,
     /// When to ask again, and what went wrong.
     outage: Option<(Instant, String)>,
     backoff: Duration,
 }
 
 impl Registry {
-    pub fn from_options(options: &InputOptions) -> anyhow::Result<Option<Self>> {
-        Ok(Client::from_options(options)?.map(|client| Self {
+    pub fn new(client: Client, subject: impl Fn(Side) -> Option<String>) -> Self {
+        Self {
             client: Arc::new(client),
+            key_subject: subject(Side::Key),
+            value_subject: subject(Side::Value),
             known: HashMap::new(),
             unknown: HashMap::new(),
             pending: None,
             outage: None,
             backoff: FIRST_BACKOFF,
-        }))
+        }
     }
 
-    pub fn schema(&mut self, id: SchemaId) -> Result<Arc<Schema>, Failure> {
-        let mut deadline = None;
+    pub fn schema(&mut self, id: SchemaId, side: Side) -> Result<Arc<Schema>, Failure> {
+        let (question, mut deadline) = ((id, side), None);
         loop {
-            if let Some(schema) = self.known.get(&id) {
+            if let Some(schema) = self.known.get(&question) {
                 return Ok(schema.clone());
             }
-            if let Some((_, bad)) = self.unknown.get(&id).filter(|(since, _)| since.elapsed() < UNKNOWN_FOR) {
+            if let Some((_, bad)) = self.unknown.get(&question).filter(|(since, _)| since.elapsed() < UNKNOWN_FOR) {
                 return Err(Failure::Bad(*bad));
             }
             if let Some((_, why)) = self.outage.as_ref().filter(|(until, _)| Instant::now() < *until) {
                 return Err(Failure::Unavailable(why.clone()));
             }
             // The request under way may be for another partition's record, and its answer is kept all the same.
-            let (asked, answer) = self.pending.take().unwrap_or_else(|| (id, self.ask(id)));
+            let (asked, answer) = self.pending.take().unwrap_or_else(|| (question, self.ask(question)));
             let deadline = *deadline.get_or_insert_with(|| Instant::now() + PATIENCE);
             match answer.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
                 Ok(answer) => self.note(asked, answer),
@@ -77,17 +85,18 @@ impl Registry {
         }
     }
 
-    fn ask(&self, id: SchemaId) -> mpsc::Receiver<Answer> {
+    fn ask(&self, (id, side): Question) -> mpsc::Receiver<Answer> {
+        let subject = if side == Side::Key { &self.key_subject } else { &self.value_subject }.clone();
         let (answer, receiver) = mpsc::channel();
         let (client, failure) = (self.client.clone(), answer.clone());
         let thread = std::thread::Builder::new().name("registry".to_owned());
-        if let Err(error) = thread.spawn(move || answer.send(client.schema(id)).is_ok()) {
+        if let Err(error) = thread.spawn(move || answer.send(client.schema(id, subject.as_deref())).is_ok()) {
             failure.send(Err(Refusal::Unavailable(format!("cannot start a thread to ask the registry: {error}")))).ok();
         }
         receiver
     }
 
-    fn note(&mut self, id: SchemaId, answer: Answer) {
+    fn note(&mut self, question @ (id, _): Question, answer: Answer) {
         if self.known.len() >= MAX_CACHED {
             self.known.clear();
         }
@@ -96,11 +105,13 @@ impl Registry {
         }
         let unknown = |reason| (Instant::now(), Bad::new(Flaw::UnknownSchema, reason));
         match answer {
-            Ok(schema) => drop(self.known.insert(id, Arc::new(schema))),
-            Err(Refusal::NotFound) => drop(self.unknown.insert(id, unknown("the registry does not know its schema"))),
+            Ok(schema) => drop(self.known.insert(question, Arc::new(schema))),
+            Err(Refusal::NotFound) => {
+                self.unknown.insert(question, unknown("the registry does not know its schema"));
+            }
             Err(Refusal::Unusable(why)) => {
                 tracing::warn!("cannot use the registry's schema {id}: {why}");
-                self.unknown.insert(id, unknown("the registry's schema for it cannot be used"));
+                self.unknown.insert(question, unknown("the registry's schema for it cannot be used"));
             }
             Err(Refusal::Unavailable(why)) => {
                 self.outage = Some((Instant::now() + self.backoff, why));

@@ -4,10 +4,11 @@ use anyhow::bail;
 use clap::ValueEnum;
 use jiff::fmt::strtime::BrokenDownTime;
 
-use super::date::Written;
-use super::{Number, TimeReader, winner};
-use crate::detect::flags::{DateOrder, TimeUnit, flag_value};
-use crate::layout::value::Value;
+use super::{TimeGuess, winner};
+use crate::decode::time::{Number, Written};
+use crate::detect::flags::flag_value;
+use crate::detect::kind::Kind;
+use crate::layout::{DateOrder, TimeRules, TimeUnit};
 use crate::text::printable;
 
 const SAMPLE: usize = 1000;
@@ -15,80 +16,33 @@ const SAMPLE: usize = 1000;
 /// The days from 1970 to 2100, as a spreadsheet numbers them.
 const SPREADSHEET_DAYS: std::ops::Range<u64> = 25_569..73_051;
 
-/// How much like a time a cell looks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
-    Empty,
-    Text,
-    /// A time of day with no date.
-    Clock,
-    /// A number that may count from the start of a recording, or be no time at all.
-    Small,
-    /// A number of the size of a recent epoch time.
-    Epoch,
-    /// A date with no time of day.
-    Day,
-    Date,
-}
-
-impl Kind {
-    pub fn is_time(self) -> bool {
-        self >= Self::Small
-    }
-}
-
-impl TimeReader {
-    pub fn kind(&self, text: &str) -> Kind {
-        if self.pattern.as_ref().is_some_and(|pattern| BrokenDownTime::parse(pattern, text.trim()).is_ok()) {
-            return Kind::Date;
-        }
-        match Number::parse(text) {
-            Some(number) if number.telling_unit().is_some() => Kind::Epoch,
-            Some(_) => Kind::Small,
-            None if text.is_empty() => Kind::Empty,
-            None if let Some(date) = Written::parse(text).filter(|date| date.readings().next().is_some()) => {
-                if date.clock.is_some() { Kind::Date } else { Kind::Day }
-            }
-            None if Written::is_clock(text) => Kind::Clock,
-            None => Kind::Text,
-        }
-    }
-
-    pub fn kind_of(&self, value: &Value<'_>) -> Kind {
-        match value {
-            Value::Text(text) => self.kind(text),
-            Value::Instant(_) | Value::Local(_) => Kind::Date,
-            Value::Null => Kind::Empty,
-            _ => Kind::Text,
-        }
-    }
-
+impl TimeGuess {
     /// Decides the unit and the day order. `field` is the name of the times' column or field.
     pub fn settle(&mut self, survey: &Survey, field: &str) -> anyhow::Result<()> {
         let sample = &survey.sample;
         let mut numbers: Vec<Number> = sample.iter().filter_map(|text| Number::parse(text)).collect();
         let mostly_numbers = numbers.len() * 2 > sample.len();
-        if self.pattern.is_some() {
-            if !mostly_numbers || sample.iter().any(|text| self.kind(text) == Kind::Date) {
+        if self.rules().pattern.is_some() {
+            if !mostly_numbers || sample.iter().any(|text| Kind::of_text(text, self.rules()) == Kind::Date) {
                 return Ok(());
             }
             tracing::warn!(
                 "the times are numbers that do not match --time-format, so it applies only to what is written"
             );
-            self.pattern = None;
+            self.reader.rules.pattern = None;
         }
         self.settle_order(survey)?;
         self.heed_name(field);
         numbers.sort_by_key(|number| number.whole);
         let Some(&median) = numbers.get(numbers.len() / 2) else { return Ok(()) };
-        match (self.unit, median.telling_unit()) {
+        match (self.rules().unit, median.telling_unit()) {
             (Some(unit), Some(own)) if unit != own && median.in_unit(unit).is_some() => tracing::warn!(
                 "reading times as {}, though they have the size of epoch {}; --time-unit is for the input, and \
                  --output-time-unit for what is written",
                 unit.words(),
                 own.words()
             ),
-            (Some(unit), _) if !self.unit_given => {
+            (Some(unit), _) if self.given.unit.is_none() => {
                 tracing::info!("reading times as {}, by the field's name; --time-unit changes that", unit.words());
             }
             (Some(_), _) => {}
@@ -102,7 +56,7 @@ impl TimeReader {
     fn settle_numbers(&mut self, sample: &[String], sorted: &[Number], field: &str) -> anyhow::Result<()> {
         if let Some(pattern) = packed_date_pattern(sample) {
             tracing::warn!("reading times as dates of the form {pattern}; pass --time-unit if they are epoch numbers");
-            self.pattern = Some(pattern.to_owned());
+            self.reader.rules.pattern = Some(pattern.to_owned());
             return Ok(());
         }
         // Zero often stands for an unknown time, and fits every unit.
@@ -128,13 +82,13 @@ impl TimeReader {
         }
         match median.telling_unit() {
             Some(unit) => self.settle_unit(unit),
-            None => self.unit = Some(unit),
+            None => self.reader.rules.unit = Some(unit),
         }
         Ok(())
     }
 
     fn settle_order(&mut self, survey: &Survey) -> anyhow::Result<()> {
-        if self.order.is_some() {
+        if self.rules().order.is_some() {
             return Ok(());
         }
         let votes = &survey.order_votes;
@@ -145,7 +99,7 @@ impl TimeReader {
                     "reading dates as {}, as some fit no other order; --date-order changes that",
                     flag_value(&order)
                 );
-                self.order = Some(order);
+                self.reader.rules.order = Some(order);
             }
             (None, _) if *votes != [0; 3] => {
                 bail!(
@@ -178,18 +132,24 @@ fn packed_date_pattern(sample: &[String]) -> Option<&'static str> {
 pub struct Survey {
     sample: Vec<String>,
     order_votes: [u64; 3],
+    zeros: usize,
     ambiguous: Option<(u64, String)>,
+    /// Whether any date needs an order, though it may read alike in each.
+    needs_order: bool,
 }
 
 impl Survey {
-    pub fn add(&mut self, line: u64, text: &str, reader: &TimeReader) {
-        if self.sample.len() < SAMPLE {
+    pub fn add(&mut self, line: u64, text: &str, rules: &TimeRules) {
+        // Zero stands for an unknown time and fits every unit, so a run of them must not fill the sample.
+        self.zeros += usize::from(text == "0");
+        if self.sample.len() < SAMPLE && (text != "0" || self.zeros == 1) {
             self.sample.push(text.chars().take(96).collect());
         }
-        if reader.order.is_some() || reader.pattern.is_some() || Number::parse(text).is_some() {
+        if rules.order.is_some() || rules.pattern.is_some() || Number::parse(text).is_some() {
             return;
         }
         let Some(written) = Written::parse(text).filter(Written::needs_order) else { return };
+        self.needs_order = true;
         match written.readings().collect::<Vec<_>>()[..] {
             [(order, _)] => self.order_votes[order as usize] += 1,
             [(_, first), ref others @ ..] if others.iter().any(|&(_, other)| other != first) => {
@@ -199,8 +159,8 @@ impl Survey {
         }
     }
 
-    /// Whether dates have been seen whose order only later rows can settle.
-    pub fn awaits_order(&self) -> bool {
-        self.ambiguous.is_some() && self.order_votes.iter().sum::<u64>() < 100
+    /// Whether only later rows can settle the order of the dates, or the unit of the numbers.
+    pub fn awaits_more(&self) -> bool {
+        (self.needs_order && self.order_votes.iter().sum::<u64>() < 100) || self.zeros > self.sample.len()
     }
 }
