@@ -8,8 +8,10 @@ import types
 import uuid
 from pathlib import Path
 
+import mock_registry
 import pytest
 from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.schema_registry import SchemaRegistryClient
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -35,7 +37,32 @@ def brokers(skip_without):
 
 
 @pytest.fixture
+def registry(tmp_path):
+    with mock_registry.running(tmp_path, first_id=1) as server:
+        yield server
+
+
+@pytest.fixture
+def other_registry(tmp_path):
+    """Its ids are not those of the first. `TEST_REGISTRY_URL` names a real one to use."""
+    if url := os.environ.get("TEST_REGISTRY_URL"):
+        yield types.SimpleNamespace(flags=["--schema-registry", url], client=SchemaRegistryClient({"url": url}))
+        return
+    with mock_registry.running(tmp_path, first_id=500) as server:
+        yield server
+
+
+@pytest.fixture
 def topic(brokers):
+    return new_topic(brokers)
+
+
+@pytest.fixture
+def other_topic(brokers):
+    return new_topic(brokers)
+
+
+def new_topic(brokers):
     name = f"test-{uuid.uuid4().hex}"
     admin = AdminClient({"bootstrap.servers": brokers})
     admin.create_topics([NewTopic(name, num_partitions=1)])[name].result(timeout=60)

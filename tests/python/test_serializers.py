@@ -1,25 +1,21 @@
 """Confluent's own serializers and deserializers, against motifd's readers and writers."""
 
-import base64
 import datetime
-import http.server
 import importlib.util
 import json
 import subprocess
 import sys
-import threading
-import urllib.parse
-import uuid
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
-from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
+from confluent_kafka import Producer
+from confluent_kafka.schema_registry import header_schema_id_serializer
 from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufDeserializer, ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
+from helpers import consume, run
+from mock_registry import CREDENTIALS
 
-CREDENTIALS = "ann:hunter2"
 EVENTS = [(str(n % 5), f"shop é{n % 3}", 1_700_000_000 + n * 60) for n in range(30)]
 FIELDS = ["--source-field", "buyer.id", "--target-field", "shop", "--time-field", "placed"]
 
@@ -43,64 +39,6 @@ message Order { string currency = 1; Buyer buyer = 2; string shop = 3; google.pr
 """
 
 
-class Registry(http.server.BaseHTTPRequestHandler):
-    """As much of the registry's API as the clients here call."""
-
-    def log_message(self, *_):
-        pass
-
-    def answer(self, entry, status=200):
-        body = json.dumps(entry or {"error_code": 40401, "message": "not found"}).encode()
-        self.send_response(status if entry else 404)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def newest(self, **wanted):
-        matching = (e for e in reversed(self.server.entries) if all(str(e[k]) == v for k, v in wanted.items()))
-        return next(matching, None)
-
-    def route(self):
-        body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "{}")
-        if self.headers.get("Authorization") != "Basic " + base64.b64encode(CREDENTIALS.encode()).decode():
-            return self.answer({"error_code": 401, "message": "unauthorized"}, 401)
-        if self.server.down:
-            self.server.refusals += 1
-            return self.answer({"error_code": 50001, "message": "store failure"}, 500)
-        match [urllib.parse.unquote(step) for step in urllib.parse.urlparse(self.path).path.split("/")[1:]]:
-            case ["schemas", "ids", number]:
-                self.answer(self.newest(id=number))
-            case ["schemas", "guids", guid]:
-                self.answer(self.newest(guid=guid))
-            case ["subjects", subject, "versions", _]:
-                self.answer(self.newest(subject=subject))
-            case ["subjects", subject]:
-                self.answer(self.newest(subject=subject, schema=body["schema"]))
-            case ["subjects", subject, "versions"]:
-                number = len(self.server.entries) + 1
-                entry = {**body, "subject": subject, "id": number, "version": number, "guid": str(uuid.uuid4())}
-                self.server.entries.append(entry)
-                self.answer(entry)
-            case _:
-                self.answer(None)
-
-    do_GET = do_POST = route
-
-
-@pytest.fixture
-def registry(tmp_path):
-    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Registry)
-    server.entries, server.down, server.refusals = [], False, 0
-    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-    url = f"http://127.0.0.1:{server.server_port}"
-    (tmp_path / "auth").write_text(CREDENTIALS)
-    server.flags = ["--schema-registry", url, "--registry-auth-file", str(tmp_path / "auth")]
-    server.client = SchemaRegistryClient({"url": url, "basic.auth.user.info": CREDENTIALS})
-    yield server
-    server.shutdown()
-    server.server_close()
-
-
 @pytest.fixture(scope="module")
 def schemas(tmp_path_factory):
     folder = tmp_path_factory.mktemp("schemas")
@@ -117,12 +55,6 @@ def order_class(schemas):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module.Order
-
-
-def run(motifd, *args):
-    done = subprocess.run([motifd, *map(str, args)], capture_output=True, text=True, timeout=120, check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def instant(seconds):
@@ -149,15 +81,6 @@ def produce(brokers, topic, orders):
         context = SerializationContext(topic, MessageField.VALUE, [])
         producer.produce(topic, serializer(order, context), headers=context.headers)
     assert producer.flush(60) == 0
-
-
-def consume(brokers, topic, count):
-    consumer = Consumer({"bootstrap.servers": brokers, "group.id": topic, "enable.auto.commit": False})
-    consumer.assign([TopicPartition(topic, 0, 0)])
-    records = consumer.consume(count, timeout=60)
-    consumer.close()
-    assert [record.error() for record in records] == [None] * count
-    return [record.value() for record in records]
 
 
 def as_tuples(events):
@@ -198,7 +121,10 @@ def test_confluents_deserializers_read_what_we_write(
     run(motifd, *to_topic)
     assert len(registry.entries) == 1
 
-    context, payloads = SerializationContext(topic, MessageField.VALUE), consume(brokers, topic, 40)
+    context, payloads = (
+        SerializationContext(topic, MessageField.VALUE),
+        [r.value() for r in consume(brokers, topic, 40)],
+    )
     if kind == "avro":
         orders = [AvroDeserializer(registry.client)(payload, context) for payload in payloads]
         assert {order["currency"] for order in orders} == {"EUR"}
@@ -251,7 +177,7 @@ def test_the_registry_of_a_properties_file_is_used_and_a_dry_run_registers_nothi
     replay = [motifd, "replay", "--model", tmp_path / "model", "--format", "avro", "--schema", schemas / "order.avsc"]
     replay += ["--unpaced", "--count", "7", "--json", *cluster]
     plan = json.loads(subprocess.check_output([*replay, "--dry-run"]))
-    assert (plan["would_register"], registry.entries) == (f"{topic}-value", [])
+    assert (plan["would_register"], registry.entries) == ([f"{topic}-value"], [])
     subprocess.run(replay, check=True)
-    assert json.loads(subprocess.check_output([*replay, "--dry-run"]))["would_register"] is None
+    assert json.loads(subprocess.check_output([*replay, "--dry-run"]))["would_register"] == []
     assert json.loads(subprocess.check_output([motifd, "inspect", "--json", *cluster]))["rows_read"] == 7
