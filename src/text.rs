@@ -74,3 +74,27 @@ pub fn plain_prefix(bytes: &[u8]) -> usize {
     }
     words.len() * 8 + tail.iter().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\')).unwrap_or(tail.len())
 }
+
+#[inline]
+pub fn is_json_number(text: &[u8]) -> bool {
+    fn after_digits(text: &[u8]) -> Option<&[u8]> {
+        let count = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        (count > 0).then(|| &text[count..])
+    }
+    let rest = match text.strip_prefix(b"-").unwrap_or(text) {
+        [b'0', rest @ ..] => Some(rest),
+        digits => after_digits(digits),
+    };
+    match rest.and_then(|rest| rest.strip_prefix(b".").map_or(Some(rest), after_digits)) {
+        Some([b'e' | b'E', b'+' | b'-', exponent @ ..] | [b'e' | b'E', exponent @ ..]) => {
+            after_digits(exponent) == Some(&[])
+        }
+        rest => rest == Some(&[]),
+    }
+}
+
+/// An event's ids for people, of which the target may be empty.
+pub fn arrow(source: &str, target: &str) -> String {
+    let [source, target] = [source, target].map(|id| printable(id, 80));
+    if target.is_empty() { source } else { format!("{source} -> {target}") }
+}

@@ -24,6 +24,7 @@ use crate::order;
 use crate::proto::stream_events_request::Pace;
 use crate::proto::{self, GetStatusResponse, StreamEventsRequest};
 use crate::simulate::Chat;
+use crate::text::arrow;
 use crate::units::format_count;
 use crate::usage::usage;
 
@@ -225,12 +226,7 @@ fn show(daemon: &ServerArgs) -> anyhow::Result<()> {
         let mut batches = client.service.stream_events(request).await?.into_inner();
         while let Some(batch) = batches.message().await? {
             for event in batch.events {
-                print(format!(
-                    "  {:<26}{} -> {}\n",
-                    rfc3339(event.time_unix_nanos),
-                    event.source.escape_debug(),
-                    event.target.escape_debug()
-                ))?;
+                print(format!("  {:<26}{}\n", rfc3339(event.time_unix_nanos), arrow(&event.source, &event.target)))?;
             }
         }
         Ok(())

@@ -38,9 +38,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let (before, after) = (read_model(&args.before)?, read_model(&args.after)?);
     let (a, b) = (before.params, after.params);
     ensure!(
-        (a.l_max, a.delta, a.bipartite) == (b.l_max, b.delta, b.bipartite),
-        "the models count transitions differently (`{a}` and `{b}`); fit both with the same --l-max, --delta and \
-         --bipartite"
+        (a.l_max, a.delta, a.bipartite, a.no_target) == (b.l_max, b.delta, b.bipartite, b.no_target),
+        "the models count transitions differently (`{a}` and `{b}`); fit both with the same --l-max, --delta, \
+         --bipartite and --no-target"
     );
     let drift = Drift::between(&before, &after).with_context(|| {
         let empty = if before.tally().events == 0 { &args.before } else { &args.after };

@@ -17,11 +17,12 @@ use crate::model::Model;
 use crate::units::{parse_duration, parse_time};
 
 /// They shape a fit, so with a model that is already fitted they would be ignored.
-const FITTING_FLAGS: [&str; 10] = [
+const FITTING_FLAGS: [&str; 11] = [
     "l_max",
     "delta",
     "window",
     "bipartite",
+    "no_target",
     "fit_start",
     "fit_end",
     "fit_lateness",

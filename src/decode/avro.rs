@@ -120,7 +120,7 @@ fn integer(count: i64, meaning: Meaning) -> Value<'static> {
 
 fn binary(bytes: &[u8], meaning: Meaning) -> Value<'_> {
     match meaning {
-        Meaning::Decimal => unscaled(bytes).map_or(Value::Other, Value::number),
+        Meaning::Decimal(_) => unscaled(bytes).map_or(Value::Other, Value::number),
         Meaning::Uuid if let Ok(uuid) = apache_avro::Uuid::from_slice(bytes) => Value::text(uuid),
         _ => Value::Bytes(bytes.into()),
     }

@@ -9,7 +9,7 @@ use super::names::{self, Candidate, Unclear};
 use super::time::TimeGuess;
 use super::vocabulary::without_data;
 use crate::decode::events::Found;
-use crate::decode::fields::{Finder, at};
+use crate::decode::fields::{Finder, at, in_envelope};
 use crate::decode::json;
 use crate::dropped::Flaw;
 use crate::layout::bad::Bad;
@@ -137,8 +137,10 @@ impl FieldGuess {
         let matches = names::matches(&candidates, &ByRole::from_fn(position), self.has_target);
         let joined = names::date_and_clock(&candidates, &matches.time);
         // A row's day, or a number that may count anything, says less than the envelope's own time.
-        let has_telling_time =
-            matches!(matches.time[..], [only] if matches!(candidates[only].kind, Kind::Epoch | Kind::Date));
+        // A snapshot's rows, though, all have the time at which it was taken.
+        let is_snapshot = in_envelope(record, "op").is_some_and(|op| op.as_text().as_deref() == Some("r"));
+        let is_telling = |kind| matches!(kind, Kind::Epoch | Kind::Date) || (is_snapshot && kind == Kind::Day);
+        let has_telling_time = matches!(matches.time[..], [only] if is_telling(candidates[only].kind));
         let of_envelope = envelope.time_path().filter(|path| at(record, path).is_some());
         let mut places = self.finder.places.clone();
         for role in Role::ALL.into_iter().filter(|&role| !self.given[role]) {

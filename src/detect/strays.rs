@@ -35,24 +35,23 @@ impl Cluster {
 
     fn strays_from(self, rest: Self) -> bool {
         let gap = (rest.first - self.last).max(self.first - rest.last);
-        let is_placeholder =
-            (self.first == self.last || (self.first >= -DAY && self.last <= DAY)) && self.count < rest.count;
         // The epoch in any zone is the usual placeholder, so less is asked of its distance.
         let least_gap = (rest.last - rest.first).saturating_mul(if self.first.abs() <= DAY { 1 } else { 4 });
         let is_few = self.count <= (rest.count / 100).clamp(1, MOST_STRAYS);
-        rest.count >= ENOUGH_EVENTS && gap > least_gap.max(LEAST_GAP) && (is_few || (is_placeholder && self.is_round()))
+        rest.count >= ENOUGH_EVENTS && gap > least_gap.max(LEAST_GAP) && (is_few || self.is_placeholder())
     }
 
-    /// As the epoch is, and the first or last day of a year or of a type's range.
-    fn is_round(self) -> bool {
+    /// One time, and a round one: the epoch, or the first or last day of a year or of a type's range.
+    fn is_placeholder(self) -> bool {
         let date =
             jiff::Timestamp::from_nanosecond(self.first.into()).map(|time| jiff::tz::Offset::UTC.to_datetime(time));
         let ends_range = [i32::MAX.into(), u32::MAX.into()].contains(&(self.first / crate::event::SECOND));
-        ends_range
+        let is_round = ends_range
             || date.is_ok_and(|date| {
                 [(1, 1), (12, 30), (12, 31)].contains(&(date.month(), date.day()))
                     && [1900, 1969, 1970, 2099, 2100].contains(&date.year())
-            })
+            });
+        is_round && self.first == self.last
     }
 }
 
@@ -76,13 +75,13 @@ impl Spread {
     pub fn without_strays(&self) -> Option<RangeInclusive<Nanos>> {
         let spans: Vec<Cluster> = self.0.iter().copied().filter(|span| span.count > 0).collect();
         let joined = |spans: &[Cluster]| spans.iter().fold(Cluster::EMPTY, Cluster::with);
-        let fullest = (0..spans.len()).max_by_key(|&index| spans[index].count)?;
+        let fullest = (0..spans.len()).max_by_key(|&index| (!spans[index].is_placeholder(), spans[index].count))?;
         // The narrowest stretch around the fullest span from which all that is left out strays.
         let stretches = (0..=fullest).flat_map(|start| (fullest + 1..=spans.len()).map(move |end| start..end));
         let leaves_only_strays = |kept: &std::ops::Range<usize>| {
             let (rest, outside) = (joined(&spans[kept.clone()]), spans[..kept.start].iter().chain(&spans[kept.end..]));
             let is_apart = |span: &&Cluster| span.strays_from(rest);
-            let few = outside.clone().filter(|span| !span.is_round()).map(|span| span.count).sum::<u64>();
+            let few = outside.clone().filter(|span| !span.is_placeholder()).map(|span| span.count).sum::<u64>();
             outside.clone().all(|span| is_apart(&span)) && few <= (rest.count / 100).clamp(1, MOST_STRAYS) + 1
         };
         let kept = stretches.filter(leaves_only_strays).min_by_key(|kept| kept.len())?;
@@ -116,7 +115,7 @@ mod tests {
             &[NOW - 9 * YEAR],
             &[4_102_444_800],
             &[0, i32::MAX.into()],
-            &[0; 100],
+            &[0; 600],
             &[-2_208_988_800; 50],
         ] {
             assert_eq!(kept(strays), 0, "{strays:?}");
@@ -127,7 +126,8 @@ mod tests {
     fn real_long_gaps_stay() {
         let earlier_burst: Vec<i64> = (0..10).map(|n| NOW - 9 * YEAR + n).collect();
         let one_a_year: Vec<i64> = (1..30).map(|n| NOW - n * YEAR).collect();
-        for others in [&earlier_burst[..], &one_a_year, &[NOW - YEAR / 2], &[NOW - 9 * YEAR; 30]] {
+        let from_zero: Vec<i64> = (0..400).map(|n| n * 100).collect();
+        for others in [&earlier_burst[..], &from_zero, &one_a_year, &[NOW - YEAR / 2], &[NOW - 9 * YEAR; 30]] {
             assert_eq!(kept(others), others.len(), "{others:?}");
         }
     }

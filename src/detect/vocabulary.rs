@@ -22,16 +22,17 @@ const COMMON_WORDS: &str = "
     total trace transaction ts tx type u uid unix update updated uri url us user username users utc uuid v val value
     vendor version visitor when where who whom x y";
 
-/// The path, with `*` for each step that may be data.
-pub fn without_data(path: &str) -> String {
+pub fn is_of_common_words(name: &str) -> bool {
     let is_common = |word: &str| COMMON_WORDS.split_whitespace().any(|common| common == word);
     // As in `userid`.
     let is_known = |word: &String| is_common(word) || word.strip_suffix("id").is_some_and(is_common);
-    let is_name = |step: &&str| {
-        step.chars().all(|c| c.is_ascii_alphabetic() || "_- +".contains(c)) && words(step).iter().all(is_known)
-    };
+    name.chars().all(|c| c.is_ascii_alphabetic() || "_- +".contains(c)) && words(name).iter().all(is_known)
+}
+
+/// The path, with `*` for each step that may be data.
+pub fn without_data(path: &str) -> String {
     // A key may hold dots itself, so whatever follows a hidden step may be a part of it.
-    let shown: Vec<&str> = path.split('.').take_while(is_name).collect();
+    let shown: Vec<&str> = path.split('.').take_while(|step| is_of_common_words(step)).collect();
     let is_whole = shown.len() == path.split('.').count();
     shown.into_iter().chain((!is_whole).then_some("*")).collect::<Vec<_>>().join(".")
 }

@@ -1,8 +1,11 @@
-//! Avro: a typed value is fitted to the schema here, and apache-avro writes its bytes.
+//! Avro's binary encoding of a typed value.
+//!
+//! Through apache-avro's values, `generate` took three times the instructions, and maps came out in an order
+//! that no seed fixes.
+
+use std::borrow::Cow;
 
 use apache_avro::Uuid;
-use apache_avro::types::Value as Datum;
-use apache_avro::writer::datum::GenericDatumWriter;
 
 use super::pieces::exact_integer;
 use super::unfit::Unfit;
@@ -15,165 +18,184 @@ use crate::text::from_hex;
 /// Ends the header and each block of a container file. It is fixed so that seeded output is too.
 const SYNC: &[u8; 16] = b"\xf5motifd\x00\x9c\x1e\xb7\x42\xd0\x6a\x83\xfe";
 
-pub struct AvroWriter {
-    schema: Avro,
-    writer: GenericDatumWriter<'static>,
+/// A field that is absent gets its default, and one that is null and may not be gets its type's zero.
+pub fn write(schema: &Avro, value: &Value<'_>, out: &mut Vec<u8>) -> Result<(), Unfit> {
+    Writer { schema, out, is_default: false, budget: MAX_VALUES }.value(value, schema.root, 0)
 }
 
-impl AvroWriter {
-    pub fn new(schema: Avro) -> anyhow::Result<Self> {
-        // The library's writer borrows its schema, and a run has one or two writers, which last to its end.
-        let bare = Box::leak(Box::new(schema.bare()?));
-        Ok(Self { writer: GenericDatumWriter::builder(bare).validate(false).build()?, schema })
-    }
-
-    /// A field that is absent gets its default, as does one that is null and may not be.
-    pub fn write(&self, value: &Value<'_>, out: &mut Vec<u8>) -> Result<(), Unfit> {
-        let mut fitting = Fitting { schema: &self.schema, is_default: false, budget: MAX_VALUES };
-        let datum = fitting.datum(value, self.schema.root, 0)?;
-        self.writer.write_value_ref(out, &datum).map(drop).map_err(|_| Unfit::wrong_type())
-    }
-}
-
-struct Fitting<'s> {
+struct Writer<'s> {
     schema: &'s Avro,
+    out: &'s mut Vec<u8>,
     /// Within a default, a text stands for bytes by the numbers of its characters.
     is_default: bool,
     budget: usize,
 }
 
-impl Fitting<'_> {
-    fn datum(&mut self, value: &Value<'_>, id: TypeId, depth: usize) -> Result<Datum, Unfit> {
+impl Writer<'_> {
+    fn value(&mut self, value: &Value<'_>, id: TypeId, depth: usize) -> Result<(), Unfit> {
         // A record may require itself.
         self.budget = self.budget.checked_sub(1).filter(|_| depth < 2 * MAX_DEPTH).ok_or_else(Unfit::wrong_type)?;
-        Ok(match (&self.schema[id], value) {
-            (Type::Union(branches), _) => return self.union(value, branches, depth),
+        match (&self.schema[id], value) {
+            (Type::Union(branches), _) => self.union(value, branches, depth)?,
             (Type::Record(fields), Value::Object(given)) => self.record(fields, given, depth)?,
             (Type::Record(fields), Value::Null) => self.record(fields, &[], depth)?,
-            (kind, Value::Null) => zero(kind),
-            (Type::Boolean, Value::Bool(truth)) => Datum::Boolean(*truth),
+            (kind, Value::Null) => self.zero(kind)?,
+            (Type::Boolean, Value::Bool(truth)) => self.out.push((*truth).into()),
             (Type::Array(kind), Value::List(items)) => {
-                Datum::Array(items.iter().map(|item| self.datum(item, *kind, depth + 1)).collect::<Result<_, _>>()?)
+                self.block(items, |writer, item| writer.value(item, *kind, depth + 1))?
             }
-            (Type::Map(kind), Value::Object(entries)) => {
-                let entries =
-                    entries.iter().map(|(key, item)| Ok((key.to_string(), self.datum(item, *kind, depth + 1)?)));
-                Datum::Map(entries.collect::<Result<_, _>>()?)
-            }
+            (Type::Map(kind), Value::Object(entries)) => self.block(entries, |writer, (key, item)| {
+                write_bytes(key.as_bytes(), writer.out);
+                writer.value(item, *kind, depth + 1)
+            })?,
             (
                 kind @ (Type::Int(Meaning::Instant(unit) | Meaning::Local(unit))
                 | Type::Long(Meaning::Instant(unit) | Meaning::Local(unit))),
                 Value::Instant(time) | Value::Local(time),
-            ) => self.scalar(&time.div_euclid(i128::from(*unit)).to_string(), kind)?,
-            (Type::Bytes(_), Value::Bytes(bytes)) => Datum::Bytes(bytes.to_vec()),
-            (Type::Fixed(size, _), Value::Bytes(bytes)) if bytes.len() == *size => Datum::Fixed(*size, bytes.to_vec()),
-            (Type::Fixed(..), Value::Bytes(_)) => {
-                return Err(Unfit::value(&value.as_text().unwrap_or_default(), "of the fixed size"));
+            ) => match (kind, i64::try_from(*time)) {
+                (Type::Long(_), Ok(time)) => write_long(time.div_euclid(*unit), self.out),
+                _ => self.scalar(&time.div_euclid(i128::from(*unit)).to_string(), kind)?,
+            },
+            (kind @ (Type::Bytes(_) | Type::Fixed(..)), Value::Bytes(bytes)) => {
+                self.binary(bytes, kind)
+                    .ok_or_else(|| Unfit::value(&value.as_text().unwrap_or_default(), "of the fixed size"))?;
             }
             (kind, Value::Text(text) | Value::Number(text)) => self.scalar(text, kind)?,
             _ => return Err(Unfit::wrong_type()),
-        })
+        }
+        Ok(())
+    }
+
+    fn block<T>(&mut self, items: &[T], item: impl Fn(&mut Self, &T) -> Result<(), Unfit>) -> Result<(), Unfit> {
+        if !items.is_empty() {
+            write_long(items.len() as i64, self.out);
+        }
+        items.iter().try_for_each(|each| item(self, each)).map(|()| self.out.push(0))
     }
 
     /// A branch of the value's own kind comes first, and then any that can hold it.
-    fn union(&mut self, value: &Value<'_>, branches: &[TypeId], depth: usize) -> Result<Datum, Unfit> {
-        let schema = self.schema;
+    fn union(&mut self, value: &Value<'_>, branches: &[TypeId], depth: usize) -> Result<(), Unfit> {
+        let (schema, start) = (self.schema, self.out.len());
         let is_own_kind = |&(_, &branch): &(usize, &TypeId)| match (value, &schema[branch]) {
             (Value::Null, Type::Null) | (Value::Text(_), Type::String(_) | Type::Enum(_)) => true,
             (Value::Number(_), Type::Int(_) | Type::Long(_) | Type::Float | Type::Double) => true,
-            (Value::Number(_), Type::Bytes(meaning) | Type::Fixed(_, meaning)) => *meaning == Meaning::Decimal,
+            (Value::Number(_), Type::Bytes(meaning) | Type::Fixed(_, meaning)) => {
+                matches!(meaning, Meaning::Decimal(_))
+            }
             _ => false,
         };
         let (all, mut failure) = (branches.iter().enumerate(), Unfit::wrong_type());
         for (index, &branch) in all.clone().filter(is_own_kind).chain(all.filter(|each| !is_own_kind(each))) {
-            match self.datum(value, branch, depth + 1) {
-                Ok(datum) => return Ok(Datum::Union(index as u32, Box::new(datum))),
+            write_long(index as i64, self.out);
+            match self.value(value, branch, depth + 1) {
+                Ok(()) => return Ok(()),
                 Err(unfit) if schema[branch] != Type::Null && failure.is_of_shape() => failure = unfit,
                 Err(_) => {}
             }
+            self.out.truncate(start);
         }
         Err(failure)
     }
 
-    fn record(
-        &mut self,
-        fields: &[Field],
-        given: &[(std::borrow::Cow<'_, str>, Value<'_>)],
-        depth: usize,
-    ) -> Result<Datum, Unfit> {
-        if let Some((unknown, _)) = given.iter().find(|(name, _)| fields.iter().all(|field| field.name != *name)) {
-            return Err(Unfit::no_field(unknown, fields.iter().map(|field| &field.name)));
-        }
-        let field = |(index, field): (usize, &Field)| {
-            let datum = match given.iter().find(|(name, _)| *name == field.name) {
-                Some((_, value)) => self.datum(value, field.kind, depth + 1),
+    fn record(&mut self, fields: &[Field], given: &[(Cow<'_, str>, Value<'_>)], depth: usize) -> Result<(), Unfit> {
+        let mut used = 0;
+        for field in fields {
+            // They usually come in the schema's order.
+            let own = given.get(used).into_iter().chain(given).find(|(name, _)| *name == field.name);
+            used += usize::from(own.is_some());
+            let written = match own {
+                Some((_, value)) => self.value(value, field.kind, depth + 1),
                 None => self.default_of(field, depth + 1),
             };
-            Ok((Avro::bare_field_name(index), datum.map_err(|unfit| unfit.within(&field.name))?))
-        };
-        fields.iter().enumerate().map(field).collect::<Result<_, _>>().map(Datum::Record)
+            written.map_err(|unfit| unfit.within(&field.name))?;
+        }
+        match given
+            .iter()
+            .filter(|_| used < given.len())
+            .find(|(name, _)| fields.iter().all(|field| field.name != *name))
+        {
+            Some((unknown, _)) => Err(Unfit::no_field(unknown, fields.iter().map(|field| &field.name))),
+            None => Ok(()),
+        }
     }
 
     /// A default that does not fit its type counts as none.
-    fn default_of(&mut self, field: &Field, depth: usize) -> Result<Datum, Unfit> {
-        let was_default = std::mem::replace(&mut self.is_default, true);
-        let stated = field.default.as_ref().and_then(|default| self.datum(&default.into(), field.kind, depth).ok());
+    fn default_of(&mut self, field: &Field, depth: usize) -> Result<(), Unfit> {
+        let (was_default, start) = (std::mem::replace(&mut self.is_default, true), self.out.len());
+        let is_written =
+            field.default.as_ref().is_some_and(|default| self.value(&default.into(), field.kind, depth).is_ok());
         self.is_default = was_default;
-        stated.map_or_else(|| self.datum(&Value::Null, field.kind, depth), Ok)
+        if is_written {
+            return Ok(());
+        }
+        self.out.truncate(start);
+        self.value(&Value::Null, field.kind, depth)
     }
 
-    fn scalar(&self, text: &str, kind: &Type) -> Result<Datum, Unfit> {
+    fn scalar(&mut self, text: &str, kind: &Type) -> Result<(), Unfit> {
         let unfit = |wanted| Unfit::value(text, wanted);
-        let binary = |meaning: Meaning, size: Option<usize>| match meaning {
-            _ if self.is_default => Ok(text.chars().map(|character| character as u8).collect()),
-            Meaning::Decimal => exact_integer(text)
-                .and_then(|number| twos_complement(number, size))
-                .ok_or_else(|| unfit("an integer that fits")),
-            Meaning::Uuid => Uuid::try_parse(text).map(|uuid| uuid.as_bytes().to_vec()).map_err(|_| unfit("a UUID")),
-            _ => Ok(from_hex(text).filter(|bytes| Some(bytes.len()) == size).unwrap_or_else(|| text.into())),
-        };
-        Ok(match kind {
-            Type::Int(_) => Datum::Int(exact_integer(text).ok_or_else(|| unfit("an integer of 32 bits"))?),
-            Type::Long(_) => Datum::Long(exact_integer(text).ok_or_else(|| unfit("an integer of 64 bits"))?),
-            Type::Float => Datum::Float(text.parse().map_err(|_| unfit("a number"))?),
-            Type::Double => Datum::Double(text.parse().map_err(|_| unfit("a number"))?),
+        match kind {
+            Type::Int(_) => {
+                write_long(exact_integer::<i32>(text).ok_or_else(|| unfit("an integer of 32 bits"))?.into(), self.out)
+            }
+            Type::Long(_) => write_long(exact_integer(text).ok_or_else(|| unfit("an integer of 64 bits"))?, self.out),
+            Type::Float => self.out.extend(text.parse::<f32>().map_err(|_| unfit("a number"))?.to_le_bytes()),
+            Type::Double => self.out.extend(text.parse::<f64>().map_err(|_| unfit("a number"))?.to_le_bytes()),
             Type::String(Meaning::Uuid) if !self.is_default && Uuid::try_parse(text).is_err() => {
                 return Err(unfit("a UUID"));
             }
-            Type::String(_) => Datum::String(text.to_owned()),
+            Type::String(_) => write_bytes(text.as_bytes(), self.out),
             Type::Enum(symbols) => {
-                let index =
-                    symbols.iter().position(|symbol| symbol == text).ok_or_else(|| unfit("one of its symbols"))?;
-                Datum::Enum(index as u32, String::new())
+                write_long(
+                    symbols.iter().position(|symbol| symbol == text).ok_or_else(|| unfit("one of its symbols"))? as i64,
+                    self.out,
+                );
             }
-            Type::Bytes(meaning) => Datum::Bytes(binary(*meaning, None)?),
-            Type::Fixed(size, meaning) => {
-                let bytes = Some(binary(*meaning, Some(*size))?).filter(|bytes: &Vec<u8>| bytes.len() == *size);
-                Datum::Fixed(*size, bytes.ok_or_else(|| unfit("of the fixed size"))?)
+            Type::Bytes(meaning) | Type::Fixed(_, meaning) => {
+                let size = if let Type::Fixed(size, _) = kind { Some(*size) } else { None };
+                let bytes = match *meaning {
+                    _ if self.is_default => text.chars().map(|character| character as u8).collect(),
+                    Meaning::Decimal(digits) => exact_integer(text)
+                        .filter(|_| text.trim_start_matches('-').len() <= digits)
+                        .and_then(|number| twos_complement(number, size))
+                        .ok_or_else(|| unfit("an integer within the decimal's precision"))?,
+                    Meaning::Uuid => Uuid::try_parse(text).map_err(|_| unfit("a UUID"))?.as_bytes().to_vec(),
+                    _ => from_hex(text).filter(|bytes| Some(bytes.len()) == size).unwrap_or_else(|| text.into()),
+                };
+                self.binary(&bytes, kind).ok_or_else(|| unfit("of the fixed size"))?;
             }
             _ => return Err(Unfit::wrong_type()),
-        })
+        }
+        Ok(())
     }
-}
 
-/// Of any type but a record or a union.
-fn zero(kind: &Type) -> Datum {
-    match kind {
-        Type::Boolean => Datum::Boolean(false),
-        Type::Int(_) => Datum::Int(0),
-        Type::Long(_) => Datum::Long(0),
-        Type::Float => Datum::Float(0.0),
-        Type::Double => Datum::Double(0.0),
-        Type::Bytes(Meaning::Decimal) => Datum::Bytes(vec![0]),
-        Type::Bytes(Meaning::Uuid) => Datum::Bytes(vec![0; 16]),
-        Type::Bytes(_) => Datum::Bytes(Vec::new()),
-        Type::String(Meaning::Uuid) => Datum::String(Uuid::nil().to_string()),
-        Type::String(_) => Datum::String(String::new()),
-        Type::Fixed(size, _) => Datum::Fixed(*size, vec![0; MAX_RECORD_BYTES.min(*size)]),
-        Type::Enum(_) => Datum::Enum(0, String::new()),
-        Type::Array(_) => Datum::Array(Vec::new()),
-        Type::Map(_) => Datum::Map(Default::default()),
-        Type::Null | Type::Union(_) | Type::Record(_) => Datum::Null,
+    fn binary(&mut self, bytes: &[u8], kind: &Type) -> Option<()> {
+        match kind {
+            Type::Fixed(size, _) => (bytes.len() == *size).then(|| self.out.extend_from_slice(bytes)),
+            _ => {
+                write_bytes(bytes, self.out);
+                Some(())
+            }
+        }
+    }
+
+    /// Of any type but a record or a union.
+    fn zero(&mut self, kind: &Type) -> Result<(), Unfit> {
+        let zeros = match kind {
+            Type::Bytes(Meaning::Decimal(_)) => return self.scalar("0", kind),
+            Type::Bytes(Meaning::Uuid) | Type::String(Meaning::Uuid) => {
+                return self.scalar(&Uuid::nil().to_string(), kind);
+            }
+            Type::Enum(symbols) if symbols.is_empty() => return Err(Unfit::wrong_type()),
+            Type::Fixed(size, _) if *size > MAX_RECORD_BYTES => return Err(Unfit::wrong_type()),
+            Type::Fixed(size, _) => *size,
+            Type::Null => 0,
+            Type::Float => size_of::<f32>(),
+            Type::Double => size_of::<f64>(),
+            _ => 1,
+        };
+        self.out.resize(self.out.len() + zeros, 0);
+        Ok(())
     }
 }
 
@@ -190,7 +212,6 @@ fn write_bytes(bytes: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(bytes);
 }
 
-/// The header of a container file. The library's would hold the bare schema in place of the user's.
 pub fn container_header(schema: &Avro) -> Vec<u8> {
     let mut header = b"Obj\x01".to_vec();
     write_long(2, &mut header);

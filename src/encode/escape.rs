@@ -1,6 +1,6 @@
 //! Ids made safe for the place in which they are written.
 
-use crate::text::plain_prefix;
+use crate::text::{is_json_number, plain_prefix};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Escape {
@@ -51,17 +51,6 @@ fn needs_quotes(cell: &str, delimiter: u8) -> bool {
         || cell.ends_with(' ')
 }
 
-#[inline]
-fn is_json_number(text: &str) -> bool {
-    match text.as_bytes() {
-        [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit) => true,
-        [b'-' | b'0'..=b'9', ..] => {
-            text.ends_with(|c: char| c.is_ascii_digit()) && serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
-        }
-        _ => false,
-    }
-}
-
 impl Escape {
     #[inline]
     pub fn write(self, text: &str, out: &mut Vec<u8>) {
@@ -69,7 +58,7 @@ impl Escape {
             Self::Raw => out.extend_from_slice(text.as_bytes()),
             Self::Edges | Self::Csv if is_bare(text) => out.extend_from_slice(text.as_bytes()),
             Self::Cell(delimiter) if !needs_quotes(text, delimiter) => out.extend_from_slice(text.as_bytes()),
-            Self::JsonNumber if is_json_number(text) => out.extend_from_slice(text.as_bytes()),
+            Self::JsonNumber if is_json_number(text.as_bytes()) => out.extend_from_slice(text.as_bytes()),
             Self::InJsonString if plain_prefix(text.as_bytes()) == text.len() => out.extend_from_slice(text.as_bytes()),
             _ => self.write_escaped(text, out),
         }

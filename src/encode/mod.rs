@@ -8,10 +8,12 @@ mod part;
 mod pieces;
 mod protobuf;
 mod skeleton;
+mod stream;
 mod table;
 mod template;
 mod time;
 mod tree;
+mod typed;
 mod unfit;
 
 use std::collections::BTreeSet;
@@ -81,7 +83,7 @@ impl Encoder {
         for (side, frame) in [(Side::Key, key_frame), (Side::Value, value_frame)] {
             message.headers.extend(frame.header.map(|id| (side.header().to_owned(), id)));
         }
-        let formulas = match (value.has_cells(), guards_cells) {
+        let formulas = match (value.has_cells, guards_cells) {
             (true, true) => Formulas::Guard,
             (true, false) if is_stream => Formulas::Warn,
             _ => Formulas::Nothing,
@@ -106,7 +108,7 @@ impl Encoder {
     #[inline]
     pub fn encode_message(&mut self, event: Event<'_>) -> anyhow::Result<&Message> {
         let guarded = self.guarded(event);
-        let Message { key, headers, value, timestamp } = &mut self.message;
+        let Message { key, headers, value, timestamp, .. } = &mut self.message;
         let outside =
             self.key.iter_mut().zip(key).chain(self.headers.iter_mut().zip(headers.iter_mut().map(|(_, bytes)| bytes)));
         for (writer, bytes) in outside {

@@ -1,29 +1,28 @@
 //! Writes one part of a record: its value, its key or a header.
 
-use super::avro::AvroWriter;
 use super::padding::Padding;
 use super::pieces::Pieces;
-use super::protobuf::{self, ProtobufWriter};
 use super::skeleton::Skeleton;
+use super::stream::Stream;
 use super::tree::Node;
-use super::{avro, json, table, template};
+use super::typed::TypedWriter;
+use super::{json, protobuf, table, template};
 use crate::event::Event;
-use crate::layout::{Encoding, Field, Format, Value};
-use crate::schema::{Compiled, Schema};
+use crate::layout::{Encoding, Field, Format, Table, Value};
 
 enum Body {
     Text(Pieces),
     OwnProtobuf,
-    Avro(Skeleton, Box<AvroWriter>),
-    Protobuf(Skeleton, ProtobufWriter),
+    Typed(Skeleton, TypedWriter),
 }
 
 pub struct PartWriter {
     body: Body,
     /// The framing.
     prefix: Vec<u8>,
-    preamble: Vec<u8>,
-    has_cells: bool,
+    stream: Stream,
+    /// Whether a spreadsheet would open what it writes.
+    pub has_cells: bool,
     record: Vec<u8>,
 }
 
@@ -33,53 +32,32 @@ impl PartWriter {
         fields: impl Iterator<Item = &'a Field>,
         prefix: &[u8],
     ) -> anyhow::Result<Self> {
-        let (tree, mut preamble, mut has_cells) = (Node::of(fields)?, Vec::new(), false);
-        let schema = if encoding.format == Format::Json { None } else { Schema::of(encoding)? };
-        let body = match (&encoding.format, schema.map(|schema| schema.compiled)) {
-            (_, Some(Compiled::Avro(schema))) => {
-                preamble = avro::container_header(&schema);
-                Body::Avro(Skeleton::new(&tree)?, AvroWriter::new(schema)?.into())
+        let (tree, stream) = (Node::of(fields)?, Stream::of(encoding)?);
+        let body = match (TypedWriter::new(encoding)?, &encoding.format) {
+            (Some(writer), _) => {
+                let mut skeleton = Skeleton::new(&tree)?;
+                // A field that no id or time would fit is better refused before a run than in it.
+                let trial =
+                    writer.try_write(skeleton.filled(Event { time: 0, source: "1", target: "2" })?, &mut Vec::new());
+                trial.or_else(|unfit| if unfit.is_of_shape() { Err(unfit.into_error()) } else { Ok(()) })?;
+                Body::Typed(skeleton, writer)
             }
-            (_, Some(Compiled::Protobuf(schema))) => {
-                Body::Protobuf(Skeleton::new(&tree)?, ProtobufWriter(schema.message()?))
-            }
-            (Format::Avro, _) => anyhow::bail!("the layout is Avro, but has no schema"),
-            (Format::Protobuf, _) => Body::OwnProtobuf,
-            (Format::Json, _) => Body::Text(json::compile(&tree)?),
-            (Format::Scalar, _) => Body::Text(Pieces::of_leaf(&tree)?),
-            (Format::Table(table), _) => {
-                preamble.extend(table.header.iter().flat_map(|header| header.bytes().chain(*b"\n")));
-                has_cells = table.delimiter != crate::layout::Table::BLANKS;
-                Body::Text(table::compile(table, &tree)?)
-            }
-            (Format::Template(text, time), _) => {
-                has_cells = template::has_cells(text);
-                Body::Text(template::compile(text, time)?)
-            }
+            (None, Format::Protobuf | Format::Avro) => Body::OwnProtobuf,
+            (None, Format::Json) => Body::Text(json::compile(&tree)?),
+            (None, Format::Scalar) => Body::Text(Pieces::of_leaf(&tree)?),
+            (None, Format::Table(table)) => Body::Text(table::compile(table, &tree)?),
+            (None, Format::Template(text, times)) => Body::Text(template::compile(text, times)?),
         };
-        let mut writer = Self { body, prefix: prefix.to_vec(), preamble, has_cells, record: Vec::new() };
-        writer.check_shape()?;
-        Ok(writer)
-    }
-
-    /// A field that no id or time would fit is better refused before a run than in it.
-    fn check_shape(&mut self) -> anyhow::Result<()> {
-        let trial = Event { time: 0, source: "1", target: "2" };
-        let written = match &mut self.body {
-            Body::Avro(skeleton, writer) => writer.write(skeleton.filled(trial)?, &mut Vec::new()),
-            Body::Protobuf(skeleton, writer) => writer.write(skeleton.filled(trial)?, &mut Vec::new()),
-            Body::Text(_) | Body::OwnProtobuf => Ok(()),
+        let has_cells = match &encoding.format {
+            Format::Table(table) => table.delimiter != Table::BLANKS,
+            Format::Template(text, _) => template::has_cells(text),
+            _ => false,
         };
-        written.or_else(|unfit| if unfit.is_of_shape() { Err(unfit.into_error()) } else { Ok(()) })
+        Ok(Self { body, prefix: prefix.to_vec(), stream, has_cells, record: Vec::new() })
     }
 
     pub fn preamble(&self) -> &[u8] {
-        &self.preamble
-    }
-
-    /// Whether a spreadsheet would open what it writes.
-    pub fn has_cells(&self) -> bool {
-        self.has_cells
+        self.stream.preamble()
     }
 
     #[inline]
@@ -95,12 +73,7 @@ impl PartWriter {
         let mut record = std::mem::take(&mut self.record);
         record.clear();
         self.write(event, padding, &mut record)?;
-        if let Body::Avro(..) = self.body {
-            avro::write_block(&record, out);
-        } else {
-            prost::encode_length_delimiter(record.len(), out)?;
-            out.extend_from_slice(&record);
-        }
+        self.stream.append(&record, out);
         self.record = record;
         Ok(())
     }
@@ -108,27 +81,24 @@ impl PartWriter {
     #[inline]
     pub fn write(&mut self, event: Event<'_>, padding: Option<&mut Padding>, out: &mut Vec<u8>) -> anyhow::Result<()> {
         let start = out.len();
-        out.extend_from_slice(&self.prefix);
+        if !self.prefix.is_empty() {
+            out.extend_from_slice(&self.prefix);
+        }
         match &mut self.body {
             Body::Text(pieces) => return pieces.write(event, padding, out),
             Body::OwnProtobuf => protobuf::write_own(event, out),
-            Body::Protobuf(skeleton, writer) => {
-                writer.write(skeleton.filled(event)?, out).map_err(|unfit| unfit.into_error())?
-            }
-            Body::Avro(skeleton, writer) => {
-                let body_start = out.len();
-                writer.write(skeleton.filled(event)?, out).map_err(|unfit| unfit.into_error())?;
-                let Some(padding) = padding else { return Ok(()) };
+            Body::Typed(skeleton, writer) => writer.write(skeleton.filled(event)?, out)?,
+        }
+        match (padding, &mut self.body) {
+            (None, _) => {}
+            (Some(padding), Body::Typed(skeleton, writer @ TypedWriter::Avro(_))) => {
                 // The empty filler took one byte, for its length.
                 let room = padding.size.saturating_sub(out.len() - start - 1);
                 let letters = padding.letters(room.saturating_sub(prost::length_delimiter_len(room * 2)));
-                out.truncate(body_start);
-                let filler = Value::text(String::from_utf8_lossy(letters));
-                return writer.write(skeleton.padded(filler), out).map_err(|unfit| unfit.into_error());
+                out.truncate(start + self.prefix.len());
+                writer.write(skeleton.padded(Value::text(String::from_utf8_lossy(letters))), out)?;
             }
-        }
-        if let Some(padding) = padding {
-            protobuf::pad(padding, start, out);
+            (Some(padding), _) => protobuf::pad(padding, start, out),
         }
         Ok(())
     }

@@ -164,7 +164,7 @@ fn write_seldom_piece(
     Ok(())
 }
 
-fn write_binary(id: &str, form: IdForm, out: &mut Vec<u8>) -> anyhow::Result<()> {
+pub fn write_binary(id: &str, form: IdForm, out: &mut Vec<u8>) -> anyhow::Result<()> {
     let unfit =
         |bits| anyhow!("the id `{}` is not an integer of {bits} bits, as the key or header needs", printable(id, 60));
     match form {

@@ -50,12 +50,12 @@ impl TimeWriter {
                 Style::Number { unit, decimals: decimals(unit.nanos()) }
             }
             Spelling::Int64(unit) => Style::Int64(*unit),
-            Spelling::Pattern(pattern) => Style::Pattern { pattern: pattern.clone(), zone },
+            Spelling::Pattern(pattern) | Spelling::Digits(pattern) => Style::Pattern { pattern: pattern.clone(), zone },
             Spelling::Rfc3339 | Spelling::Instant | Spelling::LocalClock => {
                 Style::Rfc3339 { zone, decimals: decimals(SECOND), second: None, clock: Vec::new(), offset: Vec::new() }
             }
         };
-        let is_number = matches!(form.spelling, Spelling::Number(_) | Spelling::Int64(_));
+        let is_number = matches!(form.spelling, Spelling::Number(_) | Spelling::Int64(_) | Spelling::Digits(_));
         Ok(Self { style, cut_to: form.cut_to.clamp(1, DAY), is_number })
     }
 
@@ -64,9 +64,15 @@ impl TimeWriter {
         self.is_number
     }
 
+    /// The time, without what is too fine to be written.
+    #[inline]
+    pub fn cut(&self, time: Nanos) -> Nanos {
+        if self.cut_to > 1 { time - time.rem_euclid(self.cut_to) } else { time }
+    }
+
     #[inline]
     pub fn write(&mut self, time: Nanos, out: &mut Vec<u8>) -> anyhow::Result<()> {
-        let time = if self.cut_to > 1 { time - time.rem_euclid(self.cut_to) } else { time };
+        let time = self.cut(time);
         match &mut self.style {
             Style::Number { unit, decimals } => {
                 if time < 0 {

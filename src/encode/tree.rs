@@ -8,6 +8,9 @@ use crate::usage::usage;
 /// The items before a list's chosen one are written as nulls, so there must not be too many.
 const MAX_INDEX: usize = 10_000;
 
+/// Each doubles the backslashes of the one within it.
+const MAX_EMBEDDINGS: usize = 6;
+
 #[derive(Default)]
 pub enum Node<'a> {
     #[default]
@@ -23,8 +26,10 @@ impl<'a> Node<'a> {
     pub fn of(fields: impl Iterator<Item = &'a Field>) -> anyhow::Result<Self> {
         let mut root = Self::Empty;
         for field in fields {
-            let place =
-                field.steps.iter().try_fold(&mut root, Self::child).filter(|_| field.steps.len() <= 2 * MAX_DEPTH);
+            let place = field.steps.iter().try_fold(&mut root, Self::child).filter(|_| {
+                field.steps.len() <= 2 * MAX_DEPTH
+                    && field.steps.iter().filter(|step| **step == Step::Embedded).count() <= MAX_EMBEDDINGS
+            });
             match place {
                 Some(place @ Self::Empty) => *place = Self::Leaf(&field.content),
                 _ => {

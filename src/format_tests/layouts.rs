@@ -264,3 +264,79 @@ fn events_with_no_target_are_written_with_none() {
         assert_eq!(decode(&mut decoder(&words), payload), Ok(vec![event(SECOND, "a", "a")]));
     }
 }
+
+fn keyed(key: String, value: Json) -> Written {
+    Written { key: Some(key.into()), value: value.to_string().into(), ..Written::default() }
+}
+
+#[test]
+fn a_key_that_is_data_is_never_stored() {
+    let mut decoder = decoder(&[]);
+    for n in 0..30 {
+        let (to, time) = (format!("user{n}"), 1_700_000_000 + n);
+        let value = json!({"from": "x", "to": to, "ts": time, "delivered": {&to: time}});
+        decode_record(
+            &mut decoder,
+            &as_read(&keyed(json!({"acl": {"bob@corp.example": 1}, &to: 5}).to_string(), value)),
+        )
+        .unwrap();
+    }
+    let layout = decoder.layout().unwrap().to_json();
+    assert!(!layout.contains("user") && !layout.contains("bob"), "{layout}");
+}
+
+#[test]
+fn a_key_keeps_its_ids_however_it_holds_them() {
+    let order = |n: i64| json!({"id": 5000 + n, "buyer": 100 + n, "seller": 200 + n, "time": 1_700_000_000 + n});
+    for (form, expected) in
+        [("user-@", "user-77"), ("@:#", "77:88"), ("Struct{id=@}", "Struct{id=77}"), ("[@,#]", "[77,88]")]
+    {
+        let key = |n: i64| form.replace('@', &(100 + n).to_string()).replace('#', &(200 + n).to_string());
+        assert_eq!(same_as(&[], |n| keyed(key(n), order(n))).key.unwrap(), expected.as_bytes());
+    }
+    let by_row = same_as(&[], |n| keyed((5000 + n).to_string(), order(n)));
+    assert_eq!(parsed(&by_row.key.unwrap()), parsed(&by_row.value)["id"]);
+}
+
+#[test]
+fn the_rest_of_an_avro_key_gets_the_zeros_of_its_types() {
+    let fields = json!([{"name": "region", "type": {"type": "enum", "name": "R", "symbols": ["EU", "US"]}},
+        {"name": "tenant", "type": {"type": "fixed", "name": "T", "size": 2}}, {"name": "id", "type": "int"}]);
+    let (_file, path) = temporary(".avsc", json!({"type": "record", "name": "Key", "fields": fields}).to_string());
+    let message = |n: i64| Written {
+        key: Some(vec![2, 0xff, 0xfe, 2 * n as u8]),
+        ..keyed(String::new(), json!({"to": "b", "time": 1_700_000_000 + n}))
+    };
+    assert_eq!(
+        same_as(&["--key-schema", &path, "--source-field", "kafka:key.id"], message).key.unwrap(),
+        b"\0\0\0\x9a\x01"
+    );
+}
+
+#[test]
+fn a_word_that_changes_with_the_time_is_not_frozen() {
+    for (morning, evening) in
+        [("1/15/2024 9:05 AM", "11/14/2023 10:13 PM"), ("15-JAN-24 09:05:00", "14-NOV-23 22:13:20")]
+    {
+        let layout = file_layout(&format!("from,to,time\na,b,{morning}\n"), &[]).1;
+        assert_eq!(
+            streamed(&mut by_same(&layout, Destination::Stream), &event(NOW, "a", "b")),
+            format!("a,b,{evening}\n").as_bytes()
+        );
+    }
+}
+
+#[test]
+fn a_packed_date_stays_a_number_and_a_constant_is_no_id() {
+    let packed = "{\"from\":\"a\",\"to\":\"b\",\"time\":20240115153035}\n";
+    assert_eq!(rewritten(packed, &[]), packed);
+    assert_eq!(rewritten("from,to,weight,time\n5,1,1,10\n6,1,1,11\n", &[]), "from,to,weight,time\n5,1,,10\n6,1,,11\n");
+}
+
+#[test]
+fn a_row_has_every_role_even_one_that_is_in_the_key() {
+    let words = ["--format", "edges", "--source-field", "kafka:key"];
+    let message = written(&mut encoder(&words, topic()).unwrap(), &event(SECOND, "a", "b"));
+    assert_eq!((message.key.as_deref(), &message.value[..]), (Some(&b"a"[..]), &b"a b 1"[..]));
+    assert_eq!(decode_record(&mut decoder(&words), &as_read(&message)), Ok(vec![event(SECOND, "a", "b")]));
+}

@@ -46,6 +46,8 @@ fn decimal_ids_are_written_as_they_are_read() {
         let payload = encoded(&mut encoder(&words, topic()).unwrap(), &event(NOW, id, id));
         assert_eq!(decode(&mut decoder(&words), payload), Ok(vec![event(NOW, id, id)]));
     }
+    let too_long = Event { time: NOW, source: "100000000000000000000", target: "1" };
+    assert!(encoder(&words, topic()).unwrap().encode_message(too_long).unwrap_err().to_string().contains("precision"));
 }
 
 #[test]
@@ -115,4 +117,18 @@ fn an_edition_is_refused_by_name() {
     let (_file, path) = temporary(".proto", "edition = \"2023\";\nmessage M { string from = 1; }");
     let error = RecordDecoder::new(&flags(&["--schema", &path]).input, None).err().unwrap();
     assert!(format!("{error:#}").contains("editions are not supported"), "{error:#}");
+}
+
+#[test]
+fn a_map_is_written_in_order_and_what_cannot_be_written_is_refused() {
+    let write = |more: Json| {
+        let (_file, path) = avro_schema(with_roles(more));
+        encoder(&["--format", "avro", "--schema", &path], topic())
+            .map(|mut encoder| encoded(&mut encoder, &event(0, "a", "b")))
+            .ok()
+    };
+    let map = json!({"name": "m", "type": {"type": "map", "values": "int"}, "default": {"z": 1, "y": 2, "x": 3}});
+    assert_eq!(write(map).unwrap(), b"\x02a\x02b\0\x06\x02z\x02\x02y\x04\x02x\x06\0");
+    assert_eq!(write(json!({"name": "e", "type": {"type": "enum", "name": "E", "symbols": []}})), None);
+    assert_eq!(write(json!({"name": "f", "type": {"type": "fixed", "name": "F", "size": 5_000_000}})), None);
 }

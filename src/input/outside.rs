@@ -105,7 +105,7 @@ impl Outside {
         if let Some(typed) = self.typed_key(record, schemas)? {
             return Ok(Some(Key { encoding: typed.encoding(), value: typed.value, form: None }));
         }
-        let as_json = unframed(bytes).ok().filter(|(body, _)| !is_an_id && matches!(body, [b'{' | b'"', ..]));
+        let as_json = unframed(bytes).ok().filter(|(body, _)| !is_an_id && matches!(body, [b'{' | b'[' | b'"', ..]));
         Ok(Some(match as_json.and_then(|(body, framing)| Some((json::parse_bytes(body).ok()?, framing))) {
             Some((value, framing)) => {
                 Key { value, encoding: Encoding { framing, ..Encoding::plain(Format::Json) }, form: None }

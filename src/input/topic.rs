@@ -62,6 +62,7 @@ pub struct RecordDecoder {
     /// What `explain` says of the last record that a schema read but that gave no event.
     last_problem: Option<(u32, String)>,
     last_format: &'static str,
+    last_columns: Option<ByRole<usize>>,
     sample: Sample,
     wants_sighting: bool,
     /// With the count of sightings that it was drawn from.
@@ -89,6 +90,7 @@ impl RecordDecoder {
             outside: Outside::new(options),
             last_problem: None,
             last_format: "unknown",
+            last_columns: None,
             sample: Sample::default(),
             wants_sighting: true,
             layout: None,
@@ -227,8 +229,9 @@ impl RecordDecoder {
             Payload::Text(text) => {
                 let line =
                     self.line.as_ref().ok_or(Bad::syntax("it is not a JSON object, so it has no named fields"))?;
-                let delimiter = line.delimiter(text)?;
-                let found = line.find(text, delimiter, known)?;
+                let reading = line.reading(text)?;
+                let found = reading.find(text, known)?;
+                self.last_columns = Some(reading.columns.roles);
                 // Any three words split as a row does.
                 let is_prose = || self.format == InputFormat::Auto && !text.contains(|c: char| c.is_ascii_digit());
                 self.assembler
@@ -236,7 +239,7 @@ impl RecordDecoder {
                     .map_err(|bad| if is_prose() { NOT_AN_EVENT } else { bad })?;
                 self.last_format = "edges";
                 Ok(self.wants_sighting.then(|| {
-                    let (cells, table) = whole_row(text, delimiter, None);
+                    let (cells, table) = whole_row(text, reading.delimiter, None);
                     Decoded::new(&cells, framed(Format::Table(table)), &found)
                 }))
             }
@@ -293,11 +296,11 @@ impl RecordDecoder {
     }
 
     fn roles(&self) -> Roles {
-        let place = |role: Role| match (&self.fields.finder.places[role], &self.line) {
+        let place = |role: Role| match (&self.fields.finder.places[role], self.last_columns) {
             _ if role == Role::Target && !self.assembler.has_target => None,
             (Some(place), _) => Some(place.clone()),
-            (None, Some(line)) if self.last_format == "edges" => {
-                Some(Place::in_value((line.column(role) + 1).to_string()))
+            (None, Some(columns)) if self.last_format == "edges" => {
+                Some(Place::in_value((columns[role] + 1).to_string()))
             }
             (None, _) => Some(Place::in_value(role.name())),
         };

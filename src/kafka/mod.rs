@@ -27,9 +27,7 @@ pub use self::reader::{Fetched, Flow, ReadError, TopicReader};
 pub use self::receipts::Deliveries;
 pub use self::scan::{Next, sample, scan};
 pub use self::state_log::{StateLog, ensure_compacted_topic};
-
-/// Marks motifd's own output, so that a daemon does not learn from it.
-pub const SYNTHETIC_HEADER: &str = "motifd-synthetic";
+pub use crate::layout::SYNTHETIC_HEADER;
 
 /// Drops a client on a thread of its own and waits a little, since closing one can block for ever.
 fn close_within<T: Send + 'static>(client: T, patience: std::time::Duration) {

@@ -150,7 +150,8 @@ impl TopicWriter {
     /// Waits while the client's queue is full. A record that is refused counts as sent and failed.
     pub fn send(&mut self, message: &Message) -> anyhow::Result<()> {
         let (receipts, payload) = (self.producer.context(), &message.value[..]);
-        let mut record = BaseRecord::with_opaque_to(&self.topic, receipts.micros()).payload(payload);
+        let mut record = BaseRecord::with_opaque_to(&self.topic, receipts.micros());
+        record.payload = (!message.is_tombstone).then_some(payload);
         (record.key, record.timestamp) = (message.key.as_deref(), message.timestamp);
         if self.marks_synthetic || !message.headers.is_empty() {
             let own = message.headers.iter().map(|(name, value)| (name.as_str(), &value[..]));

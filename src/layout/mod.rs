@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 pub use self::encoding::{Encoding, Format, Framing, Quoting, SchemaSource, SchemaText, Table, TemplateTimes};
 pub use self::field::{Content, Field, IdForm, Step, dotted};
 pub use self::place::{Part, Place};
-pub use self::record::{Headers, Message, RawRecord, Record};
+pub use self::record::{Headers, Message, RawRecord, Record, SYNTHETIC_HEADER};
 pub use self::role::{ByRole, Role};
 pub use self::time::{
     DateOrder, SPREADSHEET_EPOCH, Spelling, TimeForm, TimeRules, TimeUnit, strftime_pattern, time_zone,

@@ -3,6 +3,9 @@
 use super::{Part, Step, Value};
 use crate::event::Nanos;
 
+/// Marks motifd's own output, so that a daemon does not learn from it.
+pub const SYNTHETIC_HEADER: &str = "motifd-synthetic";
+
 pub trait Headers {
     /// The last header of that name. One without a value reads as empty.
     fn last(&self, name: &str) -> Option<&[u8]>;
@@ -36,6 +39,8 @@ pub struct Message {
     pub key: Option<Vec<u8>>,
     pub headers: Vec<(String, Vec<u8>)>,
     pub value: Vec<u8>,
+    /// It has no value.
+    pub is_tombstone: bool,
     /// In milliseconds. `None` leaves it to the producer.
     pub timestamp: Option<i64>,
 }

@@ -96,6 +96,8 @@ pub enum Spelling {
     Int64(TimeUnit),
     Rfc3339,
     Pattern(String),
+    /// A pattern that gives a number, such as 20240115.
+    Digits(String),
     /// A type of a schema that states its own unit.
     Instant,
     /// The same, on the clock of the form's zone.

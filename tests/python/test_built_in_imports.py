@@ -31,7 +31,7 @@ def test_each_plain_field_and_choice_has_its_number_and_type(motifd, tmp_path, n
         (tmp_path / "events").write_text(json.dumps({"source": source, "target": "b", "time": 0}))
         run(motifd, "fit", tmp_path / "events", "-o", tmp_path / "model")
         command = [motifd, "generate", "--model", tmp_path / "model", "--ids", "keep", "--format", "protobuf"]
-        command += ["--schema", tmp_path / "m.proto", "--source-field", field]
+        command += ["--schema", tmp_path / "m.proto", "--source-field", field, "--target-field", "target"]
         return subprocess.check_output(command)[2:].removesuffix(b"\x12\x01b")
 
     for message in file.message_types_by_name.values():

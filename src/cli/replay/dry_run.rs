@@ -9,7 +9,7 @@ use crate::kafka::{Destination, SYNTHETIC_HEADER};
 use crate::layout::Message;
 use crate::output::Prepared;
 use crate::replay::{Feed, Outlook, Plan, look_ahead};
-use crate::text::{printable, to_hex};
+use crate::text::{arrow, printable, to_hex};
 use crate::units::{format_count, format_seconds};
 
 const RECORDS_SHOWN: usize = 5;
@@ -136,8 +136,7 @@ impl fmt::Display for DryRun {
         }
         writeln!(out, "\nFirst records:")?;
         for record in &self.records {
-            let [source, target] = [&record.source, &record.target].map(|id| printable(id, 80));
-            writeln!(out, "  {}  {source} -> {target}", record.time)?;
+            writeln!(out, "  {}  {}", record.time, arrow(&record.source, &record.target))?;
             if let Some(key) = &record.key {
                 writeln!(out, "    key    {}{}", printable(key, 200), if record.key_is_hex { " (hex)" } else { "" })?;
             }

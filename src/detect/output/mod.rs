@@ -13,7 +13,7 @@ use self::time::TimeChoice;
 use super::flags::{InputOptions, KeyChoice, OutputFormat, OutputOptions, flag_value};
 use crate::event::Nanos;
 use crate::layout::bad::MAX_RECORD_BYTES;
-use crate::layout::{Content, Encoding, Field, Format, Framing, IdForm, Layout, Part, Roles, Step};
+use crate::layout::{Content, Encoding, Field, Format, Framing, IdForm, Layout, Part, Role, Roles, Step};
 use crate::schema::Schema;
 use crate::schema::framing::{SchemaId, Side};
 use crate::schema::registry::{Client, Refusal};
@@ -226,6 +226,7 @@ impl Request<'_> {
         let kept = content.as_ref().and_then(Content::role);
         match layout.fields_in(&Part::Key).find(|field| is_only_place(field)).and_then(|field| field.content.role()) {
             Some(role) if Some(role) == kept => return Ok(()),
+            Some(Role::Source | Role::Target) if choice == KeyChoice::Pair && self.has_target => {}
             Some(role) => {
                 return Err(usage(format!(
                     "the {} is written in the key, so --key cannot choose another",

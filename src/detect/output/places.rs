@@ -62,7 +62,10 @@ impl<'a> Arrangement<'a> {
     }
 
     pub fn put_in_table(&mut self, is_csv: bool) -> Table {
-        let roles = self.roles_in(&Part::Value);
+        // A row has every role, even one that is in the key or a header too.
+        let in_row =
+            |role: Role| self.places[role].clone().filter(|place| place.part == Part::Value).map(|place| place.path);
+        let roles: Vec<_> = self.roles.iter().map(|&role| (role, in_row(role))).collect();
         let names: Vec<&str> = roles.iter().map(|(role, path)| path.as_deref().unwrap_or(role.name())).collect();
         for (index, (role, _)) in roles.iter().enumerate() {
             // Edges are in seconds whatever the input was in.

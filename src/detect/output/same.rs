@@ -1,7 +1,7 @@
 //! `--format same`.
 
 use super::Request;
-use crate::layout::{Content, Field, Format, Layout, Part, Quoting, Spelling, Step, TimeForm};
+use crate::layout::{Content, Field, Format, Layout, Part, Quoting, Role, Spelling, Step, TimeForm};
 use crate::usage::usage;
 
 pub fn layout(request: &Request<'_>) -> anyhow::Result<Layout> {
@@ -15,6 +15,19 @@ pub fn layout(request: &Request<'_>) -> anyhow::Result<Layout> {
              again, or name another --format",
         )
     })?;
+    let is_own_event = layout.value.format == Format::Protobuf && layout.value.schema.is_none();
+    let is_written =
+        |&role: &Role| is_own_event || layout.fields.iter().any(|field| field.content.role() == Some(role));
+    if let Some(role) = Role::all(request.has_target).find(|role| !is_written(role)) {
+        return Err(usage(format!("the model's layout has no place for the {}; name another --format", role.name())));
+    }
+    let is_constant = |field: &Field| matches!(field.content, Content::Constant(_));
+    if request.topic.is_some()
+        && layout.fields_in(&Part::Key).next().is_some()
+        && layout.fields_in(&Part::Key).all(is_constant)
+    {
+        tracing::warn!("the key holds neither id, so all records get one key and one partition; --key chooses another");
+    }
     if request.topic.is_none() {
         move_into_value(&mut layout)?;
     }

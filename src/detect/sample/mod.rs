@@ -4,6 +4,7 @@
 //! type that it has there, and the envelope around it. No value of a record is kept but an envelope's own.
 
 mod fields;
+mod key;
 mod required;
 
 use std::collections::VecDeque;
@@ -77,6 +78,12 @@ impl Sample {
             value: alike[0].value.clone(),
             key: alike[0].key.clone(),
         };
+        if let Some(template) =
+            key::template(&alike).filter(|_| layout.fields_in(&Part::Key).all(|field| field.content.role().is_none()))
+        {
+            layout.key = Some(Encoding::plain(template));
+            layout.fields.retain(|field| field.part != Part::Key);
+        }
         required::add_to(&mut layout);
         Some(layout)
     }

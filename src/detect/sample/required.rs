@@ -49,13 +49,20 @@ fn children(schema: &Json) -> Vec<(&str, &Json, bool)> {
     let is_required =
         |name: &str| schema["required"].as_array().is_some_and(|names| names.iter().any(|each| each == name));
     let of_json_schema = schema["properties"].as_object().into_iter().flatten();
-    of_connect.chain(of_json_schema.map(|(name, inner)| (name.as_str(), inner, is_required(name)))).collect()
+    let required = schema["required"].as_array().into_iter().flatten().filter_map(Json::as_str);
+    let undescribed =
+        required.filter(|name| schema["properties"].get(name).is_none()).map(|name| (name, &Json::Null, true));
+    of_connect
+        .chain(of_json_schema.map(|(name, inner)| (name.as_str(), inner, is_required(name))))
+        .chain(undescribed)
+        .collect()
 }
 
 fn least(root: &Json, schema: &Json, depth: usize) -> Json {
     let stated =
         [&schema["default"], &schema["const"], &schema["enum"][0]].into_iter().find(|stated| !stated.is_null());
     let choice = [&schema["oneOf"][0], &schema["anyOf"][0]].into_iter().find(|choice| !choice.is_null());
+    let count = |bound: &str| schema[bound].as_u64().unwrap_or(0).min(1024) as usize;
     match (stated, choice, schema["type"].as_str().or(schema["type"][0].as_str()).unwrap_or_default()) {
         (Some(stated), ..) => stated.clone(),
         // A schema may require itself.
@@ -71,11 +78,17 @@ fn least(root: &Json, schema: &Json, depth: usize) -> Json {
         }
         // Kafka Connect's decimal, in base 64.
         (.., "bytes") => json!("AA=="),
-        (.., "string") => json!(""),
+        (.., "string") => json!("a".repeat(count("minLength"))),
         (.., "boolean") => json!(false),
-        (.., "array") => json!([]),
+        (.., "array") => {
+            vec![least(root, resolved(root, &schema["items"]), depth + 1); count("minItems").min(16)].into()
+        }
         (.., "map") => json!({}),
         (.., "null" | "") => Json::Null,
-        _ => schema.get("minimum").cloned().unwrap_or(json!(0)),
+        _ => schema["exclusiveMinimum"]
+            .as_i64()
+            .map(|bound| json!(bound.saturating_add(1)))
+            .or(schema.get("minimum").cloned())
+            .unwrap_or(json!(0)),
     }
 }

@@ -34,17 +34,20 @@ enum Component {
 }
 
 /// Of two that fit alike, the earlier is taken.
-const DIRECTIVES: [(&str, Component); 21] = [
+const DIRECTIVES: [(&str, Component); 24] = [
     ("%Y", Component::Year),
     ("%m", Component::Month),
     ("%-m", Component::Month),
     ("%b", Component::Month),
     ("%B", Component::Month),
+    ("%^b", Component::Month),
+    ("%^B", Component::Month),
     ("%d", Component::Day),
     ("%-d", Component::Day),
     ("%y", Component::Year),
     ("%a", Component::Weekday),
     ("%A", Component::Weekday),
+    ("%^a", Component::Weekday),
     ("%H", Component::Hour),
     ("%-H", Component::Hour),
     ("%I", Component::Hour),
@@ -79,7 +82,8 @@ pub fn form_of(examples: &[Spelled<'_>], rules: &TimeRules, is_binary: bool) -> 
     });
     match (unit, &rules.pattern) {
         (Some(unit), _) => {
-            let decimals = texts.iter().map(|(text, _)| text.split_once('.').map_or(0, |(_, fraction)| fraction.len()));
+            let decimals =
+                texts.iter().map(|(text, _)| text.rsplit_once(['.', ',']).map_or(0, |(_, fraction)| fraction.len()));
             let spelling = match example.value {
                 Value::Number(_) if is_binary => Spelling::Int64(unit),
                 Value::Number(_) => Spelling::Number(unit),
@@ -90,7 +94,11 @@ pub fn form_of(examples: &[Spelled<'_>], rules: &TimeRules, is_binary: bool) -> 
         (None, Some(pattern)) => {
             let is_finest = |step: &Nanos| examples.iter().all(|example| example.time % step == 0);
             let cut_to = (0..=9).rev().map(|power| 10i64.pow(power)).find(is_finest).unwrap_or(1);
-            TimeForm { cut_to, ..exact(Spelling::Pattern(pattern.clone())) }
+            let is_bare = matches!(example.value, Value::Number(_));
+            TimeForm {
+                cut_to,
+                ..exact(if is_bare { Spelling::Digits(pattern.clone()) } else { Spelling::Pattern(pattern.clone()) })
+            }
         }
         (None, None) => {
             let texts: Vec<_> = texts.iter().map(|(text, example)| (&**text, *example)).collect();
@@ -215,9 +223,11 @@ impl Search {
             self.extend(&after[decimals + usize::from(decimals > 0)..], longer, used);
             used.pop();
         }
-        // A digit is always a part of the time.
-        if !first.is_ascii_digit() {
-            let (literal, after) = rest.split_at(word_length.max(first.len_utf8()));
+        // A digit is always a part of the time, and so is a word that would change with it.
+        let (literal, after) = rest.split_at(word_length.max(first.len_utf8()));
+        if !first.is_ascii_digit()
+            && !self.pieces.iter().any(|(_, _, text)| word_length > 0 && text.eq_ignore_ascii_case(literal))
+        {
             self.extend(after, Fit { pattern: fit.pattern + &literal.replace('%', "%%"), ..fit }, used);
         }
     }

@@ -5,7 +5,7 @@
 
 mod parse;
 
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 
 use crate::event::Nanos;
 use crate::layout::SchemaText;
@@ -43,8 +43,9 @@ pub enum Meaning {
     Instant(Nanos),
     /// The same, on a clock of no stated zone.
     Local(Nanos),
-    /// It is read and written as its digits without the point, which is how a database's numeric keys come.
-    Decimal,
+    /// It is read and written as its digits without the point, which is how a database's numeric keys come. It
+    /// has at most so many.
+    Decimal(usize),
     Uuid,
 }
 
@@ -76,44 +77,5 @@ impl std::ops::Index<TypeId> for Avro {
 impl Avro {
     pub fn parse(text: &SchemaText) -> anyhow::Result<Self> {
         parse::schema(text)
-    }
-
-    /// The name of a field within [`Avro::bare`].
-    pub fn bare_field_name(index: usize) -> String {
-        format!("f{index}")
-    }
-
-    /// A schema for the same bytes that apache-avro accepts: its names are numbers, and it has no meanings.
-    pub fn bare(&self) -> anyhow::Result<apache_avro::Schema> {
-        Ok(apache_avro::Schema::parse(self.bare_json(self.root, &mut vec![false; self.types.len()]))?)
-    }
-
-    fn bare_json(&self, id: TypeId, is_defined: &mut [bool]) -> Json {
-        let name = format!("t{}", id.0);
-        let is_named = matches!(self[id], Type::Fixed(..) | Type::Enum(_) | Type::Record(_));
-        if is_named && std::mem::replace(&mut is_defined[id.0], true) {
-            return name.into();
-        }
-        match &self[id] {
-            Type::Null => "null".into(),
-            Type::Boolean => "boolean".into(),
-            Type::Int(_) => "int".into(),
-            Type::Long(_) => "long".into(),
-            Type::Float => "float".into(),
-            Type::Double => "double".into(),
-            Type::Bytes(_) => "bytes".into(),
-            Type::String(_) => "string".into(),
-            Type::Fixed(size, _) => json!({"type": "fixed", "name": name, "size": size}),
-            Type::Enum(symbols) => {
-                json!({"type": "enum", "name": name, "symbols": Vec::from_iter((0..symbols.len()).map(Self::bare_field_name))})
-            }
-            Type::Array(items) => json!({"type": "array", "items": self.bare_json(*items, is_defined)}),
-            Type::Map(values) => json!({"type": "map", "values": self.bare_json(*values, is_defined)}),
-            Type::Union(branches) => branches.iter().map(|&branch| self.bare_json(branch, is_defined)).collect(),
-            Type::Record(fields) => {
-                let field = |(index, field): (usize, &Field)| json!({"name": Self::bare_field_name(index), "type": self.bare_json(field.kind, is_defined)});
-                json!({"type": "record", "name": name, "fields": Vec::from_iter(fields.iter().enumerate().map(field))})
-            }
-        }
     }
 }

@@ -25,7 +25,7 @@ struct Parser {
 
 pub fn schema(text: &SchemaText) -> anyhow::Result<Avro> {
     let json = |text: &str| serde_json::from_str::<Json>(text).context("it is not valid JSON");
-    let (own, referenced) = text.sources.split_last().context("it is empty")?;
+    let (own, referenced) = text.sources.split_last().context("the schema has no text")?;
     let mut parser = Parser::default();
     for source in referenced {
         parser.collect_definitions(&json(&source.text)?, "");
@@ -184,7 +184,9 @@ fn meaning(object: &Map<String, Json>) -> Meaning {
             "local-timestamp-micros" => Meaning::Local(1_000),
             "local-timestamp-nanos" => Meaning::Local(1),
             "date" | "io.debezium.time.Date" | "org.apache.kafka.connect.data.Date" => Meaning::Local(DAY),
-            "decimal" => Meaning::Decimal,
+            "decimal" => Meaning::Decimal(
+                object.get("precision").and_then(Json::as_u64).map_or(usize::MAX, |digits| digits as usize),
+            ),
             "uuid" | "io.debezium.data.Uuid" => Meaning::Uuid,
             _ => return None,
         })

@@ -33,8 +33,11 @@ pub fn source(name: &str) -> Option<String> {
                 ("Enum", "enum"),
                 ("EnumValue", "enum_value"),
             ];
-            let meta = "message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }";
-            import("descriptor") + meta + &owners.map(option).concat()
+            let meta = "message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; repeated Rule rules = 4; }";
+            import("descriptor")
+                + meta
+                + &message("Rule", "string name, string doc, string expr, string sql")
+                + &owners.map(option).concat()
         }
         _ => return None,
     };

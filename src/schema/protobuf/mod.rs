@@ -23,9 +23,9 @@ pub struct Protobuf {
 
 impl Protobuf {
     pub fn compile(text: &SchemaText) -> anyhow::Result<Self> {
-        let own = text.sources.last().context("it is empty")?;
+        let own = text.sources.last().context("the schema has no text")?;
         let pool = sources::compile(text)?;
-        let file = pool.get_file_by_name(&own.name).context("it is empty")?;
+        let file = pool.get_file_by_name(&own.name).context("the schema has no text")?;
         let named = |name: &String| pool.get_message_by_name(name).ok_or_else(|| anyhow!("it has no message {name:?}"));
         let parts: HashSet<String> = (file.messages())
             .flat_map(|outer| {
