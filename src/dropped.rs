@@ -51,6 +51,11 @@ impl Cause {
         Self::Malformed(Flaw::UnknownSchema),
     ];
 
+    /// Whether a record that gave no event for this cause is sound but for its ids.
+    pub fn is_of_ids(self) -> bool {
+        matches!(self, Self::Empty | Self::Malformed(Flaw::MissingField | Flaw::BadId))
+    }
+
     /// The name in stored files, logs and metric labels.
     pub fn name(self) -> &'static str {
         match self {

@@ -16,7 +16,7 @@ use crate::input::file::EventFile;
 use crate::input::topic::RecordDecoder;
 use crate::layout::{ByRole, DateOrder, Format, Layout, RawRecord, Role, SchemaText, TimeUnit};
 use crate::model::{Model, Params};
-use crate::output::{self, Destination, Events};
+use crate::output::{self, Destination, Events, Writer};
 use crate::schema::Schema;
 
 /// The magic and the version of a stored file.
@@ -86,8 +86,11 @@ pub fn file(data: &[u8]) {
 }
 
 fn encoder(output: &OutputOptions, layout: Option<&Layout>, destination: Destination<'_>) -> anyhow::Result<Encoder> {
-    let events = Events { layout, has_target: true, resolution: 1 };
-    Ok(output::prepare(output, &InputOptions::default(), events, destination)?.encoder)
+    let events = Events { layout, has_target: true, resolution: 1, records: None };
+    let Writer::Events(encoder) = output::prepare(output, &InputOptions::default(), events, destination)?.writer else {
+        unreachable!()
+    };
+    Ok(*encoder)
 }
 
 /// Writing may be refused, but must not panic.

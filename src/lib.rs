@@ -59,6 +59,7 @@ mod output;
 mod page;
 mod preview;
 pub mod proto;
+mod records;
 mod replay;
 mod schema;
 mod simulate;

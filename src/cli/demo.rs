@@ -13,6 +13,7 @@ use super::client::ServerArgs;
 use super::events::{EventSource, TopicArgs};
 use super::output::print;
 use super::params::ParamArgs;
+use super::records::RecordArgs;
 use super::serve::default_max_memory;
 use super::signals::StopSignals;
 use crate::daemon::{self, Listeners, Scope, Settings, Start};
@@ -23,8 +24,9 @@ use crate::layout::Message;
 use crate::order;
 use crate::proto::stream_events_request::Pace;
 use crate::proto::{self, GetStatusResponse, StreamEventsRequest};
-use crate::simulate::Chat;
-use crate::text::arrow;
+use crate::records::sample::{FULL_BYTES, Sample};
+use crate::simulate::{Chat, chat_message};
+use crate::text::{arrow, printable};
 use crate::units::format_count;
 use crate::usage::usage;
 
@@ -40,7 +42,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 #[derive(clap::Args)]
 #[command(mut_arg("input_format", |arg| arg.alias("format")))]
 #[command(after_help = "Examples:
-  motifd demo
+  motifd demo --records
   motifd demo messages.csv --keep-serving")]
 pub struct Args {
     /// Your own events: a file, or kafka://HOST:PORT/TOPIC [default: simulated chat traffic]
@@ -63,6 +65,9 @@ pub struct Args {
     params: ParamArgs,
 
     #[command(flatten)]
+    records: RecordArgs,
+
+    #[command(flatten)]
     input: InputOptions,
 
     #[command(flatten)]
@@ -78,8 +83,15 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut chat = Chat::new(1, wall_clock() - DAY, 5000, 0.2).peekable();
     let has_own = args.file.is_some() || args.stretch.kafka.topic.is_some() || !args.stretch.is_unused();
     let own = has_own.then(|| EventSource::new(args.file.as_deref(), &args.stretch)).transpose()?;
+    let (mut records_of_file, window) = (None, args.params.params(&args.input)?.window);
     let (topic, events) = match &own {
-        Some(source) => ("demo", source.read_sorted(&args.input)?.0),
+        Some(source) => {
+            let mut events = EventBatch::default();
+            let (findings, _) =
+                source.read(&args.input, &mut events, args.records.records.then(|| Sample::new(window, FULL_BYTES)))?;
+            records_of_file = findings.layout.zip(findings.sample);
+            ("demo", events)
+        }
         None => {
             let (mut past_day, now) = (EventBatch::default(), wall_clock());
             while let Some(event) = chat.next_if(|event| event.time <= now) {
@@ -96,7 +108,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         ("batch.size", "1000000"),
     ])?;
     let runtime = tokio::runtime::Runtime::new()?;
-    let daemon = runtime.block_on(daemon::start(settings(&args, connection.clone(), topic)?))?;
+    let daemon =
+        runtime.block_on(daemon::start(Settings { records_of_file, ..settings(&args, connection.clone(), topic)? }))?;
     let (url, page) = (format!("http://{}", daemon.grpc), format!("http://{}/", daemon.http));
     let stop = CancellationToken::new();
     let stopped = runtime.spawn(daemon.run_until(stop.clone().cancelled_owned()));
@@ -107,8 +120,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         format_count(events.len() as u64)
     ))?;
     let mut feed = Feed::new(&connection, topic, ServerArgs::of(url.clone()))?;
+    feed.sends_whole_messages = args.records.records && own.is_none();
     feed.send_all(&events)?;
     show(&feed.daemon)?;
+    if args.records.records {
+        show_records(&feed.daemon, events.iter().next().filter(|_| own.is_none()))?;
+    }
     if args.keep_serving {
         let mut signals = runtime.block_on(async { StopSignals::catch() })?;
         let signalled = runtime.spawn(async move { signals.next().await });
@@ -140,6 +157,8 @@ fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<
         fit_synthetic: false,
         input: InputOptions { no_target: args.input.no_target, ..InputOptions::default() },
         params: args.params.params(&args.input)?,
+        records: args.records.rules(),
+        records_of_file: None,
         // The events are sorted, so every gap in them is real.
         order: order::Settings { lateness: 0, max_jump: MAX_SPAN, idle_after: Duration::from_secs(1) },
         max_memory: default_max_memory(),
@@ -158,19 +177,25 @@ fn settings(args: &Args, connection: Connection, topic: &str) -> anyhow::Result<
 struct Feed {
     writer: TopicWriter,
     daemon: ServerArgs,
+    sends_whole_messages: bool,
 }
 
 impl Feed {
     fn new(connection: &Connection, topic: &str, daemon: ServerArgs) -> anyhow::Result<Self> {
-        Ok(Self { writer: TopicWriter::connect(Destination::find(connection, topic)?, false)?, daemon })
+        Ok(Self {
+            writer: TopicWriter::connect(Destination::find(connection, topic)?, false)?,
+            daemon,
+            sends_whole_messages: false,
+        })
     }
 
     /// Returns the size of the record.
     fn send(&mut self, event: Event<'_>) -> anyhow::Result<usize> {
         let Event { source, target, time } = event;
         let record = proto::Event { source: source.to_owned(), target: target.to_owned(), time_unix_nanos: time };
-        self.writer.send(&Message { value: record.encode_to_vec(), ..Message::default() })?;
-        Ok(record.encoded_len())
+        let value = if self.sends_whole_messages { chat_message(event) } else { record.encode_to_vec() };
+        let message = Message { value, ..Message::default() };
+        self.writer.send(&message).map(|()| message.value.len())
     }
 
     fn send_all(&mut self, events: &EventBatch) -> anyhow::Result<()> {
@@ -232,4 +257,14 @@ fn show(daemon: &ServerArgs) -> anyhow::Result<()> {
         Ok(())
     })?;
     Ok(())
+}
+
+/// `original` is an event of the simulated traffic.
+fn show_records(daemon: &ServerArgs, original: Option<Event<'_>>) -> anyhow::Result<()> {
+    let learned = daemon.model(false)?.example_record().context("no records were learned; the log above says why")?;
+    let show = |heading: &str, value: &[u8]| {
+        print(format!("\n{heading}\n\n  {}\n", printable(&String::from_utf8_lossy(value), 2000)))
+    };
+    original.map_or(Ok(()), |event| show("A SIMULATED original record:", &chat_message(event)))?;
+    show("A learned record, with its private values made up:", &learned.value)
 }

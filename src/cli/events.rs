@@ -14,9 +14,11 @@ use crate::detect::flags::InputOptions;
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos, span};
 use crate::fit::Fitter;
-use crate::input::file::EventSink;
-use crate::layout::Layout;
+use crate::generate::PseudonymKey;
+use crate::input::file::{EventSink, Findings};
 use crate::model::{Model, Origin, Params};
+use crate::records::rules::Rules;
+use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
@@ -56,16 +58,25 @@ pub enum EventSource {
     Topic(Stretch),
 }
 
-/// A fit, and the topic that it is of.
+/// A fit, the topic that it is of, and what is known of its records.
 pub struct Fit {
     pub fitter: Fitter,
     origin: Option<Origin>,
-    layout: Option<Arc<Layout>>,
+    findings: Findings,
+    rules: Option<Rules>,
 }
 
 impl Fit {
-    pub fn model(mut self) -> Model {
-        Model { origin: self.origin, layout: self.layout, ..self.fitter.model() }
+    pub fn model(mut self) -> anyhow::Result<Model> {
+        let mut model = Model { origin: self.origin, layout: self.findings.layout, ..self.fitter.model() };
+        if let (Some(rules), Some(sample), Some(layout)) = (&self.rules, &self.findings.sample, &model.layout) {
+            let key = PseudonymKey::of_content(&model);
+            let part = Arc::make_mut(&mut model.parts[0]);
+            part.learn_records(sample, (layout, &model.params), rules, key.0)
+                .context("cannot learn the records; leave out --records")?;
+            part.recipe.iter().flat_map(|recipe| &recipe.notes).for_each(|note| tracing::warn!("{note}"));
+        }
+        Ok(model)
     }
 }
 
@@ -102,27 +113,36 @@ impl EventSource {
         match self {
             Self::File(path) => crate::input::file::read_sorted(path, input),
             Self::Topic(stretch) => {
-                let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
-                Ok((read.events, read.dropped))
+                let read = stretch.read(input, None).with_context(|| format!("cannot read {self}"))?;
+                Ok((read.events, read.findings.dropped))
             }
         }
     }
 
-    pub fn fit(&self, input: &InputOptions, params: Params) -> anyhow::Result<Fit> {
-        let mut sink = Fitting { params, fitter: Fitter::new(params) };
-        let (dropped, origin, layout) = match self {
-            Self::File(path) => {
-                let (dropped, layout) = crate::input::file::read_in_order(path, input, &mut sink)?;
-                (dropped, None, layout.map(Arc::new))
-            }
+    /// Passes the events to `sink` in their sort order.
+    pub fn read(
+        &self,
+        input: &InputOptions,
+        sink: &mut dyn EventSink,
+        sample: Option<Sample>,
+    ) -> anyhow::Result<(Findings, Option<Origin>)> {
+        match self {
+            Self::File(path) => Ok((crate::input::file::read_in_order(path, input, sink, sample)?, None)),
             Self::Topic(stretch) => {
-                let read = stretch.read(input).with_context(|| format!("cannot read {self}"))?;
+                let read = stretch.read(input, sample).with_context(|| format!("cannot read {self}"))?;
                 sink.accept(&read.events);
-                (read.dropped, Some(read.origin), read.layout)
+                Ok((read.findings, Some(read.origin)))
             }
-        };
-        sink.fitter.count_dropped(&dropped);
-        Ok(Fit { fitter: sink.fitter, origin, layout })
+        }
+    }
+
+    /// With `rules`, whole records are learned too.
+    pub fn fit(&self, input: &InputOptions, params: Params, rules: Option<Rules>) -> anyhow::Result<Fit> {
+        let mut sink = Fitting { params, fitter: Fitter::new(params) };
+        let (findings, origin) =
+            self.read(input, &mut sink, rules.as_ref().map(|_| Sample::new(params.window, FULL_BYTES)))?;
+        sink.fitter.count_dropped(&findings.dropped);
+        Ok(Fit { fitter: sink.fitter, origin, findings, rules })
     }
 }
 

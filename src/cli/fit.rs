@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::events::{EventSource, TopicArgs};
 use super::output::SnapshotOutput;
 use super::params::ParamArgs;
+use super::records::RecordArgs;
 use crate::detect::flags::InputOptions;
 
 /// Fit the model to a file of events, or to a stretch of a topic
@@ -27,6 +28,9 @@ pub struct Args {
     params: ParamArgs,
 
     #[command(flatten)]
+    records: RecordArgs,
+
+    #[command(flatten)]
     input: InputOptions,
 
     #[command(flatten)]
@@ -34,10 +38,19 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
+    if args.records.rules().is_some() && args.output.output.is_none() {
+        tracing::warn!(
+            "records are learned only for a model: add -o MODEL, or see them with `motifd fields --records --fit`"
+        );
+    }
     let params = args.params.params(&args.input)?;
-    let mut fit = EventSource::new(args.file.as_deref(), &args.stretch)?.fit(&args.input, params)?;
+    let mut fit = EventSource::new(args.file.as_deref(), &args.stretch)?.fit(
+        &args.input,
+        params,
+        args.records.rules().filter(|_| args.output.output.is_some()),
+    )?;
     match args.output.output {
-        Some(_) => args.output.save_and_show(&fit.model()),
+        Some(_) => args.output.save_and_show(&fit.model()?),
         None => args.output.show(&fit.fitter.snapshot()),
     }
 }

@@ -1,18 +1,21 @@
 //! `motifd generate`, and the flags that it shares with `replay`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::{iter, thread};
 
+use anyhow::Context;
 use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::write_to;
 use super::source::ModelSource;
 use crate::detect::flags::OutputOptions;
-use crate::encode::Encoder;
-use crate::event::seconds;
-use crate::generate::{GenerateError, Generator, Ids, Method, Options, memory_estimate};
+use crate::event::{MAX_ID_BYTES, seconds};
+use crate::generate::{
+    GenerateError, Generator, IdChoice, Ids, Method, Occasions, Options, SyntheticEvent, memory_estimate,
+};
+use crate::layout::ByRole;
 use crate::model::Model;
 use crate::motif::Motif;
 use crate::output::{self, Destination, Events};
@@ -62,6 +65,14 @@ pub struct GenerationArgs {
     #[arg(long, value_enum, default_value_t)]
     ids: Ids,
 
+    /// In place of --ids for sources: `keep`, or a file with an id on each line, for the busiest first
+    #[arg(long, value_name = "keep|FILE")]
+    source_ids: Option<PathBuf>,
+
+    /// The same for targets
+    #[arg(long, value_name = "keep|FILE")]
+    target_ids: Option<PathBuf>,
+
     /// Run this many times the population on the same clock
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     scale: u32,
@@ -79,8 +90,28 @@ impl GenerationArgs {
             seed
         });
         let Self { method, ids, scale, .. } = *self;
-        Ok(Options { method, seed, ids, scale, boosts: self.boost.clone(), endless: false })
+        let paths = ByRole { source: self.source_ids.as_deref(), target: self.target_ids.as_deref(), time: None };
+        let id_choices = paths.map(|path| path.map(id_choice).transpose()).transpose()?;
+        Ok(Options { method, seed, ids, scale, boosts: self.boost.clone(), id_choices, ..Options::default() })
     }
+}
+
+fn id_choice(path: &Path) -> anyhow::Result<IdChoice> {
+    if path == Path::new("keep") {
+        return Ok(IdChoice::Keep);
+    }
+    let text = std::fs::read_to_string(path).with_context(|| format!("cannot read the ids in {}", path.display()))?;
+    let ids: Vec<_> = text
+        .trim_start_matches('\u{feff}')
+        .lines()
+        .map(str::trim)
+        .filter(|id| !id.is_empty())
+        .map(Into::into)
+        .collect();
+    if ids.is_empty() || ids.iter().any(|id: &smol_str::SmolStr| id.len() > MAX_ID_BYTES) {
+        return Err(usage(format!("{} must have an id on each line, of at most 1,024 bytes", path.display())));
+    }
+    Ok(IdChoice::Listed(ids.into()))
 }
 
 fn parse_boost(text: &str) -> Result<(Motif, f64), String> {
@@ -110,31 +141,57 @@ pub fn check_memory(model: &Model, options: &Options) -> anyhow::Result<()> {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let options = args.generation.options()?;
-    let model = args.source.load(options.ids == Ids::Keep)?;
+    let mut options = args.generation.options()?;
+    let model = args.source.load(options.needs_real_ids())?;
+    options.has_records = output::writes_records(&model, &args.layout);
     check_memory(&model, &options)?;
     let generator = Generator::new(&model, &options).map_err(explain)?;
-    let events = Events::of(&model, generator.resolution());
-    let encoder = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.encoder;
-    write_to(&args.output, |out| write_events(generator, encoder, out))
+    let events = Events {
+        layout: model.layout.as_deref(),
+        has_target: !model.params.no_target,
+        resolution: generator.resolution(),
+        records: options.has_records.then_some(options.seed),
+    };
+    let mut writer = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.writer;
+    let (names, period) = (generator.names(), seconds(generator.period()));
+    write_to(&args.output, |out| {
+        out.write_all(writer.preamble())?;
+        if !options.has_records {
+            let count = generator.mean_rate() * period;
+            return write_all(generator, count, out, |&event, bytes| {
+                writer.write_in_stream(names.event(event), None, bytes)
+            });
+        }
+        let occasions = Occasions::new(&model, generator, options.scale);
+        let (cast, count) = (occasions.cast().clone(), occasions.mean_rate() * period);
+        write_all(occasions, count, out, |occasion, bytes| {
+            writer.write_in_stream(
+                names.event(SyntheticEvent::from(occasion)),
+                cast.scene(occasion, occasion.time),
+                bytes,
+            )
+        })
+    })
 }
 
-/// Draws on one thread while this one encodes and writes.
-fn write_events(mut generator: Generator, mut encoder: Encoder, out: &mut dyn Write) -> anyhow::Result<()> {
-    let progress = progress_bar((generator.mean_rate() * seconds(generator.period())) as u64)?;
-    let names = generator.names();
-    out.write_all(encoder.preamble())?;
+/// Draws about `count` items on one thread, while this one encodes and writes.
+fn write_all<T: Send>(
+    mut items: impl Iterator<Item = T> + Send,
+    count: f64,
+    out: &mut dyn Write,
+    mut encode: impl FnMut(&T, &mut Vec<u8>) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let progress = progress_bar(count as u64)?;
     thread::scope(|scope| {
         let (sender, batches) = mpsc::sync_channel::<Vec<_>>(4);
         scope.spawn(move || {
-            let draw =
-                || Some(generator.by_ref().take(BATCH_EVENTS).collect()).filter(|batch: &Vec<_>| !batch.is_empty());
+            let draw = || Some(items.by_ref().take(BATCH_EVENTS).collect()).filter(|batch: &Vec<_>| !batch.is_empty());
             iter::from_fn(draw).try_for_each(|batch| sender.send(batch))
         });
         let mut bytes = Vec::new();
         for batch in batches {
-            for &event in &batch {
-                encoder.encode_in_stream(names.event(event), &mut bytes)?;
+            for item in &batch {
+                encode(item, &mut bytes)?;
                 if bytes.len() >= CHUNK_BYTES {
                     out.write_all(&bytes)?;
                     bytes.clear();

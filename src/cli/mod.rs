@@ -5,6 +5,7 @@ mod compare;
 mod demo;
 mod diff;
 mod events;
+mod fields;
 mod fit;
 mod generate;
 mod inspect;
@@ -13,6 +14,7 @@ mod logging;
 mod merge;
 mod output;
 mod params;
+mod records;
 mod replay;
 mod serve;
 mod signals;
@@ -47,6 +49,7 @@ enum Command {
     Snapshot(Box<snapshot::Args>),
     Inspect(Box<inspect::Args>),
     Fit(Box<fit::Args>),
+    Fields(Box<fields::Args>),
     Sweep(Box<sweep::Args>),
     Generate(Box<generate::Args>),
     Replay(Box<replay::Args>),
@@ -103,6 +106,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Snapshot(args) => snapshot::run(*args),
         Command::Inspect(args) => inspect::run(*args),
         Command::Fit(args) => fit::run(*args),
+        Command::Fields(args) => fields::run(*args),
         Command::Sweep(args) => sweep::run(*args),
         Command::Generate(args) => generate::run(*args),
         Command::Replay(args) => replay::run(*args),

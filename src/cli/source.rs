@@ -11,18 +11,23 @@ use super::events::{EventSource, TopicArgs};
 use super::kafka::KafkaArgs;
 use super::output::is_standard;
 use super::params::ParamArgs;
+use super::records::RecordArgs;
 use crate::detect::flags::InputOptions;
 use crate::event::Nanos;
 use crate::model::Model;
 use crate::units::{parse_duration, parse_time};
+use crate::usage::usage;
 
 /// They shape a fit, so with a model that is already fitted they would be ignored.
-const FITTING_FLAGS: [&str; 11] = [
+const FITTING_FLAGS: [&str; 14] = [
     "l_max",
     "delta",
     "window",
     "bipartite",
     "no_target",
+    "keep_field",
+    "mask_field",
+    "drop_field",
     "fit_start",
     "fit_end",
     "fit_lateness",
@@ -49,6 +54,9 @@ pub struct ModelSource {
 
     #[command(flatten)]
     params: ParamArgs,
+
+    #[command(flatten)]
+    pub records: RecordArgs,
 
     #[command(flatten)]
     pub input: InputOptions,
@@ -103,17 +111,28 @@ impl From<FittedTopicArgs> for TopicArgs {
 }
 
 impl ModelSource {
+    /// Events that are fitted for this run have their records learned, with or without the flag.
+    pub fn with_records(mut self) -> Self {
+        self.records.records |= self.fit.is_some();
+        self
+    }
+
     /// A daemon gives pseudonyms unless `keep_ids`; a file gives the ids that it has.
     pub fn load(&self, keep_ids: bool) -> anyhow::Result<Model> {
         let model = match (&self.model, &self.fit) {
             (Some(path), _) => read_model(path)?,
             (_, Some(path)) => {
                 let params = self.params.params(&self.input)?;
-                EventSource::new(Some(path), &self.stretch.clone().into())?.fit(&self.input, params)?.model()
+                EventSource::new(Some(path), &self.stretch.clone().into())?
+                    .fit(&self.input, params, self.records.rules())?
+                    .model()?
             }
             _ => self.servers.model(keep_ids)?,
         };
         model.snapshot().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        if self.records.rules().is_some() && !model.has_records() && model.tally().events > 0 {
+            return Err(usage("the model has no records; they are learned by `serve --records` or `fit --records`"));
+        }
         Ok(model)
     }
 }

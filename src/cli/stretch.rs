@@ -6,7 +6,6 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::bail;
@@ -16,11 +15,13 @@ use crate::detect::flags::InputOptions;
 use crate::detect::strays::{STRAY, Spread};
 use crate::dropped::{Cause, Dropped};
 use crate::event::{EventBatch, MINUTE, Nanos, rfc3339};
+use crate::input::file::Findings;
 use crate::input::topic::{RecordDecoder, Reject};
 use crate::kafka::{Connection, Fetched, Next, Probe, SYNTHETIC_HEADER, Where, scan};
-use crate::layout::{Layout, RawRecord};
+use crate::layout::RawRecord;
 use crate::model::Origin;
 use crate::preview::preview;
+use crate::records::sample::Sample;
 use crate::units::{format_count, format_span};
 
 /// This many records in a row must agree before the rest of a partition, on either side, is left unread.
@@ -45,9 +46,8 @@ pub struct Stretch {
 pub struct Contents {
     /// In their sort order.
     pub events: EventBatch,
-    pub dropped: Dropped,
     pub origin: Origin,
-    pub layout: Option<Arc<Layout>>,
+    pub findings: Findings,
 }
 
 /// What is known of one partition.
@@ -79,6 +79,7 @@ struct Reading<'a> {
     unreadable: u64,
     readable: u64,
     decoded: EventBatch,
+    sample: Option<Sample>,
 }
 
 impl Stretch {
@@ -86,7 +87,7 @@ impl Stretch {
         self.lateness.unwrap_or(DEFAULT_LATENESS)
     }
 
-    pub fn read(&self, input: &InputOptions) -> anyhow::Result<Contents> {
+    pub fn read(&self, input: &InputOptions, sample: Option<Sample>) -> anyhow::Result<Contents> {
         let input = input.with_registry(&self.connection.properties().registry);
         let mut reading = Reading {
             stretch: self,
@@ -97,6 +98,7 @@ impl Stretch {
             unreadable: 0,
             readable: 0,
             decoded: EventBatch::default(),
+            sample,
         };
         let probe = Probe::new(&self.connection, &self.topic)?;
         let origin = probe.describe_patiently()?;
@@ -155,6 +157,10 @@ impl Reading<'_> {
             // Such a record has no time of its own.
             let is_within = partition.last_time.or(record.timestamp).is_none_or(|time| times.contains(&time));
             partition.dropped.add(cause, is_within.into());
+            self.sample
+                .iter_mut()
+                .filter(|_| is_within && cause.is_of_ids())
+                .for_each(|sample| sample.offer(number, record, self.decoded.iter()));
             if cause.is_malformed() {
                 let place = format!("partition {number} has a bad record at offset {}: {detail}", fetched.offset);
                 if self.is_strict && is_within {
@@ -177,6 +183,7 @@ impl Reading<'_> {
         let delay = record.timestamp.map_or(Nanos::MAX, |written| written.saturating_sub(time));
         if times.contains(&time) {
             partition.events.extend(self.decoded.iter());
+            self.sample.iter_mut().for_each(|sample| sample.offer(number, record, self.decoded.iter()));
             partition.longest_delay = partition.longest_delay.max(delay);
         }
         let is_past_end = time >= times.end.saturating_add(lateness) && delay.saturating_abs() <= lateness;
@@ -242,7 +249,11 @@ impl Reading<'_> {
         if !self.keeps_strays {
             self.drop_strays(&mut events, &mut dropped)?;
         }
-        Ok(Contents { events, dropped, origin, layout: self.decoder.layout() })
+        Ok(Contents {
+            events,
+            origin,
+            findings: Findings { dropped, layout: self.decoder.layout(), sample: self.sample },
+        })
     }
 
     fn drop_strays(&self, events: &mut EventBatch, dropped: &mut Dropped) -> anyhow::Result<()> {

@@ -85,5 +85,10 @@ async fn prometheus(State(daemon): Shared) -> impl IntoResponse {
 
 async fn live_page(State(daemon): Shared, render: fn(&View<'_>) -> String) -> Html<String> {
     let snapshot = daemon.snapshot().await.unwrap_or_else(|_| daemon.empty_snapshot());
-    Html(render(&View { snapshot: &snapshot, status: &daemon.status(), rates: &daemon.rates.recent() }))
+    Html(render(&View {
+        snapshot: &snapshot,
+        status: &daemon.status(),
+        rates: &daemon.rates.recent(),
+        records: daemon.records_view().as_deref(),
+    }))
 }

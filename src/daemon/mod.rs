@@ -13,6 +13,7 @@ mod metrics;
 mod models;
 mod pipeline;
 mod problems;
+mod records;
 mod settings;
 mod sharing;
 mod status;
@@ -69,6 +70,7 @@ pub struct Daemon {
     group: OnceLock<String>,
     /// A fit was restored from a checkpoint of format 1.
     has_state_of_first_release: AtomicBool,
+    records: records::RecordsCache,
     probe: Probe,
     stores: Stores,
     topic: Mutex<Option<Arc<TopicView>>>,
@@ -108,6 +110,7 @@ pub async fn start(settings: Settings) -> anyhow::Result<Running> {
         probe: Probe::new(&settings.connection, &settings.topic)?,
         group: OnceLock::new(),
         has_state_of_first_release: AtomicBool::new(false),
+        records: Default::default(),
         stores,
         topic: Mutex::default(),
         fits: DashMap::new(),
@@ -178,7 +181,10 @@ impl Daemon {
     }
 
     fn memory_shares(&self) -> MemoryShares {
-        MemoryShares::of(self.settings.max_memory / self.owned_fits.load(Relaxed).max(1))
+        MemoryShares::of(
+            self.settings.max_memory / self.owned_fits.load(Relaxed).max(1),
+            self.settings.records.is_some(),
+        )
     }
 
     /// Stops the daemon, which exits with the first such error.

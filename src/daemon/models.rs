@@ -7,7 +7,7 @@ use std::time::Instant;
 use tokio::sync::Mutex;
 
 use super::pipeline::FitHandle;
-use super::{Daemon, FitId, Scope};
+use super::{Daemon, FitId, Scope, lock};
 use crate::generate::pseudonymize;
 use crate::model::tally::Tally;
 use crate::model::{Model, Origin, Snapshot};
@@ -85,20 +85,30 @@ impl Daemon {
         if let Some(model) = cached.as_ref().filter(is_current).and_then(|built| built.model.upgrade()) {
             return Ok(model);
         }
-        let mut parts = Vec::new();
+        let statuses =
+            handles.iter().map(|(_, handle)| handle.status()).filter(|status| status.reading.layout.is_some());
+        let of_topic = statuses.max_by_key(|status| status.fitted).and_then(|status| status.reading.layout);
+        let (layout, given_sample) = self.settings.records_of_file.clone().unzip();
+        let (layout, mut parts) = (layout.or(of_topic), Vec::new());
         for (id, handle) in &handles {
             let (tally, state) = handle.freeze().await.ok_or(NotServing::Restoring)?;
-            let (partition, key) = (id.partition(), handle.pseudonym_key);
+            let (partition, key, params) = (id.partition(), handle.pseudonym_key, self.settings.params);
+            let (sample, given_sample, settings) =
+                (handle.sample.clone(), given_sample.clone(), layout.clone().zip(self.settings.records.clone()));
             let build = move || {
                 let mut part = state.into_part(tally.finish());
                 part.partition = partition;
-                Arc::new(if real_ids { part } else { pseudonymize(&part, key) })
+                let sample = given_sample.or_else(|| Some(lock(sample.as_ref()?).clone()));
+                let learned = sample
+                    .zip(settings)
+                    .map(|(sample, (layout, rules))| part.learn_records(&sample, (&layout, &params), &rules, key.0));
+                (Arc::new(if real_ids { part } else { pseudonymize(&part, key) }), learned.and_then(Result::err))
             };
-            parts.push(off_thread(build).await?);
+            let (part, failure) = off_thread(build).await?;
+            failure.iter().for_each(|error| self.note_of_records(&format!("cannot learn the records: {error:#}")));
+            part.recipe.iter().flat_map(|recipe| &recipe.notes).for_each(|note| self.note_of_records(note));
+            parts.push(part);
         }
-        let statuses =
-            handles.iter().map(|(_, handle)| handle.status()).filter(|status| status.reading.layout.is_some());
-        let layout = statuses.max_by_key(|status| status.fitted).and_then(|status| status.reading.layout);
         let model = Arc::new(Model { params: self.settings.params, origin: self.origin(&handles), layout, parts });
         *cached = Some(Built { model: Arc::downgrade(&model), began, counts });
         Ok(model)

@@ -2,14 +2,18 @@
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::access::Access;
 use crate::detect::flags::InputOptions;
 use crate::event::Nanos;
 use crate::kafka::Connection;
+use crate::layout::Layout;
 use crate::model::Params;
 use crate::order;
+use crate::records::rules::Rules;
+use crate::records::sample::{FULL_BYTES, Sample};
 
 pub struct Settings {
     pub connection: Connection,
@@ -25,6 +29,10 @@ pub struct Settings {
     pub fit_synthetic: bool,
     pub input: InputOptions,
     pub params: Params,
+    /// With `--records`.
+    pub records: Option<Rules>,
+    /// For the demo, whose topic has only the events of a file.
+    pub records_of_file: Option<(Arc<Layout>, Sample)>,
     pub order: order::Settings,
     pub max_memory: usize,
     pub state: Option<StateLocation>,
@@ -69,10 +77,12 @@ pub struct MemoryShares {
     pub window: usize,
     pub waiting: usize,
     pub fetched: usize,
+    pub sample: usize,
 }
 
 impl MemoryShares {
-    pub fn of(bytes: usize) -> Self {
-        Self { window: bytes / 100 * 55, waiting: bytes / 100 * 8, fetched: bytes / 100 * 12 }
+    pub fn of(bytes: usize, has_records: bool) -> Self {
+        let sample = if has_records { (bytes / 100 * 10).min(FULL_BYTES) } else { 0 };
+        Self { sample, window: bytes / 100 * 55 - sample, waiting: bytes / 100 * 8, fetched: bytes / 100 * 12 }
     }
 }

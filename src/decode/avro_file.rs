@@ -65,8 +65,8 @@ impl<R: Read> AvroFile<R> {
         })
     }
 
-    /// Visits each record with its number.
-    pub fn records(self, visit: &mut dyn FnMut(u64, Value<'_>) -> ControlFlow<()>) -> anyhow::Result<()> {
+    /// Visits each record with its number and its bytes.
+    pub fn records(self, visit: &mut dyn FnMut(u64, Value<'_>, &[u8]) -> ControlFlow<()>) -> anyhow::Result<()> {
         let Self { mut content, schema: Schema { compiled: Compiled::Avro(schema), .. }, codec, sync } = self else {
             bail!("its schema is not Avro's")
         };
@@ -100,7 +100,7 @@ impl Blocks<'_> {
     fn visit_next(
         &mut self,
         content: &mut impl Read,
-        visit: &mut dyn FnMut(u64, Value<'_>) -> ControlFlow<()>,
+        visit: &mut dyn FnMut(u64, Value<'_>, &[u8]) -> ControlFlow<()>,
     ) -> anyhow::Result<ControlFlow<()>> {
         let (count, mut block, mut sync) = (read_long(content)?, read_bytes(content)?, [0; 16]);
         content.read_exact(&mut sync)?;
@@ -108,11 +108,12 @@ impl Blocks<'_> {
         self.codec.decompress(&mut block)?;
         let mut rest = &block[..];
         for _ in 0..count {
+            let before = rest;
             let record = avro::read_next(self.schema, &mut rest).map_err(|bad| anyhow!(bad.reason))?;
             self.blank_run = if record.is_blank() { self.blank_run + 1 } else { 0 };
             ensure!(self.blank_run < MAX_BLANK_RECORDS, "its records hold nothing");
             self.read += 1;
-            if visit(self.read, record).is_break() {
+            if visit(self.read, record, &before[..before.len() - rest.len()]).is_break() {
                 return Ok(ControlFlow::Break(()));
             }
         }

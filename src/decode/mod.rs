@@ -7,6 +7,7 @@ pub mod events;
 pub mod fields;
 pub mod json;
 pub mod own;
+pub mod part;
 pub mod protobuf;
 pub mod rows;
 pub mod scalar;

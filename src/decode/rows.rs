@@ -28,7 +28,8 @@ pub enum Container {
 
 pub enum Row<'a> {
     Text(&'a str),
-    Record(Value<'a>),
+    /// With its bytes.
+    Record(Value<'a>, &'a [u8]),
     Own(Event<'a>),
 }
 
@@ -48,7 +49,8 @@ impl Container {
             Self::Json(ends) => *ends,
             Self::Delimited(schema) => return delimited_rows(content, schema.as_ref(), &mut visit).map(|()| false),
             Self::Avro(_) => {
-                AvroFile::open(content)?.records(&mut |number, record| visit(number, Ok(Row::Record(record))))?;
+                AvroFile::open(content)?
+                    .records(&mut |number, record, bytes| visit(number, Ok(Row::Record(record, bytes))))?;
                 return Ok(false);
             }
         };
@@ -86,7 +88,7 @@ fn delimited_rows(content: impl Read, schema: Option<&Arc<Schema>>, visit: &mut 
         read_message(&mut content, &mut message)
             .map_err(|error| anyhow!("it is damaged or cut short at record {number}: {error}"))?;
         let row = match schema {
-            Some(schema) => Typed::bare(schema, &message).map(|typed| Row::Record(typed.value)),
+            Some(schema) => Typed::bare(schema, &message).map(|typed| Row::Record(typed.value, &message)),
             None => own.read(&message).map(Row::Own),
         };
         if visit(number, row).is_break() {

@@ -18,12 +18,18 @@ mod unfit;
 
 use std::collections::BTreeSet;
 
+pub use self::escape::Escape;
 use self::padding::Padding;
 use self::part::PartWriter;
+pub use self::pieces::write_binary;
+pub use self::stream::Stream;
+pub use self::table::Cells;
+use self::table::Formulas;
+pub use self::time::TimeWriter;
+pub use self::typed::TypedWriter;
 use crate::event::{Event, MILLISECOND};
 use crate::layout::{Encoding, Format, Layout, Message, Part};
 use crate::schema::framing::{Frame, Side};
-use crate::text::printable;
 
 /// What an encoder needs beside the layout.
 #[derive(Default)]
@@ -47,17 +53,10 @@ pub struct Encoder {
     formulas: Formulas,
 }
 
-/// What is done about a cell such as `=1+1`.
-#[derive(PartialEq)]
-enum Formulas {
-    Nothing,
-    Warn,
-    Guard,
-}
-
 impl Encoder {
     pub fn new(layout: &Layout, settings: Settings) -> anyhow::Result<Self> {
-        let Settings { is_stream, pad_to, guards_cells, key_frame, value_frame } = settings;
+        let for_cells = Formulas::of(&settings);
+        let Settings { pad_to, key_frame, value_frame, .. } = settings;
         let writer =
             |part: &Part, encoding: &Encoding, prefix: &[u8]| PartWriter::new(encoding, layout.fields_in(part), prefix);
         let (mut message, mut headers, mut seen) = (Message::default(), Vec::new(), BTreeSet::new());
@@ -83,11 +82,7 @@ impl Encoder {
         for (side, frame) in [(Side::Key, key_frame), (Side::Value, value_frame)] {
             message.headers.extend(frame.header.map(|id| (side.header().to_owned(), id)));
         }
-        let formulas = match (value.has_cells, guards_cells) {
-            (true, true) => Formulas::Guard,
-            (true, false) if is_stream => Formulas::Warn,
-            _ => Formulas::Nothing,
-        };
+        let formulas = if value.has_cells { for_cells } else { Formulas::Nothing };
         Ok(Self { value, key, headers, message, padding: pad_to.map(Padding::new), formulas })
     }
 
@@ -126,16 +121,7 @@ impl Encoder {
     #[inline]
     fn guarded(&mut self, event: Event<'_>) -> Option<[String; 2]> {
         let ids = [event.source, event.target];
-        let formula =
-            ids.into_iter().filter(|_| self.formulas != Formulas::Nothing).find(|id| table::is_formula(id))?;
-        if self.formulas == Formulas::Warn {
-            let shown = printable(formula, 40);
-            tracing::warn!(
-                "a spreadsheet would run cells such as `{shown}` as formulas; --guard-cells puts a ' before them"
-            );
-            self.formulas = Formulas::Nothing;
-            return None;
-        }
-        Some(ids.map(|id| if table::is_formula(id) { format!("'{id}") } else { id.to_owned() }))
+        let guards = ids.map(|id| self.formulas.must_guard(id.as_bytes()));
+        guards.contains(&true).then(|| [0, 1].map(|end| format!("{}{}", if guards[end] { "'" } else { "" }, ids[end])))
     }
 }

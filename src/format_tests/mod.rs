@@ -19,7 +19,7 @@ use crate::input::bytes::Input;
 use crate::input::file::EventFile;
 use crate::input::topic::{RecordDecoder, Reject};
 use crate::layout::{Layout, Message as Written, RawRecord as Record};
-use crate::output::{self, Destination, Events};
+use crate::output::{self, Destination, Events, Writer};
 
 const NOW: Nanos = 1_700_000_000 * SECOND;
 
@@ -47,8 +47,9 @@ fn encoder(words: &[&str], destination: Destination<'_>) -> anyhow::Result<Encod
 
 fn encoder_of(layout: Option<&Layout>, words: &[&str], destination: Destination<'_>) -> anyhow::Result<Encoder> {
     let Flags { input, output } = flags(words);
-    let events = Events { layout, has_target: !input.no_target, resolution: SECOND };
-    Ok(output::prepare(&output, &input, events, destination)?.encoder)
+    let events = Events { layout, has_target: !input.no_target, resolution: SECOND, records: None };
+    let Writer::Events(encoder) = output::prepare(&output, &input, events, destination)?.writer else { panic!() };
+    Ok(*encoder)
 }
 
 fn topic() -> Destination<'static> {
@@ -83,8 +84,7 @@ fn owned(events: &EventBatch) -> Vec<Owned> {
 }
 
 fn record(payload: &[u8]) -> Record<'_> {
-    static NO_HEADERS: Vec<(String, Vec<u8>)> = Vec::new();
-    Record { key: None, payload: Some(payload), timestamp: None, headers: &NO_HEADERS }
+    Record::of_value(payload)
 }
 
 fn decode_record(decoder: &mut RecordDecoder, record: &Record<'_>) -> Result<Vec<Owned>, &'static str> {

@@ -28,6 +28,7 @@ mod edge_filter;
 mod edge_index;
 mod instant;
 mod names;
+mod occasions;
 mod options;
 mod paper;
 mod queue;
@@ -39,6 +40,8 @@ use std::sync::Arc;
 
 pub use self::names::{Names, NodeId};
 pub(crate) use self::names::{PseudonymKey, pseudonymize};
+pub(crate) use self::occasions::Occasions;
+pub(crate) use self::options::IdChoice;
 pub use self::options::{GenerateError, Ids, Method, Options};
 use self::queue::Queue;
 use self::random::Random;
@@ -206,5 +209,6 @@ pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
         };
         shared.saturating_add((per_copy + names::memory_estimate(part)).saturating_mul(options.scale as usize))
     };
-    model.parts.iter().map(of_part).fold(0, usize::saturating_add)
+    let of_records = if options.has_records { Occasions::memory_estimate(model, options.scale) } else { 0 };
+    model.parts.iter().map(of_part).fold(of_records, usize::saturating_add)
 }

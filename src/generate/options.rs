@@ -1,6 +1,11 @@
 //! What to generate, and why it may be refused.
 
+use std::sync::Arc;
+
+use smol_str::SmolStr;
+
 use super::burst;
+use crate::layout::ByRole;
 use crate::model::Model;
 use crate::motif::Motif;
 
@@ -27,6 +32,13 @@ pub enum Ids {
     Keep,
 }
 
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum IdChoice {
+    Keep,
+    /// Not empty.
+    Listed(Arc<[SmolStr]>),
+}
+
 /// What to generate. Start from the default, and set the fields that differ.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -43,11 +55,24 @@ pub struct Options {
     pub boosts: Vec<(Motif, f64)>,
     /// Goes on past the window, pass after pass, until the year 2189.
     pub endless: bool,
+    /// In place of `ids`, for one role.
+    pub(crate) id_choices: ByRole<Option<IdChoice>>,
+    /// The model has whole records, and they are wanted.
+    pub(crate) has_records: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { method: Method::default(), seed: 0, ids: Ids::default(), scale: 1, boosts: Vec::new(), endless: false }
+        Self {
+            method: Method::default(),
+            seed: 0,
+            ids: Ids::default(),
+            scale: 1,
+            boosts: Vec::new(),
+            endless: false,
+            id_choices: ByRole::default(),
+            has_records: false,
+        }
     }
 }
 
@@ -84,6 +109,10 @@ pub enum GenerateError {
 }
 
 impl Options {
+    pub(crate) fn needs_real_ids(&self) -> bool {
+        self.ids == Ids::Keep || self.id_choices.any(|choice| *choice == Some(IdChoice::Keep))
+    }
+
     pub(super) fn check(&self, model: &Model) -> Result<(), GenerateError> {
         let nodes: usize = model.parts.iter().map(|part| part.nodes.len()).sum();
         if model.parts.iter().all(|part| part.edges.is_empty()) {
@@ -94,7 +123,7 @@ impl Options {
         if !(1..=max).contains(&self.scale) {
             return Err(GenerateError::Scale { max });
         }
-        if self.ids == Ids::Keep && model.parts.iter().any(|part| part.pseudonymous) {
+        if self.needs_real_ids() && model.parts.iter().any(|part| part.pseudonymous) {
             return Err(GenerateError::NoRealIds);
         }
         for &(motif, factor) in &self.boosts {

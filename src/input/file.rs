@@ -6,14 +6,16 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::RangeInclusive;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, anyhow, bail};
 
 use super::bytes::{self, Input};
 use super::inspection::Inspection;
-use super::rows::Rows;
+use super::rows::{Rows, bare_object};
 use super::tally::Tally;
 use crate::decode::events::Assembler;
+use crate::decode::rows::Row;
 use crate::decode::text::Text;
 use crate::detect::file::marked_encoding;
 use crate::detect::flags::InputOptions;
@@ -22,7 +24,8 @@ use crate::detect::strays::{STRAY, Spread};
 use crate::detect::time::{Survey, TimeGuess};
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos};
-use crate::layout::{Layout, Role};
+use crate::layout::{Layout, RawRecord, Role};
+use crate::records::sample::Sample;
 use crate::text::{listed, printable};
 use crate::usage::UsageError;
 
@@ -37,13 +40,30 @@ pub trait EventSink {
     fn restart(&mut self);
 }
 
-/// Passes a file's events to `sink`, and returns the count of rows that could not be read, and the layout.
+/// What a reading gives beside the events.
+#[derive(Default)]
+pub struct Findings {
+    /// The rows or records that gave no event.
+    pub dropped: Dropped,
+    pub layout: Option<Arc<Layout>>,
+    pub sample: Option<Sample>,
+}
+
+/// Passes a file's events to `sink`, and its records to `sample`.
 pub fn read_in_order(
     path: &Path,
     options: &InputOptions,
     sink: &mut dyn EventSink,
-) -> anyhow::Result<(Dropped, Option<Layout>)> {
-    with_file(path, options, |file| Ok((file.read_in_order(sink)?, file.layout()?)))
+    sample: Option<Sample>,
+) -> anyhow::Result<Findings> {
+    with_file(path, options, |file| {
+        file.sample = sample;
+        Ok(Findings {
+            dropped: file.read_in_order(sink)?,
+            layout: file.layout()?.map(Arc::new),
+            sample: file.sample.take(),
+        })
+    })
 }
 
 /// All of a file's events in their sort order, and the count of rows that could not be read.
@@ -94,6 +114,7 @@ pub struct EventFile {
     looks_for_strays: bool,
     /// Of the last reading.
     spread: Spread,
+    pub sample: Option<Sample>,
 }
 
 impl EventFile {
@@ -132,6 +153,7 @@ impl EventFile {
             kept_times: Nanos::MIN..=Nanos::MAX,
             looks_for_strays: !options.keep_stray_times,
             spread: Spread::default(),
+            sample: None,
         })
     }
 
@@ -204,14 +226,28 @@ impl EventFile {
     ) -> anyhow::Result<Tally> {
         let (mut tally, mut stop) = (Tally::default(), None);
         let place = self.rows.container.place_name();
+        let (is_table, mut latest) = (self.rows.container.table().is_some(), Nanos::MIN);
         self.spread = Spread::default();
-        self.rows.scan(&mut self.input, |number, text, found| {
-            let row_start = events.len();
+        self.sample.iter_mut().for_each(Sample::clear);
+        self.rows.scan(&mut self.input, |number, row, found| {
+            let (row_start, text) = (events.len(), if let Some(Row::Text(text)) = row { text } else { "" });
             let pushed = found.and_then(|found| self.assembler.push(found, &mut self.times, events));
-            match pushed
+            let pushed = pushed
                 .and_then(|time| if self.kept_times.contains(&time) { Ok(time) } else { Err(STRAY) })
-                .inspect_err(|_| events.truncate(row_start))
+                .inspect_err(|_| events.truncate(row_start));
+            if let Some(sample) = self.sample.as_mut().filter(|_| pushed.err().is_none_or(|bad| bad.cause.is_of_ids()))
             {
+                let bytes = match row {
+                    Some(Row::Record(_, bytes)) => bytes,
+                    _ => if is_table { text } else { bare_object(text) }.as_bytes(),
+                };
+                sample.offer(0, &RawRecord::of_value(bytes), events.range(row_start..events.len()));
+                latest = latest.max(pushed.unwrap_or(latest));
+                if tally.good % BATCH_EVENTS as u64 == 1 {
+                    sample.advance_to(latest);
+                }
+            }
+            match pushed {
                 Ok(time) => {
                     self.spread.add(time);
                     tally.good += 1;
@@ -287,4 +323,14 @@ fn beginning(input: &mut Input) -> String {
     let lines = text.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).take(3);
     let lines: String = lines.map(|line| format!("\n    {}", printable(line, 160))).collect();
     if lines.is_empty() { lines } else { format!("\n  it begins:{lines}") }
+}
+
+impl EventSink for EventBatch {
+    fn accept(&mut self, batch: &EventBatch) {
+        self.extend(batch.iter());
+    }
+
+    fn restart(&mut self) {
+        self.clear();
+    }
 }

@@ -71,7 +71,7 @@ impl Rows {
                     bytes += text.len();
                     json::parse(bare_object(text)).map(Value::into_owned)
                 }
-                Ok(Row::Record(record)) => Ok(record.into_owned()),
+                Ok(Row::Record(record, _)) => Ok(record.into_owned()),
                 Ok(Row::Own(_)) => return Break(()),
                 Err(bad) => Err(bad),
             };
@@ -101,20 +101,9 @@ impl Rows {
         }
     }
 
-    /// Visits the fields of each row, with its line or record number, and its text if it has any.
+    /// Visits each row and its fields, with its line or record number.
     #[inline]
     pub fn scan(
-        &mut self,
-        input: &mut Input,
-        mut visit: impl FnMut(u64, &str, Result<&Found<'_>, Bad>) -> ControlFlow<()>,
-    ) -> anyhow::Result<()> {
-        self.scan_rows(input, |line, row, found| {
-            visit(line, if let Some(Row::Text(text)) = row { text } else { "" }, found)
-        })
-    }
-
-    #[inline]
-    fn scan_rows(
         &mut self,
         input: &mut Input,
         mut visit: impl FnMut(u64, Option<&Row<'_>>, Result<&Found<'_>, Bad>) -> ControlFlow<()>,
@@ -141,7 +130,7 @@ impl Rows {
                     None => json::parse(bare_object(text))
                         .and_then(|record| fields.find(&record, Default::default(), times)),
                 },
-                (Row::Record(record), _) => fields.find(record, Default::default(), times),
+                (Row::Record(record, _), _) => fields.find(record, Default::default(), times),
                 (Row::Own(event), _) => Ok(Found::Event(*event)),
             };
             visit(line, Some(&row), found.as_ref().map_err(|bad| *bad))
@@ -169,7 +158,7 @@ impl Rows {
             }
             _ => Encoding::plain(Format::Json),
         };
-        self.scan_rows(input, |_, row, found| {
+        self.scan(input, |_, row, found| {
             let mut sighting = || {
                 let found = found.ok()?.values().map(Value::into_owned);
                 let (value, encoding, bytes) = match (row?, &table) {
@@ -178,7 +167,7 @@ impl Rows {
                         (cells, Encoding::plain(Format::Table(table)), text.len())
                     }
                     (Row::Text(text), None) => (json::parse(bare_object(text)).ok()?, encoding.clone(), text.len()),
-                    (Row::Record(record), _) => (record.clone(), encoding.clone(), 0),
+                    (Row::Record(record, bytes), _) => (record.clone(), encoding.clone(), bytes.len()),
                     (Row::Own(_), _) => (Value::Null, encoding.clone(), 0),
                 };
                 let has_ids = roles.places.target.is_none() || found.target.first_item().as_text().is_some();
@@ -225,7 +214,7 @@ impl Rows {
 }
 
 /// A line without the mark of a JSON text sequence, or the comma of the list that it was cut from.
-fn bare_object(line: &str) -> &str {
+pub fn bare_object(line: &str) -> &str {
     line.trim_start_matches('\u{1e}').trim_end().trim_end_matches(',')
 }
 

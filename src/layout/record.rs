@@ -33,6 +33,13 @@ pub struct RawRecord<'a> {
     pub timestamp: Option<Nanos>,
 }
 
+impl<'a> RawRecord<'a> {
+    pub fn of_value(payload: &'a [u8]) -> Self {
+        static NO_HEADERS: Vec<(String, Vec<u8>)> = Vec::new();
+        Self { key: None, headers: &NO_HEADERS, payload: Some(payload), timestamp: None }
+    }
+}
+
 /// A record that is written. Its buffers are used again for the next.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Message {

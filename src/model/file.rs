@@ -13,6 +13,7 @@ use crate::event::{MAX_ID_BYTES, Nanos};
 use crate::layout::Layout;
 use crate::motif::Motif;
 use crate::proto;
+use crate::records::Recipe;
 
 const ENVELOPE: Envelope = Envelope { magic: b"MOTIFDMO", version: 1 };
 
@@ -76,6 +77,7 @@ fn encode_part(model: &Model, part: &Part) -> proto::ModelPart {
         burst_lengths: part.bursts.iter().map(|burst| burst.length).collect(),
         burst_durations: part.bursts.iter().map(|burst| burst.duration.map_or(0, |gap| u32::from(gap.0) + 1)).collect(),
         steps: part.steps.iter().map(encode_step).collect(),
+        records: part.recipe.as_deref().map(Recipe::to_bytes).unwrap_or_default(),
     }
 }
 
@@ -119,7 +121,12 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
         Burst { start, first_edge, length, duration }
     };
 
+    let recipe = (!message.records.is_empty()).then(|| Recipe::from_bytes(&message.records, node_count));
     let part = Part {
+        recipe: recipe
+            .map(|recipe| recipe.ok_or("its records are not valid, or are of a later release"))
+            .transpose()?
+            .map(Arc::new),
         partition: snapshot.partitions.first().copied(),
         tally: snapshot.tally,
         pseudonymous: message.pseudonymous,

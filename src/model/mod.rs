@@ -5,6 +5,7 @@ pub(crate) mod burst;
 mod file;
 mod merge;
 mod params;
+mod records;
 mod snapshot;
 pub(crate) mod tally;
 
@@ -19,6 +20,7 @@ pub use self::snapshot::{Snapshot, Transition};
 use self::tally::Tally;
 use crate::event::Nanos;
 use crate::layout::Layout;
+use crate::records::Recipe;
 
 /// A fitted Motif Transition Model: all that generation needs, and no list of hot events.
 #[derive(Clone, Debug, PartialEq)]
@@ -58,6 +60,8 @@ pub(crate) struct Part {
     pub bursts: Vec<Burst>,
     /// Each kind of step with its count, sorted.
     pub steps: Vec<(Step, u64)>,
+    /// With `--records`.
+    pub recipe: Option<Arc<Recipe>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

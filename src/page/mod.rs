@@ -1,11 +1,13 @@
 //! The daemon's live page, as pure functions from its state to HTML.
 
 mod drift;
+mod records;
 mod status;
 mod tree;
 
 use maud::{Markup, html};
 
+pub use self::records::RecordsView;
 use crate::draw;
 use crate::model::Snapshot;
 use crate::proto;
@@ -18,6 +20,8 @@ pub struct View<'a> {
     pub status: &'a proto::GetStatusResponse,
     /// Input events a second for each of the last seconds, oldest first.
     pub rates: &'a [f64],
+    /// With `--records`.
+    pub records: Option<&'a RecordsView>,
 }
 
 /// The whole page.
@@ -25,7 +29,7 @@ pub fn document(view: &View) -> String {
     let body = html! {
         p #offline .notice.problem role="alert" hidden {}
         main #live { (sections(view)) }
-        footer.note { "motifd " (view.status.version) ". This page updates every second and shows no node ids." }
+        footer.note { "motifd " (view.status.version) ". This page updates every second and shows no real ids." }
     };
     draw::document(&format!("{} - motifd", view.status.topic), html! { script src="page.js" defer {} }, body).into()
 }
@@ -40,6 +44,7 @@ fn sections(view: &View) -> Markup {
         (header(view))
         (status::input(view))
         (status::window(view.snapshot))
+        @if let Some(records) = view.records { (records::section(records)) }
         (drift::section(view.snapshot))
         (tree::section(view.snapshot))
         (status::streams(view.status))

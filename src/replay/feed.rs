@@ -8,28 +8,68 @@ use std::time::{Duration, Instant};
 
 use super::plan::{Pace, Plan};
 use crate::event::{Event, Nanos, SECOND, TIME_RANGE};
-use crate::generate::{GenerateError, Generator, Names, Options, SyntheticEvent};
+use crate::generate::{GenerateError, Generator, Names, Occasions, Options, SyntheticEvent};
 use crate::model::Model;
+use crate::records::{Occasion, Scene};
+
+enum Stream {
+    Events(Generator),
+    /// With the occasion of the next event.
+    Records(Box<Occasions>, Option<Occasion>),
+}
 
 /// A generator and the event that it is about to give.
 struct Source {
     model: Arc<Model>,
     options: Options,
-    generator: Generator,
+    stream: Stream,
     names: Arc<Names>,
     next: Option<SyntheticEvent>,
 }
 
 impl Source {
     fn new(model: Arc<Model>, options: Options) -> Result<Self, GenerateError> {
-        let mut generator = Generator::new(&model, &options)?;
-        Ok(Self { names: generator.names(), next: generator.next(), generator, model, options })
+        let generator = Generator::new(&model, &options)?;
+        let names = generator.names();
+        let stream = match options.has_records {
+            true => Stream::Records(Occasions::new(&model, generator, options.scale).into(), None),
+            false => Stream::Events(generator),
+        };
+        let mut source = Self { names, next: None, stream, model, options };
+        source.advance();
+        Ok(source)
+    }
+
+    fn generator(&self) -> &Generator {
+        match &self.stream {
+            Stream::Events(generator) => generator,
+            Stream::Records(occasions, _) => occasions.generator(),
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self) {
+        self.next = match &mut self.stream {
+            Stream::Events(generator) => generator.next(),
+            Stream::Records(occasions, occasion) => {
+                *occasion = occasions.next();
+                occasion.as_ref().map(SyntheticEvent::from)
+            }
+        };
     }
 
     fn skip_through(&mut self, time: Nanos) {
         while self.next.is_some_and(|event| event.time <= time) {
-            self.next = self.generator.next();
+            self.advance();
         }
+    }
+
+    /// Puts `successor` in its place, and returns what was here.
+    fn replace_with(&mut self, mut successor: Self) -> Self {
+        if let (Stream::Records(earlier, _), Stream::Records(later, next)) = (&self.stream, &mut successor.stream) {
+            later.continue_from(earlier, next.as_mut());
+        }
+        std::mem::replace(self, successor)
     }
 }
 
@@ -94,7 +134,7 @@ impl Feed {
         let follower = Follower {
             model: self.source.model.clone(),
             options: self.source.options.clone(),
-            timeline: (self.source.generator.start(), self.source.generator.period()),
+            timeline: (self.source.generator().start(), self.source.generator().period()),
             time: time.clone(),
         };
         thread::Builder::new().name("follow".to_owned()).spawn(move || follower.run(interval, newest, &sender))?;
@@ -107,11 +147,14 @@ impl Feed {
     }
 
     pub fn mean_rate(&self) -> f64 {
-        self.source.generator.mean_rate()
+        match &self.source.stream {
+            Stream::Events(generator) => generator.mean_rate(),
+            Stream::Records(occasions, _) => occasions.mean_rate(),
+        }
     }
 
     pub fn resolution(&self) -> Nanos {
-        self.source.generator.resolution()
+        self.source.generator().resolution()
     }
 
     /// The position of the next event, or `None` at the end.
@@ -134,12 +177,20 @@ impl Feed {
         Event { time: event.time.saturating_add(self.stamp_shift), ..event }
     }
 
+    /// What the next event's whole record is drawn from, if there are records.
+    #[inline]
+    pub(super) fn scene(&self, stamp: Nanos) -> Option<Scene<'_>> {
+        let Stream::Records(occasions, Some(occasion)) = &self.source.stream else { return None };
+        occasions.cast().scene(occasion, stamp)
+    }
+
     #[inline]
     pub(super) fn advance(&mut self) {
-        if let Some(event) = std::mem::replace(&mut self.source.next, self.source.generator.next()) {
+        if let Some(event) = self.source.next {
             self.last_time = event.time;
             self.taken += 1;
         }
+        self.source.advance();
     }
 
     /// Takes up a newer model at `position`, if one is ready, and says whether it did.
@@ -157,7 +208,7 @@ impl Feed {
         let resumes_at = new_time.saturating_add((time - old_time).max(0)).min(*TIME_RANGE.end());
         following.time.store(resumes_at, Relaxed);
         source.skip_through(resumes_at);
-        let (position, retired) = (self.position_of(time), std::mem::replace(&mut self.source, source));
+        let (position, retired) = (self.position_of(time), self.source.replace_with(source));
         // Freeing a large generator here would show as lag.
         let _ = thread::Builder::new().spawn(move || drop(retired));
         self.set_anchor(resumes_at, position);
@@ -183,7 +234,7 @@ impl Feed {
             return None;
         }
         let position = self.position_of(self.last_time) + self.position_per_nano * SECOND as f64 / self.mean_rate();
-        self.source = Source::new(self.source.model.clone(), with_next_seed(&self.source.options)).ok()?;
+        self.source.replace_with(Source::new(self.source.model.clone(), with_next_seed(&self.source.options)).ok()?);
         let time = self.source.next?.time;
         self.set_anchor(time, position);
         self.last_time = time - 1;
@@ -238,9 +289,13 @@ impl Follower {
         if extent(&model) == extent(&self.model) {
             return Ok(None);
         }
+        let encodings = |model: &Model| model.layout.as_ref().map(|layout| (layout.key.clone(), layout.value.clone()));
+        let can_be_written =
+            !self.options.has_records || (model.has_records() && encodings(&model) == encodings(&self.model));
+        anyhow::ensure!(can_be_written, "its records have another format or schema, which takes a new run");
         let mut source = Source::new(model.clone(), with_next_seed(&self.options))?;
         let ((old_start, old_period), old_time) = (self.timeline, self.time.load(Relaxed));
-        let (start, period) = (source.generator.start(), source.generator.period());
+        let (start, period) = (source.generator().start(), source.generator().period());
         let place = old_start + (old_time - old_start).max(0) % old_period;
         let new_time = if (0..period).contains(&(place - start)) { place } else { start - 1 };
         source.skip_through(new_time);

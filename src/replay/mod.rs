@@ -21,6 +21,7 @@ pub use self::outlook::{Outlook, look_ahead};
 pub use self::plan::{Pace, Plan, Ramp, Shard};
 pub use self::report::{Percentiles, Report};
 use crate::event::{Event, MILLISECOND, Nanos, SECOND, seconds, span};
+use crate::records::Scene;
 
 /// Events that fall due within this go out together, which keeps wake-ups and writes few.
 const SHORTEST_SLEEP: Nanos = MILLISECOND / 2;
@@ -35,7 +36,8 @@ const EVENTS_PER_READING: u64 = 32;
 const GRACE: Nanos = SECOND;
 
 pub trait Sink {
-    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()>;
+    /// There is a scene if whole records are wanted.
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>) -> anyhow::Result<()>;
 
     /// No more is due for now.
     fn flush(&mut self) -> anyhow::Result<()>;
@@ -121,7 +123,7 @@ impl Run<'_> {
                 if !self.plan.simulated_time {
                     event.time = clock.start().saturating_add(offset);
                 }
-                sink.send(event)?;
+                sink.send(event, self.feed.scene(event.time))?;
                 self.sent += 1;
             }
             self.advance();

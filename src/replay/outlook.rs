@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{Feed, Plan};
 use crate::event::{Event, MINUTE, Nanos, seconds, span};
+use crate::records::Scene;
 
 /// A longer run is judged by its beginning, which takes about a second to draw.
 const MOST_EVENTS: u64 = 2_000_000;
@@ -27,7 +28,7 @@ pub fn look_ahead(
     plan: &Plan,
     start: Nanos,
     count: usize,
-    mut show: impl FnMut(Event<'_>) -> anyhow::Result<()>,
+    mut show: impl FnMut(Event<'_>, Option<Scene<'_>>) -> anyhow::Result<()>,
 ) -> anyhow::Result<Outlook> {
     let deadline = plan.duration.map_or(Nanos::MAX, span);
     let mut horizon = if plan.duration.is_none() && plan.count.is_none() { OF_ENDLESS_RUN } else { deadline };
@@ -49,11 +50,8 @@ pub fn look_ahead(
         if plan.shard.takes(drawn) {
             if sent < count {
                 let event = feed.event();
-                show(if plan.simulated_time {
-                    event
-                } else {
-                    Event { time: start.saturating_add(last_due), ..event }
-                })?;
+                let time = if plan.simulated_time { event.time } else { start.saturating_add(last_due) };
+                show(Event { time, ..event }, feed.scene(time))?;
             }
             sent += 1;
             sent_within_horizon += u64::from(last_due < horizon);

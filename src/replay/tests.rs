@@ -36,7 +36,7 @@ struct Recorder<'a> {
 }
 
 impl Sink for Recorder<'_> {
-    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
+    fn send(&mut self, event: Event<'_>, _: Option<Scene<'_>>) -> anyhow::Result<()> {
         self.events.push(event.into());
         self.clock.0.set(self.clock.now() + self.cost);
         Ok(())

@@ -1,10 +1,39 @@
 //! The body of checkpoint format 2: that of format 1, and then [`Added`]. The same rules hold.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Added {
+pub struct Added<'a> {
     pub no_target: bool,
     /// Empty if no record has been read.
     pub layout_json: String,
+    pub sample: Option<Sample<'a>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Sample<'a> {
+    pub slices: Vec<Slice>,
+    pub records: Vec<Record<'a>>,
+    /// By partition.
+    pub last_times: Vec<Option<i64>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Slice {
+    pub start: i64,
+    pub cuts: Vec<(u64, i64, u64)>,
+    pub has_too_large: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Record<'a> {
+    pub time: i64,
+    pub source: SmolStr,
+    pub targets: Cow<'a, [SmolStr]>,
+    pub key: Option<Cow<'a, [u8]>>,
+    pub headers: Cow<'a, [(String, Vec<u8>)]>,
+    pub value: Option<Cow<'a, [u8]>>,
 }

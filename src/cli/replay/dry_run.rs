@@ -71,19 +71,21 @@ impl DryRun {
     /// `file` names the place if there is no `destination`.
     pub fn new(
         (feed, plan, start): (Feed, &Plan, Nanos),
-        Prepared { mut encoder, unregistered }: Prepared,
+        Prepared { mut writer, unregistered }: Prepared,
         destination: Option<&Destination>,
         file: String,
     ) -> anyhow::Result<Self> {
         let mut records = Vec::new();
-        let outlook = look_ahead(feed, plan, start, RECORDS_SHOWN, |event| {
+        let outlook = look_ahead(feed, plan, start, RECORDS_SHOWN, |event, scene| {
             let mut of_stream = Message::default();
             let message = match destination {
-                Some(_) => encoder.encode_message(event)?,
-                None => encoder.encode_in_stream(event, &mut of_stream.value).map(|()| &of_stream)?,
+                Some(_) => writer.write_message(event, scene)?,
+                None => writer.write_in_stream(event, scene, &mut of_stream.value).map(|()| &of_stream)?,
             };
-            let ((key, key_is_hex), (value, value_is_hex)) =
-                (message.key.as_deref().map(shown).unzip(), shown(&message.value));
+            let ((key, key_is_hex), (value, value_is_hex)) = (
+                message.key.as_deref().map(shown).unzip(),
+                shown(if message.is_tombstone { b"" } else { &message.value }),
+            );
             records.push(Shown {
                 source: event.source.to_owned(),
                 target: event.target.to_owned(),

@@ -21,7 +21,6 @@ use super::output::{is_standard, print, print_json, write_to};
 use super::source::ModelSource;
 use crate::detect::flags::{KeyChoice, OutputOptions};
 use crate::event::{Nanos, wall_clock};
-use crate::generate::Ids;
 use crate::kafka::{self, TopicWriter};
 use crate::model::{Model, Origin};
 use crate::output::{self, Destination, Events};
@@ -188,8 +187,10 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     }
     let mut options = args.generation.options()?;
     options.endless = true;
-    let keep_ids = options.ids == Ids::Keep;
+    let keep_ids = options.needs_real_ids();
     let model = Arc::new(args.source.load(keep_ids)?);
+    options.has_records = output::writes_records(&model, &args.layout);
+    let records = options.has_records.then_some(options.seed);
     check_memory(&model, &options)?;
     let mut feed = Feed::new(model.clone(), options, &plan).map_err(explain)?;
     if let Some(interval) = args.schedule.follow.filter(|_| !args.dry_run) {
@@ -203,7 +204,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         None => args.source.input.clone(),
     };
     let (layout, has_target) = (model.layout.clone(), !model.params.no_target);
-    let events = Events { layout: layout.as_deref(), has_target, resolution };
+    let events = Events { layout: layout.as_deref(), has_target, resolution, records };
     let prepare = |destination: Destination<'_>| output::prepare(&args.layout, &input, events, destination);
     let destination = cluster.map(|(connection, topic)| kafka::Destination::find(&connection, &topic)).transpose()?;
     if let Some(destination) = &destination {
@@ -224,11 +225,11 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         }
         Some(destination) => {
             tracing::info!("about to write to {}", dry_run::describe(&destination));
-            let encoder = prepare(Destination::Topic(&destination.origin.topic))?.encoder;
-            to_topic(feed, &plan, &args, TopicSink::new(TopicWriter::connect(destination, true)?, encoder))
+            let writer = prepare(Destination::Topic(&destination.origin.topic))?.writer;
+            to_topic(feed, &plan, &args, TopicSink::new(TopicWriter::connect(destination, true)?, writer))
         }
         None => {
-            let mut sink = StreamSink::open(args.output.as_deref(), prepare(Destination::Stream)?.encoder)?;
+            let mut sink = StreamSink::open(args.output.as_deref(), prepare(Destination::Stream)?.writer)?;
             let (report, result, _) = play(feed, &plan, &args, &mut sink)?;
             // A closed pipe ends the run without a word.
             result?;

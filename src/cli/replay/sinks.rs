@@ -7,9 +7,10 @@ use std::path::Path;
 use anyhow::Context;
 
 use crate::cli::output::is_standard;
-use crate::encode::Encoder;
 use crate::event::Event;
 use crate::kafka::{Deliveries, TopicWriter};
+use crate::output::Writer;
+use crate::records::Scene;
 use crate::replay::Sink;
 
 const WRITE_BYTES: usize = 64 << 10;
@@ -17,24 +18,24 @@ const WRITE_BYTES: usize = 64 << 10;
 /// A file or standard output, written as events fall due.
 pub struct StreamSink {
     out: Box<dyn Write>,
-    encoder: Encoder,
+    writer: Writer,
     pending: Vec<u8>,
 }
 
 impl StreamSink {
-    pub fn open(path: Option<&Path>, encoder: Encoder) -> anyhow::Result<Self> {
+    pub fn open(path: Option<&Path>, writer: Writer) -> anyhow::Result<Self> {
         let out: Box<dyn Write> = match path.filter(|path| !is_standard(path)) {
             Some(path) => Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?),
             None => Box::new(io::stdout().lock()),
         };
-        Ok(Self { out, pending: encoder.preamble().to_vec(), encoder })
+        Ok(Self { out, pending: writer.preamble().to_vec(), writer })
     }
 }
 
 impl Sink for StreamSink {
     #[inline]
-    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
-        self.encoder.encode_in_stream(event, &mut self.pending)?;
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>) -> anyhow::Result<()> {
+        self.writer.write_in_stream(event, scene, &mut self.pending)?;
         if self.pending.len() >= WRITE_BYTES { self.flush() } else { Ok(()) }
     }
 
@@ -46,28 +47,28 @@ impl Sink for StreamSink {
 }
 
 pub struct TopicSink {
-    writer: TopicWriter,
-    encoder: Encoder,
+    producer: TopicWriter,
+    writer: Writer,
     has_warned: bool,
 }
 
 impl TopicSink {
-    pub fn new(writer: TopicWriter, encoder: Encoder) -> Self {
-        Self { writer, encoder, has_warned: false }
+    pub fn new(producer: TopicWriter, writer: Writer) -> Self {
+        Self { producer, writer, has_warned: false }
     }
 
     pub fn finish(self) -> Deliveries {
-        self.writer.finish()
+        self.producer.finish()
     }
 }
 
 impl Sink for TopicSink {
-    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
-        if let Some(reason) = self.writer.first_error().filter(|_| !self.has_warned) {
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>) -> anyhow::Result<()> {
+        if let Some(reason) = self.producer.first_error().filter(|_| !self.has_warned) {
             self.has_warned = true;
             tracing::warn!("RECORDS ARE BEING LOST, and the run will end with an error: {reason}");
         }
-        self.writer.send(self.encoder.encode_message(event)?)
+        self.producer.send(self.writer.write_message(event, scene)?)
     }
 
     /// The client sends by itself, after `linger.ms`.

@@ -11,6 +11,7 @@ use self::listeners::ListenerArgs;
 use super::kafka::KafkaArgs;
 use super::logging::LogFormat;
 use super::params::ParamArgs;
+use super::records::RecordArgs;
 use super::signals::StopSignals;
 use crate::daemon::{self, Scope, Settings, Start, StateLocation};
 use crate::detect::flags::InputOptions;
@@ -103,6 +104,9 @@ pub struct Args {
     listeners: ListenerArgs,
 
     #[command(flatten)]
+    records: RecordArgs,
+
+    #[command(flatten)]
     input: InputOptions,
 }
 
@@ -161,6 +165,8 @@ impl Args {
             skip_gaps: self.skip_gaps,
             fit_synthetic: self.fit_synthetic,
             params,
+            records: self.records.rules(),
+            records_of_file: None,
             order: order::Settings {
                 lateness: span(self.lateness),
                 max_jump: span(self.max_jump.max(self.lateness)),

@@ -26,6 +26,7 @@ use crate::generate::PseudonymKey;
 use crate::layout::Layout;
 use crate::model::Origin;
 use crate::order::OrderState;
+use crate::records::sample::{FULL_BYTES, Sample};
 use crate::stored::{checkpoint_v1 as v1, checkpoint_v2 as v2};
 use crate::usage::UsageError;
 
@@ -46,6 +47,7 @@ pub struct ReadState {
     /// What the decoder has settled once for the stream.
     pub decisions: BTreeMap<String, String>,
     pub layout: Option<Arc<Layout>>,
+    pub sample: Option<Sample>,
     pub order: OrderState,
 }
 
@@ -76,7 +78,11 @@ pub fn write(out: &mut dyn Write, fit: &FitState, reading: &ReadState, key: Pseu
     let layout_json = reading.layout.as_deref().map(Layout::to_json).unwrap_or_default();
     let body = (
         v1::Checkpoint { pseudonym_key: key.0, reading: reading.to_stored(), fit: fit.to_stored() },
-        v2::Added { no_target: fit.params.no_target, layout_json },
+        v2::Added {
+            no_target: fit.params.no_target,
+            layout_json,
+            sample: reading.sample.as_ref().map(Sample::to_stored),
+        },
     );
     ENVELOPE.write(out, |out| {
         let mut out = KeepError { out: BufWriter::with_capacity(256 << 10, out), error: None };
@@ -143,7 +149,7 @@ fn read(bytes: Vec<u8>, settings: &Settings) -> Result<Checkpoint, Unusable> {
 }
 
 /// What a later format adds is `None` in the first.
-type Stored = (v1::Checkpoint<'static>, Option<v2::Added>);
+type Stored = (v1::Checkpoint<'static>, Option<v2::Added<'static>>);
 
 fn decode(body: Body<'_>) -> Option<Stored> {
     let (first, rest) = postcard::take_from_bytes(body.bytes).ok()?;
@@ -168,7 +174,13 @@ impl Unchecked {
         let mut fit = FitState::from_stored(stored.fit)?;
         fit.params = fit.params.with_no_target(added.no_target);
         let layout = Layout::from_json(&added.layout_json).map(Arc::new);
-        let reading = ReadState { layout, ..ReadState::from_stored(stored.reading) };
+        let restored = |stored| {
+            let mut sample = Sample::new(fit.params.window, FULL_BYTES);
+            sample.restore(stored);
+            sample
+        };
+        let sample = added.sample.filter(|_| fit.params.checked().is_ok()).map(restored);
+        let reading = ReadState { layout, sample, ..ReadState::from_stored(stored.reading) };
         Some(Self { fit, reading, pseudonym_key: PseudonymKey(stored.pseudonym_key), is_of_first_release })
     }
 }

@@ -29,6 +29,7 @@ impl ReadState {
             dropped: reading.dropped.into(),
             decisions: reading.decisions,
             layout: None,
+            sample: None,
             order: OrderState::from_stored(reading.order),
         }
     }

@@ -51,6 +51,14 @@ fn layout() -> Arc<Layout> {
     Layout::from_json(str::from_utf8(&sample("layout-v1.json", |_| Ok(()))).unwrap()).unwrap().into()
 }
 
+fn sample_of_records() -> Sample {
+    let (mut sample, headers) = (Sample::new(PARAMS.window, FULL_BYTES), vec![("name", "value")]);
+    let record =
+        crate::layout::RawRecord { key: Some(b"key"), headers: &headers, payload: Some(b"{}"), timestamp: None };
+    events(0..20).iter().for_each(|event| sample.offer(0, &record, [event].into_iter()));
+    sample
+}
+
 fn checkpoint(name: &str) -> Vec<u8> {
     sample(name, |out| {
         let (mut fitter, mut orderer) =
@@ -67,6 +75,7 @@ fn checkpoint(name: &str) -> Vec<u8> {
             dropped: Dropped::default(),
             decisions: [("name".to_owned(), "value".to_owned())].into(),
             layout: Some(layout()),
+            sample: Some(sample_of_records()),
             order: orderer.state().clone(),
         };
         reading.dropped.add(crate::dropped::Cause::Empty, 2);
@@ -85,10 +94,13 @@ fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
 }
 
 #[test]
-fn a_version_2_checkpoint_opens_with_its_layout() {
+fn a_version_2_checkpoint_opens_with_its_layout_and_sample() {
     let bytes = checkpoint("checkpoint-v2");
     assert_goes_on_exactly(&bytes);
     let opened = open(&bytes);
+    let [stored, made] =
+        [opened.reading.sample.as_ref().unwrap(), &sample_of_records()].map(|sample| sample.select(0..=DAY).uniform);
+    assert_eq!((stored.len(), stored), (20, made));
     assert_eq!((opened.reading.layout, opened.is_of_first_release), (Some(layout()), false));
 }
 

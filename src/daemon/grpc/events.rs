@@ -12,8 +12,11 @@ use super::streams::Registration;
 use crate::daemon::Daemon;
 use crate::event::{Event, seconds};
 use crate::generate::{GenerateError, Ids, memory_estimate};
+use crate::layout::Message;
 use crate::model::Model;
+use crate::output::{self, Writer};
 use crate::proto::{self, StreamEventsResponse};
+use crate::records::Scene;
 use crate::replay::{self, Control, Feed, Sink, SystemClock};
 
 /// Far below the 4 MiB that clients accept, and few enough that a slow client is not far behind.
@@ -46,8 +49,19 @@ fn play(
     replies: Replies,
     control: &Control,
 ) -> Result<(), Status> {
-    let Order { options, plan, follow } = order;
+    let Order { options, plan, follow, schema_ids } = order;
     let (seed, keep_ids) = (options.seed, options.ids == Ids::Keep);
+    let writer = match model.layout.as_ref().filter(|_| model.has_records()) {
+        _ if !options.has_records => None,
+        Some(layout) => {
+            Some(output::for_client(layout, schema_ids, seed).map_err(|error| Status::internal(format!("{error:#}")))?)
+        }
+        None => {
+            return Err(Status::failed_precondition(
+                "the daemon has no records; it learns them with --records, once there are events",
+            ));
+        }
+    };
     let mut feed = Feed::new(model, options, &plan).map_err(|error| match error {
         GenerateError::EmptyModel => Status::failed_precondition(error.to_string()),
         _ => Status::invalid_argument(error.to_string()),
@@ -55,17 +69,20 @@ fn play(
     if let Some(interval) = follow {
         feed.start_following(interval, move || Ok(runtime.block_on(daemon.model_for_client(keep_ids))?))?;
     }
-    let mut sink = Batches { replies, control, seed, events: Vec::new(), bytes: 0, lag_seconds: 0.0 };
-    // The sink fails only when the client has gone, and then nobody is left to tell.
-    let _ = replay::run(feed, &plan, &SystemClock::starting_at(None), &mut sink, control);
-    Ok(())
+    let mut sink =
+        Batches { replies, control, seed, writer, events: Vec::new(), records: Vec::new(), bytes: 0, lag_seconds: 0.0 };
+    // If it failed because the client has gone, nobody hears of it.
+    let (_, result) = replay::run(feed, &plan, &SystemClock::starting_at(None), &mut sink, control);
+    result.map_err(|error| Status::internal(format!("{error:#}")))
 }
 
 struct Batches<'a> {
     replies: Replies,
     control: &'a Control,
     seed: u64,
+    writer: Option<Writer>,
     events: Vec<proto::Event>,
+    records: Vec<proto::Record>,
     bytes: usize,
     /// Of the batch's first event.
     lag_seconds: f64,
@@ -73,9 +90,16 @@ struct Batches<'a> {
 
 impl Sink for Batches<'_> {
     #[inline]
-    fn send(&mut self, event: Event<'_>) -> anyhow::Result<()> {
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>) -> anyhow::Result<()> {
         if self.events.is_empty() {
             self.lag_seconds = seconds(self.control.lag());
+        }
+        if let Some(writer) = &mut self.writer {
+            let Message { key, headers, value, is_tombstone, .. } = writer.write_message(event, scene)?.clone();
+            let headers = headers.into_iter().map(|(name, value)| proto::Header { name, value }).collect();
+            let record = proto::Record { key, headers, value: (!is_tombstone).then_some(value) };
+            self.bytes += prost::Message::encoded_len(&record);
+            self.records.push(record);
         }
         self.bytes += EVENT_BYTES + event.source.len() + event.target.len();
         self.events.push(proto::Event {
@@ -95,6 +119,7 @@ impl Sink for Batches<'_> {
             events: std::mem::replace(&mut self.events, next),
             lag_seconds: self.lag_seconds,
             seed: self.seed,
+            records: std::mem::take(&mut self.records),
         };
         self.bytes = 0;
         self.replies.blocking_send(Ok(batch)).map_err(|_| anyhow!("the client has gone"))

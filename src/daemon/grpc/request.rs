@@ -17,6 +17,8 @@ pub struct Order {
     pub options: Options,
     pub plan: Plan,
     pub follow: Option<Duration>,
+    /// Of the keys and the values of whole records.
+    pub schema_ids: (Option<u32>, Option<u32>),
 }
 
 /// `None` for zero.
@@ -47,6 +49,8 @@ pub fn parse(request: StreamEventsRequest) -> Result<Order, Status> {
         scale: request.scale.max(1),
         boosts: request.boosts.iter().map(boost).collect::<Result<_, Status>>()?,
         endless: !request.one_window,
+        has_records: request.records,
+        ..Options::default()
     };
     let ramp = request.ramp.map(|ramp| {
         Ok::<_, Status>(Ramp { to: ramp.to, over: interval(ramp.seconds, "ramp.seconds")?.unwrap_or_default() })
@@ -72,5 +76,5 @@ pub fn parse(request: StreamEventsRequest) -> Result<Order, Status> {
             "follow_seconds cannot go with shards or one_window, which need one fixed model",
         ));
     }
-    Ok(Order { options, plan, follow })
+    Ok(Order { options, plan, follow, schema_ids: (request.key_schema_id, request.schema_id) })
 }

@@ -12,6 +12,7 @@ use crate::dropped::Cause;
 use crate::event::EventBatch;
 use crate::input::topic::{RecordDecoder, Reject};
 use crate::kafka::{Fetched, SYNTHETIC_HEADER};
+use crate::records::sample::Sample;
 
 /// At most this many bad records are logged in each period.
 const LOG_BURST: u32 = 10;
@@ -52,14 +53,19 @@ impl Decoding {
         context: &Context,
         (partition, fetched): (u32, &Fetched<'_>),
         batch: &mut EventBatch,
-        state: &mut ReadState,
+        (state, sample): (&mut ReadState, Option<&mut Sample>),
     ) -> anyhow::Result<Decoded> {
         let before = batch.len();
         if !context.daemon.settings.fit_synthetic && fetched.record.headers.last(SYNTHETIC_HEADER).is_some() {
             state.dropped.add(Cause::Synthetic, 1);
         } else {
             match self.decoder.decode(fetched.record, batch) {
-                Ok(()) => self.recent.good += 1,
+                Ok(()) => {
+                    self.recent.good += 1;
+                    sample
+                        .into_iter()
+                        .for_each(|sample| sample.offer(partition, fetched.record, batch.range(before..batch.len())));
+                }
                 Err(Reject::Retry(reason)) => {
                     self.is_postponed = true;
                     context.raise(
@@ -73,6 +79,10 @@ impl Decoding {
                         self.note_unreadable(context, (partition, fetched), cause, &detail)?;
                     }
                     state.dropped.add(cause, 1);
+                    sample
+                        .into_iter()
+                        .filter(|_| cause.is_of_ids())
+                        .for_each(|sample| sample.offer(partition, fetched.record, std::iter::empty()));
                 }
             }
         }

@@ -16,6 +16,7 @@ use crate::layout::Layout;
 use crate::model::Origin;
 use crate::model::tally::Tally;
 use crate::proto::PartitionStatus;
+use crate::records::sample::Sample;
 
 /// Short, so that a snapshot never waits behind many batches.
 const QUEUE_LENGTH: usize = 4;
@@ -50,6 +51,7 @@ pub struct ReadStatus {
     pub skipped: u64,
     pub events: u64,
     pub waiting: u64,
+    /// Of the events that wait, and of the sample.
     pub waiting_bytes: usize,
     pub set_aside: u64,
     /// Without the events set aside, so that each count only rises.
@@ -75,6 +77,8 @@ pub struct FitHandle {
     work: mpsc::Sender<Work>,
     status: Arc<Mutex<FitStatus>>,
     pub pseudonym_key: PseudonymKey,
+    /// With `--records`. The reader holds the lock for a turn at a time.
+    pub sample: Option<Arc<Mutex<Sample>>>,
 }
 
 impl FitHandle {
@@ -111,12 +115,17 @@ impl FitHandle {
 pub(super) fn start(
     context: &Context,
     (mut fitter, restored): (Fitter, Counters),
-    pseudonym_key: PseudonymKey,
+    (pseudonym_key, sample): (PseudonymKey, Option<Sample>),
     saver: Option<Inbox>,
 ) -> anyhow::Result<FitHandle> {
     let (work, mut queue) = mpsc::channel(QUEUE_LENGTH);
     let status = Arc::new(Mutex::new(FitStatus { restored, ..FitStatus::default() }));
-    let handle = FitHandle { work, status: status.clone(), pseudonym_key };
+    let handle = FitHandle {
+        work,
+        status: status.clone(),
+        pseudonym_key,
+        sample: sample.map(|sample| Arc::new(Mutex::new(sample))),
+    };
     context.daemon.spawn("fit", move |daemon| {
         let mut dropped_before_fitting = Dropped::default();
         while let Some(work) = queue.blocking_recv() {

@@ -23,6 +23,7 @@ use super::checkpoint::Checkpoint;
 use super::problems::Kind;
 use super::{Daemon, FitId};
 use crate::input::topic::RecordDecoder;
+use crate::records::sample::Sample;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
@@ -86,11 +87,16 @@ fn run(context: &Context) -> anyhow::Result<()> {
     let Some((store, checkpoint)) = daemon.stores.restore(daemon, context.id, &|| context.ending().is_some())? else {
         return Ok(());
     };
-    let Checkpoint { fitter, pseudonym_key, reading, is_of_first_release } = checkpoint;
+    let Checkpoint { fitter, pseudonym_key, mut reading, is_of_first_release } = checkpoint;
     daemon.has_state_of_first_release.fetch_or(is_of_first_release, Relaxed);
     let saver = store.map(|store| Saver::start(context, store, pseudonym_key)).transpose()?;
+    let new_sample = || Sample::new(settings.params.window, daemon.memory_shares().sample);
+    let mut sample = settings.records.as_ref().map(|_| reading.sample.take().unwrap_or_else(new_sample));
+    sample.iter_mut().for_each(|sample| sample.set_limit(daemon.memory_shares().sample));
+    reading.sample = None;
     let restored = Counters::restored(&reading, &fitter);
-    let handle = fitting::start(context, (fitter, restored), pseudonym_key, saver.as_ref().map(Saver::inbox))?;
+    let handle =
+        fitting::start(context, (fitter, restored), (pseudonym_key, sample), saver.as_ref().map(Saver::inbox))?;
     let reading = Reading::new(context, decoder, reading, handle.clone(), saver);
     daemon.fits.insert(context.id, handle);
     reading.run()

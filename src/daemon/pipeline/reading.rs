@@ -13,12 +13,12 @@ use super::offsets::{self, Halt};
 use super::recent::Recent;
 use super::saving::{Revision, Saver};
 use super::{Context, Ending};
-use crate::daemon::FitId;
 use crate::daemon::checkpoint::{Fingerprint, ReadState};
 use crate::daemon::problems::Kind;
 use crate::daemon::topic::TopicView;
+use crate::daemon::{FitId, lock};
 use crate::dropped::Cause;
-use crate::event::{EventBatch, wall_clock};
+use crate::event::{EventBatch, Nanos, wall_clock};
 use crate::input::topic::RecordDecoder;
 use crate::kafka::{Flow, ReadError, TopicReader};
 use crate::order::Orderer;
@@ -40,7 +40,7 @@ const PROBLEM_LINGERS: Duration = Duration::from_secs(10);
 
 pub struct Reading {
     context: Context,
-    /// Its `order` and `decisions` are filled in only for a checkpoint.
+    /// Its `order`, `decisions` and `sample` are filled in only for a checkpoint.
     state: ReadState,
     decoding: Decoding,
     orderer: Orderer,
@@ -52,6 +52,8 @@ pub struct Reading {
     saver: Option<Saver>,
     at_last_tick: Counts,
     lateness: Recent,
+    /// The time of the last event that went to the fit.
+    released_to: Option<Nanos>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -84,6 +86,7 @@ impl Reading {
             saver,
             at_last_tick: Counts::default(),
             lateness: Recent::default(),
+            released_to: None,
         };
         reading.at_last_tick = reading.counts();
         let restored = reading.revision();
@@ -137,7 +140,8 @@ impl Reading {
                 self.attend_to_topic()?;
             }
             let released = self.orderer.release(self.context.daemon.now(), wall_clock());
-            if !released.is_empty() {
+            if let Some(last) = released.len().checked_sub(1) {
+                self.released_to = Some(released.get(last).time);
                 self.fit.send(Work::Events(released))?;
             }
             if is_tick {
@@ -150,15 +154,16 @@ impl Reading {
     }
 
     fn read_partition(&mut self, partition: u32) -> Result<(), Halt> {
-        let Self { reader: Some(reader), context, state, decoding, .. } = self else { return Ok(()) };
+        let Self { reader: Some(reader), context, state, decoding, fit, .. } = self else { return Ok(()) };
         let Some(mut position) = state.positions.get(&partition).copied() else { return Ok(()) };
         let (mut batch, mut halt, turn_ends) = (EventBatch::default(), None, state.records + TURN_RECORDS as u64);
+        let mut sample = fit.sample.as_deref().map(lock);
         let polled = reader.poll(partition, |fetched| {
             if fetched.offset < position.next {
                 halt = offsets::recognize(partition, &position, &fetched).err();
                 return if halt.is_some() { Flow::Enough } else { Flow::Next };
             }
-            match decoding.decode(context, (partition, &fetched), &mut batch, state) {
+            match decoding.decode(context, (partition, &fetched), &mut batch, (state, sample.as_deref_mut())) {
                 Ok(Decoded::Done) => {}
                 Ok(Decoded::Postponed) => return Flow::Retry,
                 Err(error) => {
@@ -170,6 +175,7 @@ impl Reading {
                 (fetched.offset + 1, Some(Fingerprint::of(&fetched)), false);
             if state.records >= turn_ends || batch.heap_bytes() >= TURN_BYTES { Flow::Enough } else { Flow::Next }
         });
+        drop(sample);
         state.positions.insert(partition, position);
         if !batch.is_empty() {
             self.orderer.push(partition, batch, self.context.daemon.now());
@@ -250,6 +256,10 @@ impl Reading {
 
     fn attend_to_timers(&mut self) -> anyhow::Result<()> {
         self.orderer.set_memory_limit(self.context.daemon.memory_shares().waiting);
+        if let Some((mut sample, time)) = self.fit.sample.as_deref().map(lock).zip(self.released_to) {
+            sample.set_limit(self.context.daemon.memory_shares().sample);
+            sample.advance_to(time);
+        }
         self.review_input();
         self.state.layout = self.decoding.decoder.layout();
         self.publish()?;
@@ -324,7 +334,8 @@ impl Reading {
             skipped: self.state.skipped,
             events: self.state.events,
             waiting: self.orderer.waiting(),
-            waiting_bytes: self.orderer.heap_bytes(),
+            waiting_bytes: self.orderer.heap_bytes()
+                + self.fit.sample.as_deref().map_or(0, |sample| lock(sample).heap_bytes()),
             set_aside: self.orderer.set_aside(),
             dropped,
             partitions: partitions.collect(),
@@ -352,6 +363,7 @@ impl Reading {
             order: self.orderer.state().clone(),
             decisions: self.decoding.decoder.decisions(),
             layout: self.decoding.decoder.layout(),
+            sample: self.fit.sample.as_deref().map(|sample| lock(sample).clone()),
             ..self.state.clone()
         };
         self.fit.send(Work::Checkpoint(Box::new(state)))

@@ -30,6 +30,8 @@ pub struct Request<'a> {
     /// What the model's events were read from.
     pub learned: Option<&'a Layout>,
     pub has_target: bool,
+    /// Whole records are written, and so in the layout that they were read in.
+    pub has_records: bool,
     /// Times get the decimals that multiples of this need, and more if one of them needs more.
     pub resolution: Nanos,
 }
@@ -78,6 +80,10 @@ impl Request<'_> {
 
     fn format(&self) -> anyhow::Result<OutputFormat> {
         match (self.output.format, &self.output.template) {
+            _ if self.has_records && self.output.pad_to.is_some() => {
+                Err(usage("whole records have their real sizes; leave out --pad-to"))
+            }
+            _ if self.has_records => Ok(OutputFormat::Same),
             (None | Some(OutputFormat::Template), Some(_)) => Ok(OutputFormat::Template),
             (Some(_), Some(_)) => Err(usage("--template goes only with --format template")),
             (Some(format), None) => Ok(format),

@@ -15,6 +15,13 @@ pub fn layout(request: &Request<'_>) -> anyhow::Result<Layout> {
              again, or name another --format",
         )
     })?;
+    if request.has_records {
+        let is_lost = |&role: &Role| !layout.fields_in(&Part::Value).any(|field| field.content.role() == Some(role));
+        for role in Role::all(request.has_target).filter(|_| request.topic.is_none()).filter(is_lost) {
+            tracing::warn!("a file has only the records' values, and the {} is not in them", role.name());
+        }
+        return Ok(layout);
+    }
     let is_own_event = layout.value.format == Format::Protobuf && layout.value.schema.is_none();
     let is_written =
         |&role: &Role| is_own_event || layout.fields.iter().any(|field| field.content.role() == Some(role));

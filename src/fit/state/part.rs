@@ -30,6 +30,7 @@ impl FitState {
             cold_events,
             bursts: whole_bursts(&window, &numbers),
             steps: step_counts(&window),
+            recipe: None,
             tally,
         }
     }

@@ -2,21 +2,19 @@
 
 mod cipher;
 mod feistel;
+mod listed;
 mod look;
 mod pseudonym;
+mod style;
 
-use foldhash::HashSet;
 use smol_str::{SmolStr, format_smolstr};
 
-use self::cipher::Cipher;
 pub(crate) use self::pseudonym::{PseudonymKey, pseudonymize};
-use super::{Ids, Options, SyntheticEvent};
+use self::style::{Style, Taken, copy_cipher};
+use super::{IdChoice, Ids, Options, SyntheticEvent};
 use crate::event::Event;
+use crate::layout::Role;
 use crate::model::{Model, Part};
-
-/// The ids of further copies are made from ids that the output shows anyway, so their key is no
-/// secret. A fixed one keeps them the same from model to model.
-const COPY_KEY: PseudonymKey = PseudonymKey(*b"motifd scale key");
 
 /// A node in one generator's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,45 +25,31 @@ pub struct NodeId(pub(super) u32);
 pub struct Names {
     /// Part by part, and within a part copy by copy.
     ids: Vec<SmolStr>,
+    /// If nodes have other ids as targets.
+    target_ids: Option<Vec<SmolStr>>,
     has_target: bool,
 }
 
 impl Names {
     pub(super) fn new(model: &Model, options: &Options) -> Self {
-        let is_hidden = |part: &Part| options.ids == Ids::Pseudonyms && !part.pseudonymous;
-        let key = model.parts.iter().any(|part| is_hidden(part)).then(|| PseudonymKey::of_content(model));
-        let first_copy = |part: &Part| match (key.filter(|_| is_hidden(part)), part.partition) {
-            (Some(key), _) => pseudonym::pseudonyms(part, key),
-            (None, Some(partition)) if options.ids == Ids::Keep && model.parts.len() > 1 => {
-                part.nodes.iter().map(|node| format_smolstr!("{partition}:{}", node.id)).collect()
+        let of_role = |role: Role| match &options.id_choices[role] {
+            None => ids_of_all(model, options.ids, options.scale),
+            Some(IdChoice::Keep) => ids_of_all(model, Ids::Keep, options.scale),
+            // With one list for both roles, a node keeps one id.
+            Some(IdChoice::Listed(ids))
+                if options.id_choices.source == options.id_choices.target && !model.params.bipartite =>
+            {
+                listed::assign(model, &Role::IDS, ids, options.scale)
             }
-            (None, _) => part.nodes.iter().map(|node| node.id.clone()).collect(),
+            Some(IdChoice::Listed(ids)) => listed::assign(model, &[role], ids, options.scale),
         };
-        let mut parts: Vec<Vec<SmolStr>> = model.parts.iter().map(|part| first_copy(part)).collect();
-        if parts.len() == 1 && options.scale == 1 {
-            return Self { ids: parts.swap_remove(0), has_target: !model.params.no_target };
+        let are_alike = options.id_choices.source == options.id_choices.target
+            && !(model.params.bipartite && options.id_choices.source.is_some());
+        Self {
+            ids: of_role(Role::Source),
+            target_ids: (!are_alike).then(|| of_role(Role::Target)),
+            has_target: !model.params.no_target,
         }
-
-        let total = options.scale as usize * parts.iter().map(Vec::len).sum::<usize>();
-        let mut taken = HashSet::default();
-        taken.reserve(total);
-        // First copies choose first, so that the scale does not change their ids.
-        for id in parts.iter_mut().flatten() {
-            if !taken.insert(id.clone()) && options.ids == Ids::Pseudonyms {
-                *id = unused_look_alike(id, 0, &mut taken);
-            }
-        }
-        let mut ids = Vec::with_capacity(total);
-        for first_copy in parts {
-            ids.extend_from_slice(&first_copy);
-            for copy in 1..options.scale {
-                let first_attempts = look::look_alikes(first_copy.iter().map(SmolStr::as_str), copy_cipher(copy, 0));
-                for (id, other) in first_copy.iter().zip(first_attempts) {
-                    ids.push(if taken.insert(other.clone()) { other } else { unused_look_alike(id, copy, &mut taken) });
-                }
-            }
-        }
-        Self { ids, has_target: !model.params.no_target }
     }
 
     /// The event with its ids. Its target is empty if the model was fitted with `--no-target`.
@@ -74,28 +58,66 @@ impl Names {
     /// It may, if the event came from another generator.
     #[inline]
     pub fn event(&self, event: SyntheticEvent) -> Event<'_> {
-        let id = |node: NodeId| self.ids[node.0 as usize].as_str();
+        use crate::records::Ids;
         Event {
             time: event.time,
-            source: id(event.source),
-            target: if self.has_target { id(event.target) } else { "" },
+            source: self.id(event.source.0, Role::Source),
+            target: self.id(event.target.0, Role::Target),
         }
     }
 }
 
-fn copy_cipher(copy: u32, attempt: u64) -> Cipher {
-    Cipher::new(COPY_KEY, attempt << 32 | u64::from(copy))
+impl crate::records::Ids for Names {
+    #[inline]
+    fn id(&self, node: u32, role: Role) -> &str {
+        match (role, &self.target_ids) {
+            (Role::Target, _) if !self.has_target => "",
+            (Role::Target, Some(ids)) => &ids[node as usize],
+            _ => &self.ids[node as usize],
+        }
+    }
 }
 
-fn unused_look_alike(id: &str, copy: u32, taken: &mut HashSet<SmolStr>) -> SmolStr {
-    let mut attempt = 0;
-    loop {
-        let other = look::look_alike(id, &copy_cipher(copy, attempt));
-        if taken.insert(other.clone()) {
-            return other;
+fn ids_of_all(model: &Model, choice: Ids, scale: u32) -> Vec<SmolStr> {
+    let is_hidden = |part: &Part| choice == Ids::Pseudonyms && !part.pseudonymous;
+    let key = model.parts.iter().any(|part| is_hidden(part)).then(|| PseudonymKey::of_content(model));
+    let first_copy = |part: &Part| match (key.filter(|_| is_hidden(part)), part.partition) {
+        (Some(key), _) => pseudonym::pseudonyms(part, key),
+        // Whole records must keep their ids' form.
+        (None, Some(partition)) if choice == Ids::Keep && model.parts.len() > 1 && part.recipe.is_none() => {
+            part.nodes.iter().map(|node| format_smolstr!("{partition}:{}", node.id)).collect()
         }
-        attempt += 1;
+        (None, _) => part.nodes.iter().map(|node| node.id.clone()).collect(),
+    };
+    let mut parts: Vec<Vec<SmolStr>> = model.parts.iter().map(|part| first_copy(part)).collect();
+    if parts.len() == 1 && scale == 1 {
+        return parts.swap_remove(0);
     }
+
+    let total = scale as usize * parts.iter().map(Vec::len).sum::<usize>();
+    let style = if model.has_records() { Style::SameLook } else { Style::Vague };
+    let mut taken = Taken::new(style, total);
+    // First copies choose first, so that the scale does not change their ids.
+    for (id, node) in parts.iter_mut().flatten().zip(model.parts.iter().flat_map(|part| &part.nodes)) {
+        if !taken.take(id, node.is_target) && choice == Ids::Pseudonyms {
+            *id = taken.take_one_like(id, node.is_target, 0);
+        }
+    }
+    let mut ids = Vec::with_capacity(total);
+    for (first_copy, part) in parts.into_iter().zip(&model.parts) {
+        ids.extend_from_slice(&first_copy);
+        for copy in 1..scale {
+            let first_attempts = style.each(first_copy.iter().map(SmolStr::as_str), copy_cipher(copy, 0));
+            for ((id, other), node) in first_copy.iter().zip(first_attempts).zip(&part.nodes) {
+                ids.push(if taken.take(&other, node.is_target) {
+                    other
+                } else {
+                    taken.take_one_like(id, node.is_target, copy)
+                });
+            }
+        }
+    }
+    ids
 }
 
 /// The bytes of one copy's ids, and of the table that keeps them distinct.

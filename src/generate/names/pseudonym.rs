@@ -2,13 +2,11 @@
 
 use std::hash::Hasher;
 
-use foldhash::HashSet;
 use siphasher::sip128::{Hasher128, SipHasher13};
 use smol_str::SmolStr;
 
 use super::cipher::Cipher;
-use super::look::look_alikes;
-use super::unused_look_alike;
+use super::style::{Style, Taken};
 use crate::generate::random::mix;
 use crate::model::burst::Burst;
 use crate::model::{ColdEvent, Model, Node, Part};
@@ -25,7 +23,7 @@ impl std::fmt::Debug for PseudonymKey {
 
 impl PseudonymKey {
     /// A key that only those who hold the model, and so its real ids, can compute.
-    pub(super) fn of_content(model: &Model) -> Self {
+    pub(crate) fn of_content(model: &Model) -> Self {
         let mut hasher = SipHasher13::new();
         for part in &model.parts {
             for node in &part.nodes {
@@ -57,14 +55,13 @@ pub(super) fn pseudonyms(part: &Part, key: PseudonymKey) -> Vec<SmolStr> {
     let population = part.partition.map_or(0, |partition| u64::from(partition) + 1);
     let mut of_side = [false, true].map(|is_target| {
         let ids = part.nodes.iter().filter(move |node| node.is_target == is_target).map(|node| node.id.as_str());
-        look_alikes(ids, Cipher::new(key, population << 1 | u64::from(is_target)))
+        Style::of(part).each(ids, Cipher::new(key, population << 1 | u64::from(is_target))).into_iter()
     });
-    let mut taken = HashSet::default();
-    taken.reserve(part.nodes.len());
+    let mut taken = Taken::new(Style::of(part), part.nodes.len());
     let pseudonym = |node: &Node| {
         let id = of_side[usize::from(node.is_target)].next().expect("each node is on one side");
-        // Only the two sides of a bipartite part can meet with any real chance.
-        if taken.insert(id.clone()) { id } else { unused_look_alike(&id, 0, &mut taken) }
+        // Only short ids of the same look, or the two sides of a bipartite part, can meet with any real chance.
+        if taken.take(&id, node.is_target) { id } else { taken.take_one_like(&id, node.is_target, 0) }
     };
     part.nodes.iter().map(pseudonym).collect()
 }
@@ -89,6 +86,7 @@ pub(crate) fn pseudonymize(part: &Part, key: PseudonymKey) -> Part {
         cold_events: part.cold_events.clone(),
         bursts: part.bursts.clone(),
         steps: part.steps.clone(),
+        recipe: part.recipe.as_ref().map(|recipe| recipe.renumbered(&numbers).into()),
     };
     hidden.edges.sort_unstable_by_key(|(edge, _)| edge.key());
     hidden.cold_events.iter_mut().for_each(|cold| cold.edge = cold.edge.renumbered(&numbers));
@@ -105,6 +103,8 @@ pub(crate) fn pseudonymize(part: &Part, key: PseudonymKey) -> Part {
 
 #[cfg(test)]
 mod tests {
+    use foldhash::HashSet;
+
     use super::*;
     use crate::event::{Event, SECOND};
     use crate::generate::{GenerateError, Generator, Ids, Options};

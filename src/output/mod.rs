@@ -1,13 +1,17 @@
-//! Makes the encoder of a run: chooses the layout, and gets its schemas' ids from the destination's registry.
+//! Makes the writer of a run: chooses the layout, and gets its schemas' ids from the destination's registry.
+
+mod writer;
 
 use anyhow::Context;
 
-use crate::detect::flags::{InputOptions, OutputOptions};
+pub use self::writer::Writer;
+use crate::detect::flags::{InputOptions, OutputOptions, flag_value};
 use crate::detect::output::{Chosen, Request};
 use crate::encode::{Encoder, Settings};
 use crate::event::Nanos;
 use crate::layout::{Encoding, Format, Framing, Layout};
 use crate::model::Model;
+use crate::records::write::RecordWriter;
 use crate::schema::framing::{Frame, SchemaId, Side};
 use crate::schema::registry::{Client, Listing, Refusal};
 use crate::schema::{Compiled, Schema};
@@ -31,16 +35,48 @@ pub struct Events<'a> {
     pub has_target: bool,
     /// Every time is a multiple of this.
     pub resolution: Nanos,
+    /// The seed of whole records, if those are to be written.
+    pub records: Option<u64>,
 }
 
-impl<'a> Events<'a> {
-    pub fn of(model: &'a Model, resolution: Nanos) -> Self {
-        Self { layout: model.layout.as_deref(), has_target: !model.params.no_target, resolution }
+/// Whether the model's whole records are what the flags ask for.
+pub fn writes_records(model: &Model, output: &OutputOptions) -> bool {
+    let Some(layout) = model.layout.as_ref().filter(|_| model.has_records()) else { return false };
+    let own = layout.value.format.name();
+    let is_asked = output.template.is_none()
+        && output.format.is_none_or(|format| ["same", own].contains(&flag_value(&format).as_str()));
+    if !is_asked {
+        tracing::info!("writing only the source, the target and the time; the model's whole records are {own}");
     }
+    is_asked
+}
+
+/// For a client of the daemon, which knows the ids of its own registry. Without one, nothing is framed.
+pub fn for_client(
+    layout: &Layout,
+    (key_id, value_id): (Option<u32>, Option<u32>),
+    seed: u64,
+) -> anyhow::Result<Writer> {
+    let mut binder = Binder { client: None, is_dry: false, unregistered: Vec::new() };
+    let mut frame = |side, encoding: Option<&Encoding>, id: Option<u32>| match encoding {
+        Some(encoding) if id.is_some() && encoding.framing == Framing::None => {
+            binder.frame(&Encoding { framing: Framing::Prefix, ..encoding.clone() }, id, side, None)
+        }
+        Some(encoding) if id.is_some() || matches!(encoding.framing, Framing::Fingerprint(_)) => {
+            binder.frame(encoding, id, side, None)
+        }
+        _ => Ok(Frame::default()),
+    };
+    let (key_frame, value_frame) =
+        (frame(Side::Key, layout.key.as_ref(), key_id)?, frame(Side::Value, Some(&layout.value), value_id)?);
+    Ok(Writer::Records(
+        RecordWriter::new(layout, Settings { key_frame, value_frame, ..Settings::default() }, seed)?.into(),
+        None,
+    ))
 }
 
 pub struct Prepared {
-    pub encoder: Encoder,
+    pub writer: Writer,
     /// In a dry run, the subjects under which a real one would register a schema.
     pub unregistered: Vec<String>,
 }
@@ -56,9 +92,18 @@ pub fn prepare(
         Destination::Topic(topic) | Destination::UntouchedTopic(topic) => Some(topic),
     };
     let client = input.registry()?;
-    let Events { layout: learned, has_target, resolution } = events;
-    let request = Request { output, input, topic, registry: client.as_ref(), learned, has_target, resolution };
-    let Chosen { layout, key_id, value_id } = request.choose()?;
+    let Events { layout: learned, has_target, resolution, records } = events;
+    let request = Request {
+        output,
+        input,
+        topic,
+        registry: client.as_ref(),
+        learned,
+        has_target,
+        resolution,
+        has_records: records.is_some(),
+    };
+    let Chosen { mut layout, key_id, value_id } = request.choose()?;
     let settings = || Settings {
         is_stream: topic.is_none(),
         pad_to: output.pad_to,
@@ -66,7 +111,9 @@ pub fn prepare(
         ..Settings::default()
     };
     // Nothing is registered for a layout that cannot be written.
-    Encoder::new(&layout, Settings { pad_to: None, ..settings() })?;
+    if records.is_none() {
+        Encoder::new(&layout, Settings { pad_to: None, ..settings() })?;
+    }
 
     let mut binder = Binder {
         client: client.as_ref(),
@@ -80,10 +127,15 @@ pub fn prepare(
     };
     let (key_frame, value_frame) =
         (frame(Side::Key, layout.key.as_ref(), key_id)?, frame(Side::Value, Some(&layout.value), value_id)?);
-    Ok(Prepared {
-        encoder: Encoder::new(&layout, Settings { key_frame, value_frame, ..settings() })?,
-        unregistered: binder.unregistered,
-    })
+    let settings = Settings { key_frame, value_frame, ..settings() };
+    let writer = match records {
+        None => Writer::Events(Encoder::new(&layout, settings)?.into()),
+        Some(seed) => {
+            layout.key.take_if(|_| output.key.is_some());
+            Writer::Records(RecordWriter::new(&layout, settings, seed)?.into(), output.key)
+        }
+    };
+    Ok(Prepared { writer, unregistered: binder.unregistered })
 }
 
 struct Binder<'a> {

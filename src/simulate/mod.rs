@@ -1,5 +1,7 @@
 //! Seeded, simulated chat traffic, for trying motifd without any data.
 
+mod message;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -8,6 +10,7 @@ use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use smol_str::format_smolstr;
 
+pub(crate) use self::message::chat_message;
 use crate::event::{MILLISECOND, Nanos, OwnedEvent, SECOND};
 
 /// An endless, stationary stream in time order. People write to a few friends, who reply or pass

@@ -1,0 +1,77 @@
+//! A model's whole records.
+
+use std::sync::Arc;
+
+use super::{Model, Params, Part};
+use crate::encode::Settings;
+use crate::layout::{ByRole, Encoding, Format, Framing, Layout, Message, Role};
+use crate::records::learn::{Material, Population, learn};
+use crate::records::rules::Rules;
+use crate::records::sample::Sample;
+use crate::records::write::RecordWriter;
+use crate::records::{Ids, Occasion, Scene};
+
+impl Part {
+    /// How many events each node has sent, and received.
+    pub fn events_by_role(&self) -> ByRole<Vec<u64>> {
+        let mut events =
+            ByRole { source: vec![0; self.nodes.len()], target: vec![0; self.nodes.len()], time: Vec::new() };
+        for &(edge, count) in &self.edges {
+            events.source[edge.source as usize] += count;
+            events.target[edge.target as usize] += count;
+        }
+        events
+    }
+
+    /// The part must still have its real ids.
+    pub fn learn_records(
+        &mut self,
+        sample: &Sample,
+        (layout, params): (&Layout, &Params),
+        rules: &Rules,
+        key: [u8; 16],
+    ) -> anyhow::Result<()> {
+        let Some(window) = self.tally.window else { return Ok(()) };
+        let nodes = self.nodes.iter().map(|node| (node.id.as_str(), node.is_target));
+        let population = Population::new(nodes, &self.events_by_role(), params.bipartite);
+        let (selection, events, instants) =
+            (&sample.select(window.start..=window.end), self.tally.events, self.tally.instants);
+        let recipe = learn(&Material { selection, layout, rules, population, events, instants, key })?;
+        self.recipe = Some(Arc::new(recipe));
+        Ok(())
+    }
+}
+
+impl Ids for Part {
+    fn id(&self, node: u32, _: Role) -> &str {
+        &self.nodes[node as usize].id
+    }
+}
+
+impl Model {
+    pub(crate) fn has_records(&self) -> bool {
+        let mut filled = self.parts.iter().filter(|part| !part.edges.is_empty()).peekable();
+        self.layout.is_some() && filled.peek().is_some() && filled.all(|part| part.recipe.is_some())
+    }
+
+    /// One record between the model's own ids, with JSON in place of Avro or Protobuf.
+    pub(crate) fn example_record(&self) -> Option<Message> {
+        let mut layout = Layout::clone(self.layout.as_ref()?);
+        for encoding in layout.key.iter_mut().chain([&mut layout.value]) {
+            let format = if matches!(encoding.format, Format::Avro | Format::Protobuf) {
+                Format::Json
+            } else {
+                encoding.format.clone()
+            };
+            *encoding = Encoding { format, schema: None, framing: Framing::None };
+        }
+        let (part, recipe) = self.parts.iter().find_map(|part| Some((part, part.recipe.as_ref()?)))?;
+        let (burst, events) = (part.bursts.last()?, part.events_by_role());
+        let (source, target) = (burst.first_edge.source, burst.first_edge.target);
+        let class = |role, node: u32| recipe.classes[role].of_each(&events[role])[node as usize];
+        let classes = ByRole { source: class(Role::Source, source), target: class(Role::Target, target), time: 0 };
+        let occasion = Occasion { time: burst.start, source, target, classes, ..Occasion::default() };
+        let scene = Scene { recipe, occasion: &occasion, ids: &**part, stamp: burst.start };
+        RecordWriter::new(&layout, Settings::default(), 0).ok()?.write_message(scene).ok().cloned()
+    }
+}

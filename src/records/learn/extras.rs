@@ -1,0 +1,39 @@
+//! The shares of the records that the fit leaves out.
+
+use super::rows::Rows;
+use crate::records::Kind;
+use crate::records::check::MAX_EXTRAS;
+use crate::records::recipe::{Classes, Extras};
+
+pub fn of(rows: &Rows<'_>) -> Extras {
+    let counted = || rows.all.iter().filter(|row| row.is_counted);
+    let of_kind = |kind| counted().filter(move |row| row.kind == kind);
+    let fitted = of_kind(Kind::Event).count() as f64;
+    let share = |count: usize| (count as f64 / fitted).min(MAX_EXTRAS);
+
+    let by_class = |kind| {
+        let mut counts = vec![0usize; Classes::COUNT];
+        of_kind(kind).for_each(|row| counts[usize::from(row.classes.target)] += 1);
+        counts
+    };
+    let classes = by_class(Kind::SelfLoop).into_iter().zip(by_class(Kind::Event));
+    // The loops of nodes that no event leads to are spread over all.
+    let unreached = share(classes.clone().filter(|&(_, events)| events == 0).map(|(loops, _)| loops).sum());
+    let self_loops = classes.map(|(loops, events)| {
+        (unreached + if events > 0 { loops as f64 / events as f64 } else { 0.0 }).min(MAX_EXTRAS)
+    });
+
+    let mut gaps: Vec<_> = rows.all.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
+    gaps.sort_unstable();
+    let events: usize = of_kind(Kind::Event).map(|row| row.targets.len()).sum();
+    Extras {
+        copies: share(rows.copies),
+        tombstones: share(rows.tombstones),
+        repeats: share(of_kind(Kind::Repeat).count()),
+        eventless: share(of_kind(Kind::Eventless).count()),
+        self_loops: self_loops.collect(),
+        gap: gaps.get(gaps.len() / 2).copied().unwrap_or(0),
+        lists_targets: events as f64 > fitted,
+        records_per_event: ((counted().count() + rows.copies + rows.tombstones) as f64 / events as f64).min(MAX_EXTRAS),
+    }
+}

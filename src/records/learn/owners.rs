@@ -1,0 +1,216 @@
+//! What a field's values belong to: the key whose records repeat them.
+
+use foldhash::{HashMap, HashSet};
+
+use super::columns::{Cell, Column, Columns};
+use crate::layout::Role;
+use crate::records::VISIT_GAPS;
+use crate::records::recipe::{Key, Owner};
+
+const ENOUGH_PAIRS: usize = 5;
+
+/// A value that its key repeats this often belongs to it outright.
+pub const OUTRIGHT: f64 = 0.98;
+
+/// How many earlier fields are tried as keys.
+const FIELDS_TRIED: usize = 10;
+const TENURES: usize = 16;
+
+pub struct Belonging {
+    /// Its loyalty is yet to be found.
+    pub owner: Owner,
+    /// By cell.
+    pub keys: Vec<Option<u64>>,
+    /// The share of cells that repeat the one before them of their key.
+    pub tie: f64,
+}
+
+/// The index of each cell that has an earlier one of its key, with that one's.
+pub fn pairs(keys: &[Option<u64>]) -> Vec<(usize, usize)> {
+    let mut last = HashMap::default();
+    keys.iter().enumerate().filter_map(|(index, key)| Some((index, last.insert((*key)?, index)?))).collect()
+}
+
+pub fn tie<T: PartialEq>(pairs: &[(usize, usize)], value: impl Fn(usize) -> T) -> f64 {
+    pairs.iter().filter(|&&(cell, earlier)| value(cell) == value(earlier)).count() as f64 / pairs.len().max(1) as f64
+}
+
+pub fn keys(key: Key, column: &Column<'_>, columns: &Columns<'_>) -> Vec<Option<u64>> {
+    let mut visits = HashMap::<u32, (i64, u32)>::default();
+    let of_cell = |&cell: &Cell| {
+        let (row, instance) = (columns.row(cell), &columns.instances[cell.instance as usize]);
+        let pair = |a: u32, b: u32| u64::from(a) << 32 | u64::from(b);
+        Some(match key {
+            Key::Node(role) if row.id(role, 0).is_empty() => return None,
+            Key::Node(Role::Target) => crate::records::dice::hash(row.id(Role::Target, instance.nth_target).as_bytes()),
+            Key::Node(role) => row.numbers[role].into(),
+            Key::Pair => pair(row.numbers.source, row.numbers.target),
+            Key::Visit(gap) => {
+                let (last, visit) = visits.entry(row.numbers.source).or_insert((row.time, 0));
+                *visit += u32::from(row.time - std::mem::replace(last, row.time) > VISIT_GAPS[gap]);
+                pair(row.numbers.source, *visit)
+            }
+            Key::Instant => row.time as u64,
+            Key::Stream => 0,
+            Key::Record => instance.row.into(),
+            Key::Field(other) => {
+                let (other, beside) = (&columns.all[other as usize], columns.beside(cell, other as usize)?);
+                Some(other.cells[beside]).filter(|&cell| !other.text(cell).is_empty())?.value.into()
+            }
+        })
+    };
+    column.cells.iter().map(of_cell).collect()
+}
+
+struct Evidence {
+    belonging: Belonging,
+    pairs: Vec<(usize, usize)>,
+    /// How far the tie is from chance to certainty.
+    strength: f64,
+    /// In the log-likelihood of the values.
+    gain: f64,
+}
+
+struct Search<'a> {
+    column: &'a Column<'a>,
+    columns: &'a Columns<'a>,
+    /// That two cells agree by chance.
+    chance: f64,
+}
+
+/// `is_private` says that most of the column's values will be made up.
+pub fn find(index: usize, columns: &Columns<'_>, is_private: bool) -> Option<Belonging> {
+    let column = &columns.all[index];
+    let count = column.cells.len() as f64;
+    if column.values.len() == 1 || column.values.len() == column.cells.len() {
+        return None;
+    }
+    let chance = column.values.iter().map(|value| f64::from(value.cells) * f64::from(value.cells - 1)).sum::<f64>()
+        / (count * (count - 1.0));
+    let search = Search { column, columns, chance };
+    let is_identifier = |&other: &usize| {
+        let other = &columns.all[other];
+        other.role().is_none()
+            && other.values.len() > 20
+            && other.values.len() < other.cells.len()
+            && (other.is_named_as_id() || !other.is_numeric())
+    };
+    let name = column.path.trim_end_matches(column.name());
+    let mut fields: Vec<usize> = columns.visible_from(index).rev().filter(is_identifier).collect();
+    // Those of the same object are the likeliest, and the first of them are its ids.
+    fields.sort_by_key(|&other| {
+        if columns.all[other].path.trim_end_matches(columns.all[other].name()) == name { other } else { usize::MAX }
+    });
+    let fields = fields.into_iter().take(FIELDS_TRIED).map(|other| Key::Field(other as u32));
+    let usual = [Key::Node(Role::Source), Key::Node(Role::Target), Key::Instant, Key::Pair, Key::Stream];
+    let tried = usual.into_iter().chain((column.scope > 0).then_some(Key::Record)).chain(fields);
+    let candidates: Vec<Evidence> = tried.filter_map(|key| search.weigh(key)).collect();
+    // Whatever belongs to a source belongs to its pairs and records too, and says less of them.
+    let is_outright = |evidence: &Evidence| {
+        evidence.strength >= OUTRIGHT
+            && evidence.pairs.len() * 10 >= column.cells.len()
+            && !matches!(evidence.belonging.owner.key, Key::Pair | Key::Record)
+    };
+    let rank = |evidence: &Evidence| (is_outright(evidence), evidence.gain);
+    let best = candidates
+        .into_iter()
+        .reduce(|best, other| if rank(&other) > (rank(&best).0, rank(&best).1 * 1.02) { other } else { best })?;
+    Some(search.with_changes(best, is_private))
+}
+
+impl Search<'_> {
+    fn value(&self, cell: usize) -> u32 {
+        self.column.cells[cell].value
+    }
+
+    fn weigh(&self, key: Key) -> Option<Evidence> {
+        let keys = keys(key, self.column, self.columns);
+        let pairs = pairs(&keys);
+        let tie = tie(&pairs, |cell| self.value(cell));
+        let strength = (tie - self.chance) / (1.0 - self.chance);
+        let weight = strength.clamp(0.0, 0.999);
+        let gain_of = |&(cell, earlier): &(usize, usize)| {
+            let share =
+                (f64::from(self.column.values[self.value(cell) as usize].cells) - 0.5) / self.column.cells.len() as f64;
+            (1.0 - weight + if self.value(cell) == self.value(earlier) { weight / share } else { 0.0 }).ln()
+        };
+        let gain: f64 = pairs.iter().map(gain_of).sum();
+        let least = if let Key::Field(_) = key { 0.9 } else { 0.1 };
+        let belonging = Belonging { owner: Owner { key, loyalty: 1.0, tenures: Vec::new() }, keys, tie };
+        (pairs.len() >= ENOUGH_PAIRS && strength >= least && gain > 4.0).then_some(Evidence {
+            belonging,
+            pairs,
+            strength,
+            gain,
+        })
+    }
+
+    /// A value that is not its key's for good may last for a visit, or for a number of records.
+    fn with_changes(&self, evidence: Evidence, is_private: bool) -> Belonging {
+        let key = evidence.belonging.owner.key;
+        if !matches!(key, Key::Node(_) | Key::Stream) || evidence.belonging.tie == 1.0 {
+            return evidence.belonging;
+        }
+        let time = |cell: usize| self.columns.row(self.column.cells[cell]).time;
+        let ends_visits = |&gap: &usize| {
+            let (across, within): (Vec<_>, Vec<_>) =
+                evidence.pairs.iter().partition(|&&(cell, earlier)| time(cell) - time(earlier) > VISIT_GAPS[gap]);
+            let strength =
+                |pairs: &[(usize, usize)]| (tie(pairs, |cell| self.value(cell)) - self.chance) / (1.0 - self.chance);
+            across.len() >= ENOUGH_PAIRS && strength(&across) < 0.4 && strength(&within) > 0.9
+        };
+        if let Some(visit) = (0..VISIT_GAPS.len())
+            .filter(|_| key == Key::Node(Role::Source))
+            .find(ends_visits)
+            .and_then(|gap| self.weigh(Key::Visit(gap)))
+        {
+            return visit.belonging;
+        }
+        if key != Key::Stream && !self.drifts(&evidence) {
+            return evidence.belonging;
+        }
+        // A value that several keys have while it lasts, as a trace's id, is the stream's.
+        let holdings: HashSet<_> =
+            evidence.belonging.keys.iter().enumerate().map(|(cell, key)| (key, self.value(cell))).collect();
+        let is_shared = is_private && holdings.len() * 2 > self.column.values.len() * 3;
+        let mut belonging = is_shared.then(|| self.weigh(Key::Stream)).flatten().unwrap_or(evidence).belonging;
+        belonging.owner.tenures = self.tenures(&belonging.keys, is_private);
+        belonging
+    }
+
+    /// Whether cells of one key that are far apart agree much less than neighbours do.
+    fn drifts(&self, evidence: &Evidence) -> bool {
+        let mut by_key = HashMap::<u64, Vec<usize>>::default();
+        evidence
+            .belonging
+            .keys
+            .iter()
+            .enumerate()
+            .for_each(|(cell, key)| key.iter().for_each(|&key| by_key.entry(key).or_default().push(cell)));
+        let busy = || by_key.values().filter(|cells| cells.len() >= 8);
+        let far: Vec<_> =
+            busy().flat_map(|cells| cells.iter().copied().zip(cells[cells.len() / 2..].iter().copied())).collect();
+        let near: Vec<_> = busy().flat_map(|cells| cells.iter().copied().zip(cells[1..].iter().copied())).collect();
+        let above_chance = |pairs: &[(usize, usize)]| tie(pairs, |cell| self.value(cell)) - self.chance;
+        far.len() >= 20 && above_chance(&far) < 0.25 * above_chance(&near)
+    }
+
+    /// How many cells share a value with a typical one: in all if it is private, and otherwise in a row.
+    fn tenures(&self, keys: &[Option<u64>], is_private: bool) -> Vec<u32> {
+        let mut holder: Vec<usize> = (0..keys.len()).collect();
+        if is_private {
+            let mut first = HashMap::default();
+            holder.iter_mut().for_each(|cell| *cell = *first.entry((keys[*cell], self.value(*cell))).or_insert(*cell));
+        } else {
+            pairs(keys)
+                .into_iter()
+                .filter(|&(cell, earlier)| self.value(cell) == self.value(earlier))
+                .for_each(|(cell, earlier)| holder[cell] = holder[earlier]);
+        }
+        let mut counts = vec![0u32; keys.len()];
+        holder.iter().for_each(|&first| counts[first] += 1);
+        let mut lengths: Vec<u32> = holder.into_iter().map(|first| counts[first]).collect();
+        lengths.sort_unstable();
+        (0..TENURES).map(|index| lengths[(2 * index + 1) * lengths.len() / (2 * TENURES)]).collect()
+    }
+}

@@ -1,0 +1,71 @@
+//! All that a record is drawn from.
+
+use super::Recipe;
+use crate::event::{HOUR, MINUTE, Nanos};
+use crate::layout::{ByRole, Role};
+
+/// The pauses after which a source's next event may count as a new visit.
+pub const VISIT_GAPS: [Nanos; 4] = [MINUTE, 5 * MINUTE, 30 * MINUTE, 4 * HOUR];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    /// The fit has it.
+    #[default]
+    Event,
+    SelfLoop,
+    /// Another record of the same event.
+    Repeat,
+    /// It lacks an id, or is a deletion.
+    Eventless,
+}
+
+/// One record's place in a run. A record that is sent twice has the same one twice.
+#[derive(Clone, Debug, Default)]
+pub struct Occasion {
+    pub kind: Kind,
+    /// Only the key and the headers are written.
+    pub is_tombstone: bool,
+    /// On the model's timeline.
+    pub time: Nanos,
+    pub source: u32,
+    pub target: u32,
+    pub more_targets: Vec<u32>,
+    /// The index of the model's part, and where this copy of it begins among the nodes.
+    pub part: usize,
+    pub first_node: u32,
+    /// See [`Classes`](super::recipe::Classes).
+    pub classes: ByRole<u8>,
+    /// How many records came before: in the run, in this copy of the part, and there at this very time.
+    pub number: u64,
+    pub in_population: u64,
+    pub in_instant: u64,
+    /// How many the source has sent, and the target received.
+    pub of_node: ByRole<u64>,
+    pub instants: u64,
+    /// How often the source has paused for each of [`VISIT_GAPS`].
+    pub visits: [u32; VISIT_GAPS.len()],
+}
+
+impl Occasion {
+    pub fn node(&self, role: Role, nth_target: usize) -> u32 {
+        match role {
+            Role::Target => {
+                nth_target.checked_sub(1).and_then(|nth| self.more_targets.get(nth)).copied().unwrap_or(self.target)
+            }
+            _ => self.source,
+        }
+    }
+}
+
+pub trait Ids {
+    fn id(&self, node: u32, role: Role) -> &str;
+}
+
+#[derive(Clone, Copy)]
+pub struct Scene<'a> {
+    pub recipe: &'a std::sync::Arc<Recipe>,
+    pub occasion: &'a Occasion,
+    pub ids: &'a dyn Ids,
+    /// The time that the record carries.
+    pub stamp: Nanos,
+}
