@@ -13,6 +13,8 @@ use crate::model::Model;
 use crate::records::recipe::Classes;
 use crate::records::{Kind, Occasion, Recipe, Scene, VISIT_GAPS};
 
+const STEERING_EVENTS: f64 = 300.0;
+
 /// What is needed beside an occasion to draw its record. Threads share it.
 pub(crate) struct Cast {
     pub names: Arc<Names>,
@@ -44,6 +46,8 @@ struct Population {
     records_at_last_time: u64,
     /// The fractions of a record that each share has built up: four, and then the self-loops of each class.
     owed: Vec<f64>,
+    /// The self-loops made beyond their share of all records.
+    surplus: f64,
 }
 
 pub(crate) struct Occasions {
@@ -72,8 +76,7 @@ impl Occasions {
                 first_node,
                 records: 0,
                 last_time: Nanos::MIN,
-                records_at_last_time: 0,
-                owed,
+                records_at_last_time: 0, surplus: 0.0, owed,
             });
             first_node += part.nodes.len() as u32;
         }
@@ -192,6 +195,11 @@ impl Occasions {
             (self.population_of(event.source), event);
         let extras = &cast.recipes[self.populations[index].part].as_ref()?.extras;
         let class = usize::from(self.add(index, Kind::Event, (time, source, target), more_targets));
+        // A class may have more of the events than it had, so the classes' shares are steered to the whole one.
+        let surplus = &mut self.populations[index].surplus;
+        let steering = (1.0 - *surplus / (STEERING_EVENTS * extras.all_self_loops + 1.0)).clamp(0.5, 1.5);
+        let loop_share = steering * extras.self_loops.get(class).copied().unwrap_or(0.0);
+        *surplus += loop_share - extras.all_self_loops;
         let mut due = |share: f64, account: usize| {
             let owed = &mut self.populations[index].owed[account];
             let whole = (*owed + share) as usize;
@@ -201,7 +209,7 @@ impl Occasions {
         let [copies, tombstones, repeats, eventless] =
             [(extras.copies, 0), (extras.tombstones, 1), (extras.repeats, 2), (extras.eventless, 3)]
                 .map(|(share, account)| due(share, account));
-        let loops = due(extras.self_loops.get(class).copied().unwrap_or(0.0), 4 + class);
+        let loops = due(loop_share, 4 + class);
         if copies + tombstones + repeats + eventless + loops == 0 {
             return Some(());
         }

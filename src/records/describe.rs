@@ -46,8 +46,8 @@ impl Described {
     }
 }
 
-/// In the order of their paths.
-pub fn fields(recipe: &Recipe) -> Vec<Described> {
+/// By field. One path may have several.
+pub fn type_names(recipe: &Recipe) -> Vec<&'static str> {
     let mut kinds = vec!["length"; recipe.fields.len()];
     for shape in &recipe.shapes {
         match *shape {
@@ -56,6 +56,12 @@ pub fn fields(recipe: &Recipe) -> Vec<Described> {
             _ => {}
         }
     }
+    kinds
+}
+
+/// In the order of their paths.
+pub fn fields(recipe: &Recipe) -> Vec<Described> {
+    let kinds = type_names(recipe);
     let mut fields: Vec<_> =
         recipe.fields.iter().zip(kinds).skip(1).map(|(field, kind)| describe(field, kind, recipe)).collect();
     fields.sort_by(|a, b| a.path.cmp(&b.path));

@@ -259,6 +259,7 @@ pub struct Extras {
     pub eventless: f64,
     /// By the class of the target, which is the node that loops.
     pub self_loops: Vec<f64>,
+    pub all_self_loops: f64,
     /// The usual time from one record to the next.
     pub gap: Nanos,
     /// Whether a source's events of one time are one record.

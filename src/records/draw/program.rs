@@ -21,6 +21,7 @@ pub(super) struct CompiledField {
     pub salt: u64,
     pub forms: Vec<CompiledForm>,
     pub words: Choice,
+    pub highest_serial: i128,
     unconditional: Choice,
     /// By the first parent's value.
     by_first: Vec<Option<Choice>>,
@@ -81,6 +82,7 @@ impl CompiledField {
             salt: hash(field.path.as_bytes()),
             forms: field.forms.iter().map(|each| form(&each.pieces)).collect(),
             words: Choice::new((0..).zip(field.words.iter().map(|&(_, weight)| weight))),
+            highest_serial: field.forms.iter().flat_map(|form| &form.pieces).filter_map(|piece| if let Piece::Serial(range) = piece { Some(range.high) } else { None }).max().unwrap_or(0),
             unconditional: Choice::default(),
             by_first: Vec::new(),
             by_several: HashMap::default(),
@@ -111,13 +113,18 @@ impl Program {
     /// counters do not step back and unique values do not return.
     pub fn new(origin: &Arc<Recipe>, serial_fields: &mut HashMap<String, Field>) -> Self {
         let mut recipe = Recipe::clone(origin);
-        for field in &mut recipe.fields {
+        let kinds = crate::records::describe::type_names(origin);
+        for (index, field) in recipe.fields.iter_mut().enumerate().skip(1) {
             let counts_all =
                 field.counter.is_some_and(|counter| matches!(counter.counts, Counted::Records | Counted::Instants));
-            let stands_alone = matches!(&field.forms[..], [only] if only.pieces.iter().all(|piece| matches!(piece, Piece::Text(_) | Piece::Letters(..) | Piece::Number(_) | Piece::Serial(_))));
+            let mut pieces = field.forms.iter().flat_map(|form| &form.pieces);
+            let stands_alone = pieces.all(|piece| matches!(piece, Piece::Text(_) | Piece::Letters(..) | Piece::Number(_) | Piece::Serial(_)));
             if stands_alone && (counts_all || matches!(field.distinct, Some(Distinct::Records(_)))) {
-                let first = serial_fields.entry(field.path.clone()).or_insert_with(|| field.clone());
-                (field.forms, field.counter, field.distinct) = (first.forms.clone(), first.counter, first.distinct);
+                let first = serial_fields.entry(format!("{} {}", field.path, kinds[index])).or_insert_with(|| field.clone());
+                if first.forms != field.forms || first.counter != field.counter {
+                    let tables = first.tables.iter().filter(|table| table.given.is_empty()).cloned().collect();
+                    *field = Field { tables, parents: Vec::new(), owner: None, ..first.clone() };
+                }
             }
         }
         let mut program = Self {

@@ -28,7 +28,7 @@ impl Drawing<'_> {
                     look::write(piece, &mut dice, &mut self.scratch.text)
                 }
                 (Piece::Serial(range), _) => {
-                    write_number(nth_of(*range, serial.unwrap_or_default()), 0, &mut self.scratch.text)
+                    write_number(nth_of(*range, serial.unwrap_or_default(), compiled.highest_serial), 0, &mut self.scratch.text)
                 }
                 (Piece::Prose(length), _) => self.write_prose(index, *length as usize, &mut dice),
                 (Piece::Time(offsets), _) => self.write_time(index, offsets.draw(&mut dice), is_owned),
@@ -135,12 +135,13 @@ impl Drawing<'_> {
     }
 }
 
-fn nth_of(range: Range, (serial, key): (u64, u64)) -> i128 {
+/// Once a range is used up, its numbers come from above all the field's ranges.
+fn nth_of(range: Range, (serial, key): (u64, u64), highest: i128) -> i128 {
     let room = u64::try_from(range.count()).unwrap_or(MAX_ROOM).min(MAX_ROOM);
     let stride = (range.count() / u128::from(room)) as i128;
     if serial < room {
         range.low + i128::from(permute(serial, room, key)) * stride
     } else {
-        range.high + 1 + i128::from(serial - room)
+        highest + 1 + i128::from(serial)
     }
 }

@@ -32,6 +32,7 @@ pub fn of(rows: &Rows<'_>) -> Extras {
         repeats: share(of_kind(Kind::Repeat).count()),
         eventless: share(of_kind(Kind::Eventless).count()),
         self_loops: self_loops.collect(),
+        all_self_loops: share(of_kind(Kind::SelfLoop).count()),
         gap: gaps.get(gaps.len() / 2).copied().unwrap_or(0),
         lists_targets: events as f64 > fitted,
         records_per_event: ((counted().count() + rows.copies + rows.tombstones) as f64 / events as f64).min(MAX_EXTRAS),

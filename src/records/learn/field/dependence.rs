@@ -8,11 +8,14 @@ use crate::records::Kind;
 use crate::records::learn::columns::{Cell, Holds};
 use crate::records::learn::owners::{Belonging, OUTRIGHT, pairs, tie};
 use crate::records::learn::parents::{Cases, MAX_CASES, tables};
-use crate::records::recipe::{Field, Form, Key, Parent, Piece};
+use crate::records::recipe::{Field, Form, Key, Parent, Piece, SHAPE_FIELD};
 
 /// The fields that are tried as parents are the first, which most records have, and the nearest.
 const FIRST_TRIED: usize = 12;
 const NEAREST_TRIED: usize = 24;
+
+/// A field whose key repeats it this often may follow only what the key repeats as often, and the shape.
+const STEADY: f64 = 0.9;
 
 impl Learner<'_> {
     fn value_of(&self, parent: Parent, cell: Cell) -> u16 {
@@ -86,14 +89,17 @@ impl Learner<'_> {
             Some(Key::Visit(_)) => (None, Some(Parent::Class(Role::Source))),
             _ => (None, None),
         };
-        let required: Vec<_> = by_kind.into_iter().chain(by_key).map(with_values).collect();
+        // A form that quotes a field needs a shape that has it.
+        let quotes_rarer = |form: &Form| form.pieces.iter().any(|piece| matches!(piece, Piece::Field(other) if self.may_lack(index, *other)));
+        let by_shape = (index > 0 && by_key.is_none() && field.forms.iter().any(quotes_rarer)).then_some(Parent::Form(SHAPE_FIELD));
+        let required: Vec<_> = by_kind.into_iter().chain(by_key).chain(by_shape).map(with_values).collect();
 
         let varied: Vec<usize> =
             self.columns.visible_from(index).filter(|&other| self.learned[other].field.forms.len() > 1).collect();
         let tried =
             varied.iter().enumerate().filter(|&(rank, _)| rank < FIRST_TRIED || rank + NEAREST_TRIED >= varied.len());
         let of_fields = tried.flat_map(|(_, &other)| {
-            let has_groups = self.learned[other].field.forms.len() > 16;
+            let has_groups = other > 0 && self.learned[other].field.forms.len() > 16;
             [Some(Parent::Form(other as u32)), has_groups.then_some(Parent::Group(other as u32))]
         });
         let of_occasion = [Parent::Kind, Parent::Class(Role::Source), Parent::Class(Role::Target), Parent::Position];
@@ -105,7 +111,7 @@ impl Learner<'_> {
             Some((belonging, _)) if belonging.tie >= OUTRIGHT && belonging.owner.tenures.is_empty() => {
                 self.is_fixed_by(parent, belonging.owner.key)
             }
-            Some((belonging, pairs)) if belonging.tie > 0.5 => {
+            Some((belonging, pairs)) if belonging.tie > STEADY && parent != Parent::Form(SHAPE_FIELD) => {
                 tie(pairs, |place| self.value_of(parent, column.cells[place])) >= belonging.tie - 0.05
             }
             _ => true,
@@ -131,8 +137,15 @@ impl Learner<'_> {
         };
         let mut parents = Cases::new(places.iter().filter_map(|&place| forms[place]).map(symbol).collect())
             .choose(&required, candidates.collect());
+        // Only the first parent is never set aside for want of records, and a value must suit its record's shape.
+        parents[required.len()..].sort_by_key(|&parent| parent != Parent::Form(SHAPE_FIELD));
         parents.extend(last.filter(|last| !parents.contains(last)));
         parents
+    }
+
+    fn may_lack(&self, index: usize, other: u32) -> bool {
+        let cells = &self.columns.all[index].cells;
+        cells.iter().step_by(cells.len() / 100 + 1).any(|&cell| self.columns.beside(cell, other as usize).is_none())
     }
 
     /// Whether the parent will have one value for each of the key's.

@@ -12,6 +12,7 @@ use crate::records::learn::numbers::{Decimal, blurred};
 use crate::records::learn::owners::OUTRIGHT;
 use crate::records::look;
 use crate::records::recipe::{Distinct, Form, Key, Piece, Range};
+use crate::records::rules::Treatment;
 use crate::text::printable;
 
 const MAX_FORMS: usize = 8192;
@@ -32,13 +33,15 @@ impl Learner<'_> {
         let count = filled.clone().count();
         let is_unique = filled.clone().all(|value| value.cells == 1) && count >= if is_id { 2 } else { ENOUGH_CELLS };
         let integers = filled
-            .map(|value| Decimal::parse(&value.text).filter(|number| number.decimals == 0).map(|number| number.digits));
+            .map(|value| Decimal::parse(&value.text).filter(|number| number.decimals == 0 && number.digits >= 0).map(|number| number.digits));
         let bounds =
             integers.collect::<Option<Vec<i128>>>().and_then(|all| Some([*all.iter().min()?, *all.iter().max()?]));
         let distinct = Distinct::Records(if column.scope == 0 { 1 } else { self.columns.most_items });
-        let number_serially = |draft: &mut Draft, bounds, distinct| {
-            let form = Form { pieces: vec![Piece::Serial(serial_range(bounds, count, column))], ..Form::default() };
-            draft.cells.iter_mut().filter(|cell| cell.is_hidden).for_each(|cell| cell.form = Some(form.clone()));
+        let number_serially = |draft: &mut Draft, distinct| {
+            let ranges = serial_ranges(column);
+            for (cell, &own) in draft.cells.iter_mut().zip(&column.cells).filter(|(cell, _)| cell.is_hidden) {
+                cell.form = Some(Form { pieces: vec![Piece::Serial(ranges[&column.text(own).len()])], ..Form::default() });
+            }
             draft.field.distinct = Some(distinct);
         };
         if !draft.cells.iter().any(|cell| cell.is_hidden) {
@@ -50,14 +53,15 @@ impl Learner<'_> {
             (Some([low, high]), _)
                 if is_unique && (is_id || low >= high / 10 || (count * count) as i128 > (high - low) * 10) =>
             {
-                number_serially(draft, [low, high], distinct);
+                number_serially(draft, distinct);
             }
-            (Some(bounds), Some((Key::Node(role), OUTRIGHT..)))
-                if is_id && sharing.iter().filter(|&&keys| keys > 1).count() * 100 <= count =>
+            // In a narrow range, two nodes would draw the same id.
+            (Some([low, high]), Some((Key::Node(role), OUTRIGHT..)))
+                if is_id && high - low < 1000 * count as i128 && sharing.iter().filter(|&&keys| keys > 1).count() * 100 <= count =>
             {
-                number_serially(draft, bounds, Distinct::Nodes(role));
+                number_serially(draft, Distinct::Nodes(role));
             }
-            _ if column.is_numeric() && !is_id && column.treatment != crate::records::rules::Treatment::Mask => {}
+            _ if column.is_numeric() && !is_id && column.treatment != Treatment::Mask => {}
             _ if is_unique => draft.field.distinct = self.keep_roomy_forms(draft).then_some(distinct),
             _ => self.give_stand_ins(column, draft, &sharing),
         }
@@ -166,12 +170,18 @@ impl Learner<'_> {
     }
 }
 
-/// A masked field shows only its number of digits.
-fn serial_range(bounds: [i128; 2], count: usize, column: &Column<'_>) -> Range {
-    match look::integers_like(&bounds[1].to_string()) {
-        Some(range) if column.treatment == crate::records::rules::Treatment::Mask => range,
-        _ => blurred(bounds, if bounds[0] < 0 { count.max(5) } else { count }, Range::default()),
+/// For each number of digits, a range of such integers. A masked field shows no more than that number.
+fn serial_ranges(column: &Column<'_>) -> HashMap<usize, Range> {
+    let mut by_length = HashMap::<usize, Vec<i128>>::default();
+    for value in &column.values {
+        by_length.entry(value.text.len()).or_default().extend(Decimal::parse(&value.text).map(|number| number.digits));
     }
+    let range = |(length, all): (usize, Vec<i128>)| {
+        let bounds = [*all.iter().min()?, *all.iter().max()?];
+        let of_look = look::integers_like(&bounds[1].to_string()).filter(|_| column.treatment == Treatment::Mask);
+        Some((length, of_look.unwrap_or_else(|| blurred(bounds, all.len(), Range::default()))))
+    };
+    by_length.into_iter().filter_map(range).collect()
 }
 
 fn size(form: &Form) -> f64 {
