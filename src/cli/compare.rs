@@ -8,8 +8,12 @@ use anyhow::Context;
 use super::events::{EventSource, TopicArgs};
 use super::output::{is_standard, print, print_json, write_to};
 use crate::compare::Comparison;
+use crate::compare::records::{Collector, Dictionary, RecordComparison};
 use crate::detect::flags::InputOptions;
+use crate::dropped::Dropped;
 use crate::event::{EventBatch, span};
+use crate::input::file::read_whole;
+use crate::layout::ByRole;
 use crate::units::{format_count, parse_positive_duration};
 use crate::usage::usage;
 
@@ -17,6 +21,7 @@ use crate::usage::usage;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   motifd compare real.csv synthetic.txt
+  motifd compare real.jsonl synthetic.jsonl --records --html report.html
   motifd compare real.csv seed-1.txt seed-2.txt seed-3.txt --html report.html
   motifd generate --fit real.csv --ids keep | motifd compare real.csv - --json
   motifd compare kafka://prod:9092/orders synthetic.txt --start 2026-01-30T17:00Z --end 2026-01-30T20:00Z")]
@@ -35,6 +40,10 @@ pub struct Args {
     /// Sources and targets are different kinds of thing: source 7 is not target 7
     #[arg(long)]
     bipartite: bool,
+
+    /// Also compare whole records, field by field. The input flags then describe every file
+    #[arg(long)]
+    records: bool,
 
     /// Print every figure as JSON
     #[arg(long)]
@@ -69,16 +78,29 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let runs = runs.into_iter().map(|path| args.synthetic_source(path)).collect::<anyhow::Result<Vec<_>>>()?;
     let cannot_compare = |source: &EventSource| format!("cannot compare {source}");
     let real = args.real_source(real, &runs)?;
-    let mut comparison = Comparison::new(
-        real.to_string(),
-        &read(&real, &args.input)?,
-        span(args.delta),
-        args.bipartite || args.input.no_target,
-    )
-    .with_context(|| cannot_compare(&real))?;
+    let (events, mut records) = if args.records {
+        let mut dictionary = Dictionary::default();
+        let (events, records, roles) = read_records(&real, &args.input, &mut dictionary)?;
+        (events, Some(RecordComparison::new(records, dictionary, &roles)))
+    } else {
+        (read(&real, &args.input)?, None)
+    };
+    let mut comparison =
+        Comparison::new(real.to_string(), &events, span(args.delta), args.bipartite || args.input.no_target)
+            .with_context(|| cannot_compare(&real))?;
+    drop(events);
     for run in &runs {
-        comparison.add_run(run.to_string(), &args.read_synthetic(run)?).with_context(|| cannot_compare(run))?;
+        let events = match &mut records {
+            Some(records) => {
+                let (events, of_run, _) = read_records(run, &args.input, &mut records.dictionary)?;
+                records.add_run(of_run);
+                events
+            }
+            None => args.read_synthetic(run)?,
+        };
+        comparison.add_run(run.to_string(), &events).with_context(|| cannot_compare(run))?;
     }
+    comparison.records = records;
     comparison.notes().iter().for_each(|note| tracing::warn!("{}", note.escape_debug()));
     if let Some(path) = &args.html {
         write_to(path, |out| Ok(out.write_all(comparison.html().as_bytes())?))?;
@@ -135,9 +157,32 @@ impl Args {
 
 fn read(source: &EventSource, input: &InputOptions) -> anyhow::Result<EventBatch> {
     let (events, unreadable) = source.read_sorted(input)?;
+    warn_of(&unreadable, source);
+    Ok(events)
+}
+
+/// The events, the records, and the paths of the three fields.
+fn read_records(
+    source: &EventSource,
+    input: &InputOptions,
+    dictionary: &mut Dictionary,
+) -> anyhow::Result<(EventBatch, Collector, ByRole<String>)> {
+    let EventSource::File(path) = source else {
+        return Err(usage(format!(
+            "--records compares files, not {source}; save its records first, as with `kcat -C -e -t TOPIC > FILE`"
+        )));
+    };
+    let mut records = Collector::default();
+    let (events, unreadable, roles) = read_whole(path, input, |record| {
+        records.add((&record.value, record.bytes), (&record.roles, record.time), dictionary);
+    })?;
+    warn_of(&unreadable, source);
+    Ok((events, records, roles))
+}
+
+fn warn_of(unreadable: &Dropped, source: &EventSource) {
     if unreadable.malformed() > 0 {
         let count = format_count(unreadable.malformed());
         tracing::warn!("{}: {count} unreadable rows are left out", source.to_string().escape_debug());
     }
-    Ok(events)
 }

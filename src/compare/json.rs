@@ -19,7 +19,12 @@ impl Serialize for Comparison {
             document.insert(format!("spectrum_{size}"), self.spectrum_distance(size).into());
         }
         document.insert("copied_events".to_owned(), self.copied_share().into());
-        document.insert("details".to_owned(), self.details());
+        let mut details = self.details();
+        if let Some(records) = &self.records {
+            document.extend(records.measures().map(|(key, score)| (key.to_owned(), score.into())));
+            details["records"] = records.details();
+        }
+        document.insert("details".to_owned(), details);
         document.serialize(serializer)
     }
 }

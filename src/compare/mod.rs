@@ -4,6 +4,7 @@ mod json;
 mod measure;
 mod motifs;
 mod profile;
+pub mod records;
 mod report;
 mod sample;
 mod text;
@@ -15,6 +16,7 @@ use std::collections::BTreeSet;
 use self::measure::{Distribution, Statistic};
 use self::motifs::{SIZES, SLICES};
 use self::profile::{Profile, Samples, Timeline};
+use self::records::RecordComparison;
 pub use self::timescale::{TimeScale, round_deltas};
 use self::trace::{Numbering, Trace};
 use crate::event::{EventBatch, Nanos};
@@ -33,6 +35,7 @@ pub struct Comparison {
     real_samples: Samples,
     real: Profile,
     runs: Vec<Run>,
+    pub records: Option<RecordComparison>,
 }
 
 /// What is kept of one synthetic file.
@@ -60,7 +63,7 @@ impl Comparison {
         let mut numbering = Numbering::new(bipartite);
         let real_trace = Trace::new(events, &mut numbering)?;
         let (real, real_samples) = Profile::new(name, &real_trace, delta, Timeline::of(&real_trace));
-        Ok(Self { delta, numbering, real_trace, real_samples, real, runs: Vec::new() })
+        Ok(Self { delta, numbering, real_trace, real_samples, real, runs: Vec::new(), records: None })
     }
 
     /// `events` must be sorted.

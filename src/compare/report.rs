@@ -20,6 +20,7 @@ impl Comparison {
         let body = html! {
             (self.header())
             (self.headlines())
+            @if let Some(records) = &self.records { (records.html(legend())) }
             (self.figures())
             (self.distributions())
             (self.over_time())

@@ -12,9 +12,9 @@ use anyhow::{Context, anyhow, bail};
 
 use super::bytes::{self, Input};
 use super::inspection::Inspection;
-use super::rows::{Rows, bare_object};
+use super::rows::{Rows, bare_object, whole_value};
 use super::tally::Tally;
-use crate::decode::events::Assembler;
+use crate::decode::events::{Assembler, ReadTime};
 use crate::decode::rows::Row;
 use crate::decode::text::Text;
 use crate::detect::file::marked_encoding;
@@ -24,7 +24,7 @@ use crate::detect::strays::{STRAY, Spread};
 use crate::detect::time::{Survey, TimeGuess};
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos};
-use crate::layout::{Layout, RawRecord, Role};
+use crate::layout::{ByRole, Layout, RawRecord, Role, Value};
 use crate::records::sample::Sample;
 use crate::text::{listed, printable};
 use crate::usage::UsageError;
@@ -69,6 +69,36 @@ pub fn read_in_order(
 /// All of a file's events in their sort order, and the count of rows that could not be read.
 pub fn read_sorted(path: &Path, options: &InputOptions) -> anyhow::Result<(EventBatch, Dropped)> {
     with_file(path, options, EventFile::read_sorted)
+}
+
+/// One record of a file.
+pub struct WholeRecord<'r> {
+    /// A table's row is an object, with its empty cells null.
+    pub value: Value<'r>,
+    pub bytes: &'r [u8],
+    pub roles: ByRole<Value<'r>>,
+    pub time: Option<Nanos>,
+}
+
+/// Like [`read_sorted`], and also visits each record and gives the paths of the three fields.
+pub fn read_whole(
+    path: &Path,
+    options: &InputOptions,
+    mut visit: impl FnMut(WholeRecord<'_>),
+) -> anyhow::Result<(EventBatch, Dropped, ByRole<String>)> {
+    with_file(path, options, |file| {
+        let (events, dropped) = file.read_sorted()?;
+        let EventFile { input, rows, times, .. } = file;
+        let table = rows.container.table().cloned();
+        rows.scan(input, |_, row, found| {
+            if let Some((value, bytes)) = row.and_then(|row| whole_value(row, table.as_ref())) {
+                let roles = found.map(|found| found.values()).unwrap_or_default();
+                visit(WholeRecord { value, bytes, time: times.read_value(&roles.time).ok(), roles });
+            }
+            Continue(())
+        })?;
+        Ok((events, dropped, rows.places().map(|place| place.map(|place| place.path).unwrap_or_default())))
+    })
 }
 
 /// The layout of a file, and its first `count` events as they stand in it.

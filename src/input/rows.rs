@@ -213,6 +213,22 @@ impl Rows {
     }
 }
 
+/// A row with all its fields, and its bytes.
+pub fn whole_value<'r>(row: &'r Row<'_>, table: Option<&TableFile>) -> Option<(Value<'r>, &'r [u8])> {
+    match (row, table) {
+        (Row::Text(text), Some(table)) => {
+            let Value::List(cells) = whole_row(text, table.delimiter, None).0 else { return None };
+            let field = |(column, cell): (usize, Value<'r>)| {
+                (table.label(column).into(), if cell.is_blank() { Value::Null } else { cell })
+            };
+            Some((Value::Object(cells.into_iter().enumerate().map(field).collect()), text.as_bytes()))
+        }
+        (Row::Text(text), None) => Some((json::parse(bare_object(text)).ok()?, text.as_bytes())),
+        (Row::Record(record, bytes), _) => Some((record.clone(), bytes)),
+        (Row::Own(_), _) => None,
+    }
+}
+
 /// A line without the mark of a JSON text sequence, or the comma of the list that it was cut from.
 pub fn bare_object(line: &str) -> &str {
     line.trim_start_matches('\u{1e}').trim_end().trim_end_matches(',')

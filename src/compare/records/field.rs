@@ -1,0 +1,201 @@
+//! How one real field is compared with its synthetic twin.
+
+use std::cmp::Reverse;
+
+use foldhash::HashSet;
+
+use super::cell::{Cell, Numbered};
+use super::columns::{Columns, Dictionary};
+use super::distance::{counts, ks, share, variation};
+use crate::detect::sensitive;
+use crate::text::printable;
+
+/// A field with more values than this may be an id, and its rare values are private.
+pub const FEW_VALUES: usize = 100;
+const COMMONEST: usize = 10;
+const DAY_SECONDS: f64 = 86_400.0;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Time,
+    Number,
+    Text,
+}
+
+pub struct Field {
+    pub path: u32,
+    pub name: String,
+    pub kind: Kind,
+    pub values: HashSet<u32>,
+    pub public: HashSet<u32>,
+    pub is_unique: bool,
+    commonest: Vec<u32>,
+    /// The deciles of a number, or of a time's offset.
+    cuts: Vec<f64>,
+}
+
+/// The respect in which a field differs most, with each side's shares in it.
+pub struct Difference {
+    pub distance: f64,
+    pub aspect: &'static str,
+    pub bars: Vec<(String, [f64; 2])>,
+}
+
+impl Field {
+    pub fn new(path: u32, real: &Columns, Dictionary { paths, cells, .. }: &Dictionary) -> Self {
+        let (name, all) = (paths[path].clone(), real.values(path));
+        let uses = counts(all.iter().map(|&(_, cell)| cell));
+        let by_source: HashSet<_> = all.iter().map(|&(record, cell)| (cell, real.sources[record as usize])).collect();
+        let users = counts(by_source.into_iter().map(|(cell, _)| cell));
+        let is_id = is_id_name(&name) && uses.len() > FEW_VALUES;
+        let is_public = |cell: &u32| !is_id && (users[cell] >= 5 || (uses.len() <= FEW_VALUES && uses[cell] >= 20));
+        let is_near = |(cell, time): (Option<u32>, &Option<f64>)| {
+            cell.zip(*time)
+                .is_none_or(|(cell, time)| cells[cell].seconds().is_some_and(|at| (at - time).abs() < DAY_SECONDS))
+        };
+        let kind = if uses.keys().all(|&cell| cells[cell].is_date())
+            || real.firsts(path).into_iter().zip(&real.seconds).all(is_near)
+        {
+            Kind::Time
+        } else if !is_id && uses.keys().all(|&cell| cells[cell].number().is_some()) {
+            Kind::Number
+        } else {
+            Kind::Text
+        };
+        let public: HashSet<u32> = uses.keys().copied().filter(is_public).collect();
+        let mut commonest: Vec<u32> = public.iter().copied().collect();
+        commonest.sort_by_key(|cell| (Reverse(uses[cell]), *cell));
+        commonest.truncate(COMMONEST);
+        let (is_unique, values) = (uses.len() == all.len(), uses.into_keys().collect());
+        let mut field = Self { path, name, kind, values, public, is_unique, commonest, cuts: Vec::new() };
+        let mut sorted: Vec<f64> = field.measured(real, cells).into_iter().flatten().collect();
+        sorted.sort_by(f64::total_cmp);
+        field.cuts =
+            (1..10).filter_map(|tenth| sorted.get(sorted.len().saturating_sub(1) * tenth / 10).copied()).collect();
+        field.cuts.dedup();
+        field
+    }
+
+    /// By record: a number, or a time's offset from the record's.
+    fn measured(&self, side: &Columns, cells: &Numbered<Cell>) -> Vec<Option<f64>> {
+        let measure = |(cell, time): (Option<u32>, &Option<f64>)| match self.kind {
+            Kind::Time => Some(((cells[cell?].seconds()? - (*time)?) * 1e5).round() / 1e5),
+            Kind::Number => cells[cell?].number(),
+            Kind::Text => None,
+        };
+        side.firsts(self.path).into_iter().zip(&side.seconds).map(measure).collect()
+    }
+
+    /// By record: which of the commonest values or of the deciles it has.
+    pub fn bins(&self, side: &Columns, cells: &Numbered<Cell>) -> Vec<Option<u8>> {
+        if self.kind == Kind::Text {
+            return side.firsts(self.path).into_iter().map(|cell| Some(self.rank(cell?) as u8)).collect();
+        }
+        let bin = |value: f64| self.cuts.partition_point(|&cut| cut < value) as u8;
+        self.measured(side, cells).into_iter().map(|value| value.map(bin)).collect()
+    }
+
+    fn rank(&self, cell: u32) -> usize {
+        self.commonest.iter().position(|&common| common == cell).unwrap_or(COMMONEST)
+    }
+
+    pub fn difference(&self, sides: [&Columns; 2], cells: &Numbered<Cell>) -> Difference {
+        let present = sides.map(|side| share(side.presence(self.path), side.records()));
+        let presence = Difference {
+            distance: (present[0] - present[1]).abs(),
+            aspect: "records that have it",
+            bars: vec![
+                ("present".to_owned(), present),
+                ("absent or null".to_owned(), present.map(|share| 1.0 - share)),
+            ],
+        };
+        let others =
+            if self.kind == Kind::Text { self.of_text(sides, cells) } else { vec![self.of_sizes(sides, cells)] };
+        others.into_iter().fold(presence, |worst, next| if next.distance >= worst.distance { next } else { worst })
+    }
+
+    fn of_sizes(&self, sides: [&Columns; 2], cells: &Numbered<Cell>) -> Difference {
+        // Three digits say enough, and give away no exact value.
+        let rounded = |cut: f64| format!("{cut:.2e}").parse().unwrap_or(cut);
+        let label = |bin: usize| match (self.cuts.get(bin), self.cuts.last()) {
+            (Some(&cut), _) => format!("up to {}", rounded(cut)),
+            (None, last) => format!("over {}", last.map_or(0.0, |&cut| rounded(cut))),
+        };
+        Difference {
+            distance: ks(sides.map(|side| self.measured(side, cells).into_iter().flatten().collect())),
+            aspect: if self.kind == Kind::Time { "seconds from the record's time" } else { "values" },
+            bars: bars(
+                sides.map(|side| self.bins(side, cells).into_iter().flatten().map(usize::from).collect()),
+                label,
+            ),
+        }
+    }
+
+    fn of_text(&self, sides: [&Columns; 2], cells: &Numbered<Cell>) -> Vec<Difference> {
+        let values = sides.map(|side| side.values(self.path).iter().map(|&(_, cell)| cell).collect::<Vec<_>>());
+        let by = |class: &dyn Fn(u32) -> usize| {
+            values.each_ref().map(|side| side.iter().map(|&cell| class(cell)).collect::<Vec<_>>())
+        };
+        let ordered = |classes: &[Vec<usize>; 2]| {
+            ks(classes.each_ref().map(|side| side.iter().map(|&class| class as f64).collect()))
+        };
+
+        let ranks = by(&|cell| self.rank(cell) + usize::from(!self.public.contains(&cell)));
+        let value = |rank: usize| match self.commonest.get(rank).map(|&cell| cells[cell].text()) {
+            Some(text) if sensitive::is_secret_name(&self.name) || !sensitive::spans(text).is_empty() => {
+                format!("common value {}", rank + 1)
+            }
+            Some(text) => printable(text, 40),
+            None => if rank == COMMONEST { "other common values" } else { "rare values" }.to_owned(),
+        };
+        let lengths = by(&|cell| cells[cell].text().chars().count() / 8);
+        let length_bits = lengths.each_ref().map(|side| side.iter().map(|&eighths| bits(eighths)).collect());
+        let mut differences = vec![
+            Difference { distance: variation(&ranks[0], &ranks[1]), aspect: "values", bars: bars(ranks, value) },
+            Difference {
+                distance: ordered(&lengths),
+                aspect: "length",
+                bars: bars(length_bits, |bits| format!("under {} characters", 8u64 << bits)),
+            },
+        ];
+        if self.values.len() > FEW_VALUES {
+            let recurrences = values.each_ref().map(|side| {
+                let uses = counts(side);
+                side.iter().map(|cell| bits(uses[cell]) / 2).collect()
+            });
+            let label = |class: usize| match class {
+                0 => "once".to_owned(),
+                _ => format!("{} to {} times", 1u64 << (2 * class - 1), (2u64 << (2 * class)) - 1),
+            };
+            let distance = ordered(&recurrences);
+            differences.push(Difference {
+                distance,
+                aspect: "how often a value recurs",
+                bars: bars(recurrences, label),
+            });
+        }
+        differences
+    }
+}
+
+fn bits(number: usize) -> usize {
+    (usize::BITS - number.leading_zeros()) as usize
+}
+
+fn bars(classes: [Vec<usize>; 2], label: impl Fn(usize) -> String) -> Vec<(String, [f64; 2])> {
+    let totals = classes.each_ref().map(Vec::len);
+    let counted = classes.map(counts);
+    let mut found: Vec<usize> = counted.iter().flat_map(|side| side.keys().copied()).collect();
+    found.sort_unstable();
+    found.dedup();
+    let shares = |class| [0, 1].map(|side| share(counted[side].get(&class).copied().unwrap_or(0), totals[side]));
+    found.into_iter().map(|class| (label(class), shares(class))).collect()
+}
+
+fn is_id_name(path: &str) -> bool {
+    let ends = |suffix: &str, before: fn(Option<char>) -> bool| {
+        path.strip_suffix(suffix).is_some_and(|head| before(head.chars().next_back()))
+    };
+    ["id", "no"].iter().any(|suffix| ends(suffix, |before| matches!(before, None | Some('.' | '_' | ' '))))
+        || ["ID", "Id", "No"].iter().any(|suffix| ends(suffix, |before| matches!(before, Some('a'..='z'))))
+}
