@@ -1,5 +1,6 @@
 //! `motifd fields`.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::Serialize;
@@ -36,6 +37,7 @@ struct Review {
     has_real_ids: bool,
     notes: Vec<String>,
     fields: Vec<OfPartition>,
+    other_keys: BTreeSet<String>,
     /// What the layout holds for `--format same`, beside the schemas.
     constants: Vec<(String, String)>,
 }
@@ -68,6 +70,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         has_real_ids: model.parts.iter().any(|part| !part.pseudonymous),
         notes,
         fields: fields.collect(),
+        other_keys: recipes().flat_map(|(_, recipe)| describe::other_keys(recipe)).map(str::to_owned).collect(),
         constants: constants(layout),
     };
     if args.json { print_json(&review) } else { print(review) }
@@ -117,6 +120,9 @@ impl fmt::Display for Review {
                     texts.iter().map(|text| format!("{text:?}")).collect::<Vec<_>>().join(" ")
                 )?;
             }
+        }
+        if !self.other_keys.is_empty() {
+            writeln!(out, "\nOther keys, whose values are null or empty: {:?}", Vec::from_iter(&self.other_keys))?;
         }
         self.constants.iter().try_for_each(|(path, value)| {
             writeln!(out, "\n{} (in the layout)\n  values: {}", whole(path), whole(value))

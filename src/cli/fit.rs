@@ -7,6 +7,7 @@ use super::output::SnapshotOutput;
 use super::params::ParamArgs;
 use super::records::RecordArgs;
 use crate::detect::flags::InputOptions;
+use crate::generate::{Ids, PseudonymKey, pseudonymize};
 
 /// Fit the model to a file of events, or to a stretch of a topic
 #[derive(clap::Args)]
@@ -23,6 +24,10 @@ pub struct Args {
 
     #[command(flatten)]
     output: SnapshotOutput,
+
+    /// Which ids the model file holds
+    #[arg(long, value_enum, default_value = "keep", requires = "output")]
+    ids: Ids,
 
     #[command(flatten)]
     params: ParamArgs,
@@ -50,7 +55,16 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         args.records.rules().filter(|_| args.output.output.is_some()),
     )?;
     match args.output.output {
-        Some(_) => args.output.save_and_show(&fit.model()?),
+        Some(_) => {
+            let mut model = fit.model()?;
+            if args.ids == Ids::Pseudonyms {
+                let key = PseudonymKey::of_content(&model);
+                model.parts.iter_mut().for_each(|part| *part = pseudonymize(part, key).into());
+            } else if args.records.records {
+                tracing::warn!("the model file holds the real ids; add --ids pseudonyms if it is to leave production");
+            }
+            args.output.save_and_show(&model)
+        }
         None => args.output.show(&fit.fitter.snapshot()),
     }
 }

@@ -13,6 +13,9 @@ use crate::schema::avro::Avro;
 use crate::schema::{Compiled, Schema};
 use crate::text::printable;
 
+/// Takes a record's number, its value and its bytes.
+type Visit<'v> = dyn FnMut(u64, Value<'_>, &[u8]) -> ControlFlow<()> + 'v;
+
 pub const MAGIC: &[u8] = b"Obj\x01";
 
 const MAX_BLOCK_BYTES: usize = 8 * MAX_RECORD_BYTES;
@@ -66,7 +69,7 @@ impl<R: Read> AvroFile<R> {
     }
 
     /// Visits each record with its number and its bytes.
-    pub fn records(self, visit: &mut dyn FnMut(u64, Value<'_>, &[u8]) -> ControlFlow<()>) -> anyhow::Result<()> {
+    pub fn records(self, visit: &mut Visit<'_>) -> anyhow::Result<()> {
         let Self { mut content, schema: Schema { compiled: Compiled::Avro(schema), .. }, codec, sync } = self else {
             bail!("its schema is not Avro's")
         };
@@ -97,11 +100,7 @@ struct Blocks<'s> {
 }
 
 impl Blocks<'_> {
-    fn visit_next(
-        &mut self,
-        content: &mut impl Read,
-        visit: &mut dyn FnMut(u64, Value<'_>, &[u8]) -> ControlFlow<()>,
-    ) -> anyhow::Result<ControlFlow<()>> {
+    fn visit_next(&mut self, content: &mut impl Read, visit: &mut Visit<'_>) -> anyhow::Result<ControlFlow<()>> {
         let (count, mut block, mut sync) = (read_long(content)?, read_bytes(content)?, [0; 16]);
         content.read_exact(&mut sync)?;
         ensure!(sync == self.sync && count >= 0, "a block does not end as the header says");

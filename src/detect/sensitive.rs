@@ -46,9 +46,15 @@ const SECRET_PARTS: [&str; 10] = [
     "phonenumber",
 ];
 
+/// A name that ends in one of these is about a secret, as `token_type` is, and holds none.
+const ABOUT_WORDS: [&str; 9] = ["type", "kind", "count", "length", "status", "verified", "expires", "expiry", "at"];
+
 pub fn is_secret_name(name: &str) -> bool {
     let words = words(name);
-    let joined = words.concat();
+    let (joined, last) = (words.concat(), words.last().map_or("", String::as_str));
+    if ABOUT_WORDS.contains(&last) || ["auth", "ip"].contains(&last) {
+        return !ABOUT_WORDS.contains(&last);
+    }
     words.iter().any(|word| SECRET_WORDS.contains(&word.as_str()))
         || SECRET_PARTS.iter().any(|part| joined.contains(part))
 }
@@ -73,7 +79,9 @@ pub fn spans(text: &str) -> Vec<Range<usize>> {
         let span = length
             .map(|length| at..at + length)
             .or_else(|| after_secret_name(rest, word).map(|span| at + span.start..at + span.end));
-        at = span.as_ref().map_or(at + word.max(1), |span| span.end);
+        // A number may be run on to its label, as in `ip10.0.0.1`.
+        let label = Some(run(&bytes[at..], |byte| byte.is_ascii_alphabetic())).filter(|&letters| letters > 1);
+        at = span.as_ref().map_or(at + label.unwrap_or(word).max(1), |span| span.end);
         found.extend(span);
     }
     found
@@ -87,17 +95,16 @@ fn run(bytes: &[u8], is_part: impl Fn(u8) -> bool) -> usize {
 }
 
 fn near(text: &str) -> &[u8] {
-    &text.as_bytes()[..text.len().min(LOOK_AHEAD)]
+    &text.as_bytes()[..text.floor_char_boundary(LOOK_AHEAD)]
 }
 
 /// The length of the address that the text begins with.
 pub fn email(text: &str) -> Option<usize> {
-    let bytes = near(text);
-    let user = run(bytes, |byte| byte.is_ascii_alphanumeric() || b"._+-".contains(&byte));
+    let (bytes, is_letter) = (near(text), |byte: u8| byte.is_ascii_alphanumeric() || !byte.is_ascii());
+    let user = run(bytes, |byte| is_letter(byte) || b"._+-'".contains(&byte));
     let mark = [&b"@"[..], b"%40"].into_iter().find(|mark| user > 0 && bytes[user..].starts_with(mark))?.len();
     let rest = &text[user + mark..];
-    let domain =
-        rest[..run(near(rest), |byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte))].trim_end_matches('.');
+    let domain = rest[..run(near(rest), |byte| is_letter(byte) || b".-".contains(&byte))].trim_end_matches('.');
     let is_domain = domain.rsplit_once('.').is_some_and(|(_, last)| last.starts_with(char::is_alphabetic));
     is_domain.then_some(user + mark + domain.len())
 }
@@ -136,7 +143,8 @@ fn phone_or_card(text: &str) -> Option<usize> {
     };
     let last = groups[(1..=groups.len().min(6)).rev().find(is_one)? - 1];
     let end = last.as_ptr() as usize - text.as_ptr() as usize + last.len();
-    (!text[end..].starts_with(|c: char| c.is_ascii_alphanumeric())).then_some(end)
+    let has_extension = sign == 1 && text[end..].starts_with('x');
+    (has_extension || !text[end..].starts_with(|c: char| c.is_ascii_alphanumeric())).then_some(end)
 }
 
 fn is_card(digits: &str) -> bool {
@@ -144,9 +152,10 @@ fn is_card(digits: &str) -> bool {
         let value = u32::from(digit - b'0') << (place % 2);
         value / 10 + value % 10
     };
-    (14..=16).contains(&digits.len())
-        && digits.starts_with(['2', '3', '4', '5', '6'])
-        && digits.bytes().rev().enumerate().map(weighted).sum::<u32>() % 10 == 0
+    matches!(
+        (digits.len(), digits.as_bytes()),
+        (14..=16, [b'2'..=b'6', ..]) | (13, [b'4', ..]) | (19, [b'4' | b'6', ..])
+    ) && digits.bytes().rev().enumerate().map(weighted).sum::<u32>() % 10 == 0
 }
 
 /// A run of letters, digits, `_` and `-` that is a UUID or has a word that looks random.
@@ -180,9 +189,21 @@ fn looks_random(word: &str) -> bool {
 fn after_secret_name(text: &str, word: usize) -> Option<Range<usize>> {
     let (name, rest) = text.split_at(word);
     let is = |known: &str| name.eq_ignore_ascii_case(known);
-    let is_scheme = rest.starts_with(' ') && (name == "Bearer" || is("basic") && rest.ends_with('='));
+    if let Some(authority) = rest.strip_prefix("://") {
+        let user = run(near(authority), |byte| !byte.is_ascii_whitespace() && !b"/@".contains(&byte));
+        return authority[user..]
+            .starts_with('@')
+            .then(|| word + 3..word + 3 + user)
+            .filter(|_| authority[..user].contains(':'));
+    }
+    let is_encoded = || {
+        let code = &near(rest)[1..][..run(&near(rest)[1..], |byte| byte.is_ascii_alphanumeric())];
+        code.len() >= 4 && code[1..].iter().any(u8::is_ascii_uppercase) && code.iter().any(u8::is_ascii_lowercase)
+    };
+    let is_scheme = rest.starts_with(' ') && (is("bearer") || is("basic") && (rest.ends_with('=') || is_encoded()));
     let is_setting = || {
-        rest.starts_with(['=', ':']) && (is_secret_name(name) || (rest.starts_with('=') && (is("key") || is("sig"))))
+        let mark = near(rest).iter().find(|byte| !b" \"'".contains(byte));
+        matches!(mark, Some(b'=' | b':')) && (is_secret_name(name) || (mark == Some(&b'=') && (is("key") || is("sig"))))
     };
     let start = word + (is_scheme || is_setting()).then(|| run(rest.as_bytes(), |byte| b"=: \"'".contains(&byte)))?;
     let start = start + if text[start..].starts_with("Bearer ") { "Bearer ".len() } else { 0 };
@@ -203,6 +224,8 @@ mod tests {
         for secret in [
             "ann.lee+x@corp.example",
             "ann%40corp.example",
+            "josé@münchen.example",
+            "4222222222222",
             "192.168.1.20",
             "2001:db8::17",
             "00:1b:44:11:3a:b7",
@@ -219,7 +242,13 @@ mod tests {
             assert_eq!(found(&format!("é see {secret}, then")), [secret]);
         }
         assert_eq!(found("https://a.test/x?password=hunter&page=2"), ["hunter"]);
-        assert_eq!(found("Bearer letmein"), ["letmein"]);
+        for text in ["Bearer letmein", "bearer letmein", "password = letmein", r#"{"password":"letmein" and"#] {
+            assert_eq!(found(text), ["letmein"]);
+        }
+        assert_eq!(found("postgres://admin:letmein@db/x"), ["admin:letmein"]);
+        assert_eq!(found("Basic dXNlcjpwYXNz ok"), ["dXNlcjpwYXNz"]);
+        assert_eq!(found("ip10.9.8.6 card4012888888881881"), ["10.9.8.6", "4012888888881881"]);
+        assert_eq!(found("+12025550199x12"), ["+12025550199"]);
     }
 
     #[test]
@@ -228,6 +257,8 @@ mod tests {
             "2024-01-15 10:30:00",
             "01-02-2024 10",
             "1700000000",
+            "Basic Plan",
+            "https://a.test:8080/x",
             "0.123456789",
             "shop.CurrencyService/GetSupportedCurrencies",
             "PullRequestReviewCommentEvent",

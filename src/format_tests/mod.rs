@@ -47,7 +47,8 @@ fn encoder(words: &[&str], destination: Destination<'_>) -> anyhow::Result<Encod
 
 fn encoder_of(layout: Option<&Layout>, words: &[&str], destination: Destination<'_>) -> anyhow::Result<Encoder> {
     let Flags { input, output } = flags(words);
-    let events = Events { layout, has_target: !input.no_target, resolution: SECOND, records: None };
+    let has_target = layout.map_or(!input.no_target, |layout| layout.roles.places.target.is_some());
+    let events = Events { layout, has_target, resolution: SECOND, records: None };
     let Writer::Events(encoder) = output::prepare(&output, &input, events, destination)?.writer else { panic!() };
     Ok(*encoder)
 }

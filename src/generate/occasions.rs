@@ -76,7 +76,9 @@ impl Occasions {
                 first_node,
                 records: 0,
                 last_time: Nanos::MIN,
-                records_at_last_time: 0, surplus: 0.0, owed,
+                records_at_last_time: 0,
+                surplus: 0.0,
+                owed,
             });
             first_node += part.nodes.len() as u32;
         }

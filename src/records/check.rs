@@ -18,7 +18,14 @@ impl Recipe {
             classes.busiest.len() <= Classes::MAX_BUSIEST && classes.busiest.iter().all(|&node| (node as usize) < nodes)
         };
         let extras = &self.extras;
-        let shares = [extras.copies, extras.tombstones, extras.repeats, extras.eventless, extras.all_self_loops, extras.records_per_event];
+        let shares = [
+            extras.copies,
+            extras.tombstones,
+            extras.repeats,
+            extras.eventless,
+            extras.all_self_loops,
+            extras.records_per_event,
+        ];
         self.fields.first().is_some_and(|choice| choice.forms.len() == self.roots.len())
             && self.fields.iter().zip(0..).all(|(field, index)| is_sound_field(field, index, nodes))
             && self.roots.iter().all(is_root)

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::VISIT_GAPS;
 use super::look::write_number;
-use super::recipe::{Counted, Distinct, Field, Key, Leaf, Parent, Piece, Range, Recipe, Shape};
+use super::recipe::{Counted, Distinct, Field, Key, Leaf, Member, Parent, Piece, Range, Recipe, Shape};
 use crate::layout::Role;
 use crate::units::format_span;
 
@@ -66,6 +66,16 @@ pub fn fields(recipe: &Recipe) -> Vec<Described> {
         recipe.fields.iter().zip(kinds).skip(1).map(|(field, kind)| describe(field, kind, recipe)).collect();
     fields.sort_by(|a, b| a.path.cmp(&b.path));
     fields
+}
+
+/// The keys that are in no field's path, as their values are always null or empty.
+pub fn other_keys(recipe: &Recipe) -> BTreeSet<&str> {
+    let in_paths: BTreeSet<&str> =
+        recipe.fields.iter().flat_map(|field| field.path.split(['.', ':', '[', '#'])).collect();
+    let members =
+        recipe.shapes.iter().flat_map(|shape| if let Shape::Object(members) = shape { &members[..] } else { &[] });
+    let names = members.filter_map(|member| if let Member::Named(name, _) = member { Some(&**name) } else { None });
+    names.filter(|name| !in_paths.contains(name)).collect()
 }
 
 fn type_name(leaf: Leaf) -> &'static str {

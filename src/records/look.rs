@@ -64,6 +64,19 @@ pub fn mask(text: &str, pieces: &mut Vec<Piece>) {
     }
 }
 
+/// A valid date for one that is written year first, with midnight for any time of day.
+pub fn mask_date(text: &str) -> Option<Vec<Piece>> {
+    let zeroed = text.get(..text.len().min(40)).filter(|all| *all == text)?.replace(|c: char| c.is_ascii_digit(), "0");
+    let clock = zeroed.strip_prefix("0000-00-00")?;
+    let is_clock =
+        (clock.starts_with("T00:") || clock.starts_with(" 00:")) && clock.chars().all(|c| "0TZUC :.+-".contains(c));
+    let (number, marks) =
+        (|low, high| Piece::Number(Range::of_integers(low, high)), |text: &str| Piece::Text(text.into()));
+    let mut pieces = vec![number(1970, 2019), marks("-0"), number(1, 9), marks("-"), number(10, 28)];
+    push_text(&mut pieces, clock);
+    (clock.is_empty() || is_clock).then_some(pieces)
+}
+
 fn mask_uuid(text: &str, hex: Alphabet, pieces: &mut Vec<Piece>) {
     let variant = if hex == Alphabet::LowerHex {
         Piece::Letters(Alphabet::UuidVariant, 1)

@@ -89,6 +89,9 @@ pub struct Field {
     /// No two of these have the same value.
     pub distinct: Option<Distinct>,
     pub counter: Option<Counter>,
+    /// The greatest integer that its type holds. Numbers go on from 0 after it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wraps_after: Option<u64>,
     pub time: Option<TimeForm>,
     /// The words of [`Piece::Prose`], each with what follows it and with its weight.
     pub words: Vec<(Vec<Piece>, u32)>,

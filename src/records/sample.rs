@@ -290,13 +290,13 @@ impl Sample {
             headers: record.headers.as_slice().into(),
             value: record.value.as_deref().map(Into::into),
         });
-        let slice = |(&start, slice): (&Nanos, &Box<Slice>)| v2::Slice {
+        let slice = |(&start, slice): (&Nanos, &Slice)| v2::Slice {
             start,
             cuts: slice.draws.iter().map(|draw| draw.cut).collect(),
             has_too_large: slice.has_too_large,
         };
         v2::Sample {
-            slices: self.slices.iter().map(slice).collect(),
+            slices: self.slices.iter().map(|(start, boxed)| slice((start, boxed))).collect(),
             records: records.collect(),
             last_times: self.last_times.clone(),
         }

@@ -4,6 +4,7 @@ use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 
 use super::avro::{Avro, Meaning, Type, TypeId};
 use super::protobuf::{is_timestamp, wrapped_field};
+use crate::event::DAY;
 use crate::layout::Step;
 
 /// A schema's fields are searched only this far for usual names.
@@ -97,6 +98,27 @@ impl<'s> Shape<'s> {
             (Self::Avro(schema, _), [Type::Array(items)]) => Some(Self::Avro(schema, *items)),
             (Self::ProtobufList(items), _) => Some(Self::Protobuf(items.clone())),
             _ => None,
+        }
+    }
+
+    /// The greatest integer that it holds, if a made-up or counted one might pass that.
+    pub fn greatest(&self) -> Option<u64> {
+        match (self, &self.avro_types()[..]) {
+            (_, [Type::Int(Meaning::TimeOfDay(unit)) | Type::Long(Meaning::TimeOfDay(unit))]) => {
+                Some((DAY / unit - 1) as u64)
+            }
+            (Self::Protobuf(Kind::Uint32 | Kind::Fixed32), _) => Some(u32::MAX.into()),
+            (_, [] | [_]) => (self.leaf_type() == LeafType::Int32).then_some(i32::MAX as u64),
+            _ => None,
+        }
+    }
+
+    /// An enum's values, as they are read. Empty for any other type.
+    pub fn choices(&self) -> Vec<String> {
+        match (self, &self.avro_types()[..]) {
+            (Self::Protobuf(Kind::Enum(choices)), _) => choices.values().map(|one| one.number().to_string()).collect(),
+            (_, [Type::Enum(symbols)]) => symbols.clone(),
+            _ => Vec::new(),
         }
     }
 

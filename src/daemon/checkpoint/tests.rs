@@ -154,3 +154,29 @@ fn a_model_opens_with_its_layout() {
     let model = Model { layout: Some(layout()), ..model_of_all() };
     assert_eq!(Model::from_bytes(&sample("model-v1-layout", |out| model.write_to(out))).unwrap(), model);
 }
+
+#[test]
+fn a_model_opens_with_its_records() {
+    let bytes = sample("model-v1-records", |out| {
+        let mut file = tempfile::NamedTempFile::new()?;
+        for event in events(0..300).iter() {
+            io::Write::write_all(&mut file, &[crate::simulate::chat_message(event), b"\n".to_vec()].concat())?;
+        }
+        let (mut all, records) = (EventBatch::default(), Some(Sample::new(None, FULL_BYTES)));
+        let found = crate::input::file::read_in_order(file.path(), &Default::default(), &mut all, records).unwrap();
+        let mut fitter = Fitter::new(Params { window: None, ..PARAMS });
+        fitter.extend(all.iter());
+        let mut model = Model { layout: found.layout.clone(), ..fitter.model() };
+        let form = (&*found.layout.unwrap(), &model.params);
+        Arc::make_mut(&mut model.parts[0])
+            .learn_records(&found.sample.unwrap(), form, &Default::default(), [7; 16])
+            .unwrap();
+        model.write_to(out)
+    });
+    let (model, mut again) = (Model::from_bytes(&bytes).unwrap(), Vec::new());
+    model.write_to(&mut again).unwrap();
+    assert_eq!(Model::from_bytes(&again).unwrap(), model);
+    let record: serde_json::Value = serde_json::from_slice(&model.example_record().unwrap().value).unwrap();
+    assert!(["ios", "android", "web"].contains(&record["device"]["os"].as_str().unwrap()));
+    assert!(record["email"].as_str().unwrap().ends_with("@example.com"));
+}

@@ -25,9 +25,8 @@ fn of_one(sighting: &Sighting) -> Option<String> {
         let Some(id) = sighting.found[role].first_item().as_text().filter(|id| !id.is_empty()) else { continue };
         let is_apart = |&(at, _): &(usize, &str)| {
             let (before, after) = (&template[..at], &template[at + id.len()..]);
-            !(before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric))
-                && !after.starts_with(char::is_numeric)
-                && !before.ends_with(char::is_numeric)
+            let is_within_word = before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric);
+            !(is_within_word || after.starts_with(char::is_numeric) || before.ends_with(char::is_numeric))
         };
         if let Some((at, _)) = template.match_indices(&*id).find(is_apart).filter(|_| *key != id) {
             template.replace_range(at..at + id.len(), &format!("{{{{{}|raw}}}}", role.name()));

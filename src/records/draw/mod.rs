@@ -17,12 +17,15 @@ use crate::layout::{ByRole, Role};
 /// The most items in all the lists of one record.
 const MAX_ITEMS: usize = 100_000;
 
+/// A writer, with the time that it last wrote and its text.
+type Clock = (TimeWriter, Option<Nanos>, Vec<u8>);
+
 /// What is kept from one record to the next, only to spare work.
 pub struct Scratch {
     text: Vec<u8>,
     slots: Vec<Slot>,
-    /// By field, with the time that each last wrote and its text.
-    clocks: Vec<Option<(TimeWriter, Option<Nanos>, Vec<u8>)>>,
+    /// By field.
+    clocks: Vec<Option<Clock>>,
     last_root: Option<u32>,
 }
 

@@ -82,7 +82,13 @@ impl CompiledField {
             salt: hash(field.path.as_bytes()),
             forms: field.forms.iter().map(|each| form(&each.pieces)).collect(),
             words: Choice::new((0..).zip(field.words.iter().map(|&(_, weight)| weight))),
-            highest_serial: field.forms.iter().flat_map(|form| &form.pieces).filter_map(|piece| if let Piece::Serial(range) = piece { Some(range.high) } else { None }).max().unwrap_or(0),
+            highest_serial: field
+                .forms
+                .iter()
+                .flat_map(|form| &form.pieces)
+                .filter_map(|piece| if let Piece::Serial(range) = piece { Some(range.high) } else { None })
+                .max()
+                .unwrap_or(0),
             unconditional: Choice::default(),
             by_first: Vec::new(),
             by_several: HashMap::default(),
@@ -118,9 +124,12 @@ impl Program {
             let counts_all =
                 field.counter.is_some_and(|counter| matches!(counter.counts, Counted::Records | Counted::Instants));
             let mut pieces = field.forms.iter().flat_map(|form| &form.pieces);
-            let stands_alone = pieces.all(|piece| matches!(piece, Piece::Text(_) | Piece::Letters(..) | Piece::Number(_) | Piece::Serial(_)));
+            let stands_alone = pieces.all(|piece| {
+                matches!(piece, Piece::Text(_) | Piece::Letters(..) | Piece::Number(_) | Piece::Serial(_))
+            });
             if stands_alone && (counts_all || matches!(field.distinct, Some(Distinct::Records(_)))) {
-                let first = serial_fields.entry(format!("{} {}", field.path, kinds[index])).or_insert_with(|| field.clone());
+                let first =
+                    serial_fields.entry(format!("{} {}", field.path, kinds[index])).or_insert_with(|| field.clone());
                 if first.forms != field.forms || first.counter != field.counter {
                     let tables = first.tables.iter().filter(|table| table.given.is_empty()).cloned().collect();
                     *field = Field { tables, parents: Vec::new(), owner: None, ..first.clone() };

@@ -18,18 +18,24 @@ impl Drawing<'_> {
             Some((serial, key)) => Dice::distinct(serial, room, key),
             None => Dice::new(form.seed.unwrap_or(seed)),
         };
+        let wrapped = |value: i128| field.wraps_after.map_or(value, |most| value % (i128::from(most) + 1));
         for piece in &form.pieces {
             match (piece, field.counter) {
                 (Piece::Number(start), Some(counter)) => {
-                    let value = start.draw(&mut dice) + self.counted(counter);
+                    let value = wrapped(start.draw(&mut dice) + self.counted(counter));
                     write_number(value, start.decimals, &mut self.scratch.text);
+                }
+                (Piece::Number(range), _) if field.wraps_after.is_some() => {
+                    write_number(wrapped(range.draw(&mut dice)), range.decimals, &mut self.scratch.text);
                 }
                 (Piece::Text(_) | Piece::Letters(..) | Piece::Number(_), _) => {
                     look::write(piece, &mut dice, &mut self.scratch.text)
                 }
-                (Piece::Serial(range), _) => {
-                    write_number(nth_of(*range, serial.unwrap_or_default(), compiled.highest_serial), 0, &mut self.scratch.text)
-                }
+                (Piece::Serial(range), _) => write_number(
+                    wrapped(nth_of(*range, serial.unwrap_or_default(), compiled.highest_serial)),
+                    0,
+                    &mut self.scratch.text,
+                ),
                 (Piece::Prose(length), _) => self.write_prose(index, *length as usize, &mut dice),
                 (Piece::Time(offsets), _) => self.write_time(index, offsets.draw(&mut dice), is_owned),
                 _ => self.write_quotation(piece, &mut dice),
@@ -38,6 +44,9 @@ impl Drawing<'_> {
         // Once the values of this look are used up, they grow longer.
         if let Some(round @ 1..) = serial.filter(|_| room > 1).map(|(serial, _)| serial / room) {
             write_number(round.into(), 0, &mut self.scratch.text);
+            // A fraction that ended in 0 would equal a shorter one.
+            let is_fraction = matches!(form.pieces.last(), Some(Piece::Number(range)) if range.decimals > 0);
+            self.scratch.text.extend(is_fraction.then_some(b'1'));
         }
     }
 

@@ -26,6 +26,10 @@ pub fn of(column: &Column<'_>, columns: &Columns<'_>, totals: (f64, f64)) -> Opt
     let of_node =
         |role| of_node(&series, column.cells.iter().map(|&cell| columns.row(cell).numbers[role]).collect(), role);
     let is_unique = column.values.len() == column.cells.len();
+    if column.is_unique_id() {
+        // Counts of two nodes, or of two instants, could meet.
+        return of_stream(&series, totals, is_unique);
+    }
     of_stream(&series, totals, is_unique)
         .or_else(|| of_node(Role::Source))
         .or_else(|| of_node(Role::Target))

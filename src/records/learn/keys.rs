@@ -4,6 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::Material;
 use super::rows::Rows;
+use super::text::{Token, tokens};
 use super::usage::Usage;
 use crate::detect::sensitive;
 use crate::detect::vocabulary::is_of_common_words;
@@ -55,13 +56,25 @@ impl<'a> Keys<'a> {
     }
 
     /// For each key of one place, with the number of its `objects` that have it, whether it is a name.
-    pub fn are_names(&self, keys: &[(&str, usize)], objects: usize) -> Vec<bool> {
-        let is_name = |&(key, count): &(&str, usize)| {
-            let is_known = self.usage.get(key).is_some_and(|usage| usage.is_public(keys.len()))
-                || count == self.rows
-                || is_of_common_words(key);
-            let is_id = self.material.population.named_by(key).is_some() && count * 2 < objects;
-            self.in_schemas.contains(key) || (is_known && !is_id && sensitive::spans(key).is_empty())
+    pub fn are_names<'k>(&self, keys: &[(&'k str, usize)], objects: usize, is_masked: bool) -> Vec<bool> {
+        let naming = self.material.population.as_named_in(keys.iter().map(|&(key, _)| key));
+        let id_in = |key| {
+            let id = |token| if let Token::Quote(_, id) = token { Some(id) } else { None };
+            tokens(key, &Vec::new(), naming).into_iter().find_map(id)
+        };
+        let with_ids = keys.iter().filter(|&&(key, _)| id_in(key).is_some()).count();
+        let is_map_of_nodes = with_ids > 1 && with_ids * 2 > keys.len();
+        let is_name = |&(key, count): &(&'k str, usize)| {
+            let is_usual = self.usage.get(key).is_some_and(|usage| usage.is_public(keys.len())) || count == self.rows;
+            let is_known = (is_usual && (!is_masked || sensitive::is_secret_name(key))) || is_of_common_words(key);
+            // A node may happen to be called by a word of a field's name, such as `url`.
+            let is_by_chance = |id: &str| {
+                id.chars().all(|c| c.is_alphabetic() || c == '_')
+                    && (count * 2 >= objects || id != key)
+                    && (!is_map_of_nodes || (count == objects && is_of_common_words(key)))
+            };
+            self.in_schemas.contains(key)
+                || (is_known && id_in(key).is_none_or(is_by_chance) && sensitive::spans(key).is_empty())
         };
         let names: Vec<bool> = keys.iter().map(is_name).collect();
         let numbered =

@@ -48,7 +48,8 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
     let rows = rows::read(material, &mut notes)?;
     ensure!(
         rows.all.iter().any(|row| row.is_counted && row.kind == super::Kind::Event),
-        "the window holds no sampled record yet"
+        "the window holds no sampled record yet{}",
+        notes.iter().map(|note| format!("; {note}")).collect::<String>()
     );
     let extras = extras::of(&rows);
     let mut columns = Columns::of(&rows, material);

@@ -3,7 +3,7 @@
 use crate::records::check::MAX_DIGITS;
 use crate::records::look::integer_type_bounds;
 use crate::records::recipe::Range;
-use crate::records::rules::PUBLIC_SOURCES;
+use crate::records::rules::{PUBLIC_RECORDS, PUBLIC_SOURCES};
 
 const RANGES: usize = 64;
 
@@ -81,6 +81,11 @@ pub fn ranges(numbers: &[(Decimal, u32)], zeros: Option<u8>) -> Vec<Range> {
             let members;
             (members, rest) = rest.split_at(if length + PUBLIC_SOURCES > rest.len() { rest.len() } else { length });
             let (first, last) = (numbers[members[0]].0, numbers[members[members.len() - 1]].0);
+            // Rounding inwards would leave the bounds of a few close numbers as they are.
+            let records: u32 = members.iter().map(|&index| numbers[index].1).sum();
+            let is_exposed = (records as usize) < PUBLIC_RECORDS
+                && first.digits.abs() >= 1000
+                && (last.scaled(first.decimals) - first.digits).abs() < 100;
             for &index in members {
                 let number = numbers[index].0;
                 let own_zeros =
@@ -88,7 +93,7 @@ pub fn ranges(numbers: &[(Decimal, u32)], zeros: Option<u8>) -> Vec<Range> {
                 let bounds = [first, last].map(|bound| bound.scaled(number.decimals));
                 ranges[index] = blurred(
                     bounds,
-                    members.len(),
+                    if is_exposed { 0 } else { members.len() },
                     Range { zeros: zeros.unwrap_or(own_zeros), decimals: number.decimals, low: 0, high: 0 },
                 );
             }
@@ -133,6 +138,11 @@ mod tests {
             of(&["87123.45", "-512", "2100000001"]),
             [(8_000_000, 8_999_999, 0, 2), (-599, -500, 0, 0), (2_000_000_000, i32::MAX.into(), 0, 0)]
         );
+    }
+
+    #[test]
+    fn a_few_close_numbers_are_not_the_bounds_of_their_range() {
+        assert_eq!(of(&["73411", "73425", "73433", "73448", "73459"]), [(70_000, 79_999, 0, 0); 5]);
     }
 
     #[test]

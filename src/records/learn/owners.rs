@@ -148,7 +148,10 @@ impl Search<'_> {
     /// A value that is not its key's for good may last for a visit, or for a number of records.
     fn with_changes(&self, evidence: Evidence, is_private: bool) -> Belonging {
         let key = evidence.belonging.owner.key;
-        if key == Key::Pair && self.drifts(&evidence) && let Some(of_target) = self.weigh(Key::Node(Role::Target)) {
+        if key == Key::Pair
+            && self.drifts(&evidence)
+            && let Some(of_target) = self.weigh(Key::Node(Role::Target))
+        {
             return self.with_changes(of_target, is_private);
         }
         if !matches!(key, Key::Node(_) | Key::Stream) || evidence.belonging.tie == 1.0 {

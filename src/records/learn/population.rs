@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::layout::{ByRole, Role};
 use crate::records::look::runs;
@@ -12,6 +12,9 @@ use crate::records::rules::PUBLIC_RECORDS;
 /// An id of more words and marks than this is recognised only as a whole value.
 pub const MAX_ID_RUNS: usize = 11;
 
+/// A shorter number is too likely to mean something else.
+const TELLING_DIGITS: usize = 6;
+
 pub struct Population<'a> {
     /// In a bipartite fit, one id may be two nodes.
     numbers: HashMap<&'a str, ByRole<Option<u32>>>,
@@ -19,6 +22,20 @@ pub struct Population<'a> {
     pub(super) classes: ByRole<Classes>,
     pub(super) is_bipartite: bool,
     pub(super) most_runs: usize,
+    is_sender: Vec<bool>,
+    /// How many ids are numbers of each length.
+    short_numbers: [u32; TELLING_DIGITS],
+}
+
+/// The nodes as one field names them.
+#[derive(Clone, Copy)]
+pub(super) struct Naming<'p> {
+    pub population: &'p Population<'p>,
+    takes_short_numbers: bool,
+}
+
+fn is_short_number(text: &str) -> bool {
+    (1..TELLING_DIGITS).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 impl<'a> Population<'a> {
@@ -40,8 +57,12 @@ impl<'a> Population<'a> {
             busiest.truncate(Classes::MAX_BUSIEST);
             Classes { busiest }
         });
+        let mut short_numbers = [0; TELLING_DIGITS];
+        numbers.keys().filter(|id| is_short_number(id)).for_each(|id| short_numbers[id.len()] += 1);
         Self {
             numbers,
+            short_numbers,
+            is_sender: events.source.iter().map(|&sent| sent > 0).collect(),
             class_of: ByRole::from_fn(|role| classes[role].of_each(&events[role])),
             classes,
             is_bipartite,
@@ -57,11 +78,32 @@ impl<'a> Population<'a> {
         self.numbers.get(id).and_then(|roles| roles[role]).map_or(0, |node| self.class_of[role][node as usize])
     }
 
-    /// The node that the text names. A short text or a small number is too likely to mean something else.
-    pub(super) fn named_by(&self, text: &str) -> Option<(Role, u32)> {
-        let is_telling = text.len() >= 6
-            || (text.len() >= 3 && !text.bytes().all(|byte| byte.is_ascii_digit() || b".-".contains(&byte)));
-        let roles = self.numbers.get(text).filter(|_| is_telling)?;
-        Role::IDS.into_iter().find_map(|role| Some((role, roles[role]?)))
+    /// Short numbers are ids in a field where nearly all of them are some node's, and chance cannot explain it.
+    pub(super) fn as_named_in<'t>(&self, texts: impl Iterator<Item = &'t str>) -> Naming<'_> {
+        let has_any = self.short_numbers.iter().any(|&count| count > 0);
+        let numbers: HashSet<&str> =
+            texts.take_while(|_| has_any).flat_map(runs).filter(|run| run.len() > 2 && is_short_number(run)).collect();
+        let ids: Vec<_> = numbers.iter().filter(|number| self.numbers.contains_key(**number)).collect();
+        let density = |length: usize| f64::from(self.short_numbers[length]) / (9.0 * 10f64.powi(length as i32 - 1));
+        // Ids crowd into a part of their range, so only a sparse one is evidence.
+        let most_dense = ids.iter().map(|id| density(id.len())).fold(0.0, f64::max);
+        let is_beyond_chance = most_dense < 0.05 && most_dense.powi(ids.len() as i32) < 0.001;
+        Naming { population: self, takes_short_numbers: ids.len() * 10 >= numbers.len() * 9 && is_beyond_chance }
+    }
+}
+
+impl Naming<'_> {
+    /// The node that the text names, in a role that it has. A short text is too likely to mean something else.
+    pub fn node(self, text: &str) -> Option<(Role, u32)> {
+        let Population { numbers, is_sender, .. } = self.population;
+        let is_long = text.len() >= TELLING_DIGITS;
+        let is_word = !text.bytes().all(|byte| byte.is_ascii_digit() || b".-".contains(&byte));
+        if !(is_long || (text.len() >= 3 && (is_word || self.takes_short_numbers))) {
+            return None;
+        }
+        let is_in_capitals = || is_long && text.contains(char::is_uppercase) && !text.contains(char::is_lowercase);
+        let roles = numbers.get(text).or_else(|| is_in_capitals().then(|| numbers.get(&*text.to_lowercase()))?)?;
+        let as_source = roles.source.filter(|&node| is_sender[node as usize] || roles.target.is_none());
+        as_source.map(|node| (Role::Source, node)).or(roles.target.map(|node| (Role::Target, node)))
     }
 }

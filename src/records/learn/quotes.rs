@@ -75,6 +75,15 @@ pub fn find(columns: &Columns<'_>) -> Vec<Vec<Quotes>> {
                     && (matches!(origin, Origin::Id(_)) || (is_private && count >= 2 && count * 50 >= telling)))
         };
         matches.retain(is_accepted);
+        // In `https://host/ann/tool`, the id `ann/tool` stays whole, though another field is `https://host/ann`.
+        let ids: Vec<_> = matches
+            .iter()
+            .filter(|(_, origin)| matches!(origin, Origin::Id(_)))
+            .map(|(span, _)| span.clone())
+            .collect();
+        matches.retain(|(span, _)| {
+            !ids.iter().any(|id| span.start < id.start && id.start < span.end && span.end < id.end)
+        });
         matches.sort_by_key(|(span, origin)| {
             (span.start, Reverse(span.end), Reverse(support[&(index, *origin)]), *origin)
         });

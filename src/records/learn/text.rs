@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::Population;
+use super::population::Naming;
 use super::quotes::Quotes;
 use super::usage::Usage;
 use crate::detect::sensitive;
@@ -40,9 +40,9 @@ impl<'a> Token<'a> {
     }
 }
 
-pub fn tokens<'a>(text: &'a str, quotes: &Quotes, population: &Population<'_>) -> Vec<Token<'a>> {
+pub fn tokens<'a>(text: &'a str, quotes: &Quotes, naming: Naming<'_>) -> Vec<Token<'a>> {
     let whole = |piece| vec![Token::Quote(piece, text)];
-    match (&quotes[..], population.named_by(text)) {
+    match (&quotes[..], naming.node(text)) {
         ([(span, origin)], _) if span.len() == text.len() => return whole((*origin).into()),
         (_, Some((role, node))) => return whole(Piece::Node(role, node)),
         _ => {}
@@ -54,28 +54,26 @@ pub fn tokens<'a>(text: &'a str, quotes: &Quotes, population: &Population<'_>) -
     let mut marked: Vec<_> =
         quotes.map(|(span, origin)| (span.clone(), Token::Quote((*origin).into(), &text[span.clone()]))).collect();
     let secret = |text| {
-        population
-            .named_by(text)
-            .map_or(Token::Secret(text), |(role, node)| Token::Quote(Piece::Node(role, node), text))
+        naming.node(text).map_or(Token::Secret(text), |(role, node)| Token::Quote(Piece::Node(role, node), text))
     };
     marked.extend(secrets.iter().map(|span| (span.clone(), secret(&text[span.clone()]))));
     marked.sort_by_key(|(span, _)| span.start);
     let (mut tokens, mut at) = (Vec::new(), 0);
     for (span, token) in marked {
-        add_plain(&text[at..span.start], population, &mut tokens);
+        add_plain(&text[at..span.start], naming, &mut tokens);
         tokens.push(token);
         at = span.end;
     }
-    add_plain(&text[at..], population, &mut tokens);
+    add_plain(&text[at..], naming, &mut tokens);
     tokens
 }
 
-fn add_plain<'a>(mut rest: &'a str, population: &Population<'_>, tokens: &mut Vec<Token<'a>>) {
+fn add_plain<'a>(mut rest: &'a str, naming: Naming<'_>, tokens: &mut Vec<Token<'a>>) {
     while let Some(run) = runs(rest).next() {
         let ends = runs(rest)
-            .take(population.most_runs)
+            .take(naming.population.most_runs)
             .scan(0, |end, run| Some(std::mem::replace(end, *end + run.len()) + run.len()));
-        let id = ends.filter_map(|end| Some((population.named_by(&rest[..end])?, &rest[..end]))).last();
+        let id = ends.filter_map(|end| Some((naming.node(&rest[..end])?, &rest[..end]))).last();
         let token = match id {
             Some(((role, node), text)) => Token::Quote(Piece::Node(role, node), text),
             None if is_in_word(run.as_bytes()[0]) => Token::Word(run),

@@ -46,6 +46,8 @@ pub enum Meaning {
     /// It is read and written as its digits without the point, which is how a database's numeric keys come. It
     /// has at most so many.
     Decimal(usize),
+    /// A count of this unit since midnight.
+    TimeOfDay(Nanos),
     Uuid,
 }
 

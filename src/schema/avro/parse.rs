@@ -184,6 +184,8 @@ fn meaning(object: &Map<String, Json>) -> Meaning {
             "local-timestamp-micros" => Meaning::Local(1_000),
             "local-timestamp-nanos" => Meaning::Local(1),
             "date" | "io.debezium.time.Date" | "org.apache.kafka.connect.data.Date" => Meaning::Local(DAY),
+            "time-millis" => Meaning::TimeOfDay(MILLISECOND),
+            "time-micros" => Meaning::TimeOfDay(1_000),
             "decimal" => Meaning::Decimal(
                 object.get("precision").and_then(Json::as_u64).map_or(usize::MAX, |digits| digits as usize),
             ),

@@ -9,6 +9,7 @@ use super::{Cell, Column, Columns, Distinct, Holds, Instance};
 use crate::decode::cells::{cells, unquote};
 use crate::detect::sensitive::is_secret_name;
 use crate::layout::{Format, IdForm, Part, Role, Step, Value};
+use crate::records::dice::{combine, scaled};
 use crate::records::draw::position;
 use crate::records::learn::Material;
 use crate::records::learn::keys::Keys;
@@ -16,6 +17,7 @@ use crate::records::learn::rows::Rows;
 use crate::records::learn::usage::Usage;
 use crate::records::recipe::{Items, Leaf, Member, Shape};
 use crate::records::rules::Treatment;
+use crate::schema::{self, Schema};
 use crate::text::{printable, to_hex};
 
 const MAX_FIELDS: usize = 4096;
@@ -34,6 +36,8 @@ struct Place {
     steps: Vec<Step>,
     scope: u32,
     treatment: Treatment,
+    /// Which of the schemas its steps lead into.
+    schema: Option<usize>,
 }
 
 /// Values of one place, each with its instance.
@@ -44,6 +48,8 @@ pub struct Cutter<'a> {
     material: &'a Material<'a>,
     rows: &'a Rows<'a>,
     keys: Keys<'a>,
+    /// The key's and the value's.
+    schemas: [Option<Schema>; 2],
     columns: Columns<'a>,
     shape_numbers: HashMap<Shape, u32>,
     items_by_row: Vec<usize>,
@@ -68,14 +74,22 @@ impl<'a> Cutter<'a> {
             material,
             rows,
             keys: Keys::new(rows, material),
+            schemas: [material.layout.key.as_ref(), Some(&material.layout.value)]
+                .map(|encoding| Schema::of(encoding?).ok()?),
             columns,
             shape_numbers: HashMap::default(),
             items_by_row: vec![0; rows.all.len()],
             used_rules: BTreeSet::new(),
             notes: BTreeSet::new(),
         };
-        let root =
-            |part| Place { path: String::new(), part, steps: Vec::new(), scope: 0, treatment: Treatment::ByRule };
+        let root = |part: Part| Place {
+            path: String::new(),
+            schema: [Part::Key, Part::Value].iter().position(|typed| *typed == part),
+            part,
+            steps: Vec::new(),
+            scope: 0,
+            treatment: Treatment::ByRule,
+        };
         let records = (0..).zip(rows.all.iter().map(|row| &row.record));
         let key_place = cutter.place(&root(Part::Key), "kafka:key".to_owned(), None);
         let keys =
@@ -121,6 +135,7 @@ impl<'a> Cutter<'a> {
             steps: outer.steps.iter().cloned().chain(step).collect(),
             scope: outer.scope,
             treatment,
+            schema: outer.schema,
         };
         if let (Part::Header(name), [Step::Name(own)], "") = (&mut place.part, &place.steps[..], outer.path.as_str()) {
             (*name, place.steps) = (own.clone(), Vec::new());
@@ -149,7 +164,24 @@ impl<'a> Cutter<'a> {
         fields.filter_map(|field| field.content.role()).collect::<Vec<_>>().into_iter()
     }
 
-    fn add_column(&mut self, place: &Place, holds: Holds, texts: Vec<(u32, Cow<'a, str>)>) -> u32 {
+    fn type_at(&self, place: &Place) -> Option<schema::Shape<'_>> {
+        place.steps.iter().try_fold(self.schemas[place.schema?].as_ref()?.shape().ok()??, |outer, step| match step {
+            Step::Name(name) => outer.field(name),
+            Step::Index(_) => outer.item(),
+            Step::Embedded => None,
+        })
+    }
+
+    fn add_column(&mut self, place: &Place, holds: Holds, mut texts: Vec<(u32, Cow<'a, str>)>) -> u32 {
+        let typed = self.type_at(place).filter(|_| matches!(holds, Holds::Value(_)));
+        let of_key_or_header = (holds == Holds::Value(Leaf::Int32)).then_some(i32::MAX as u64);
+        let greatest = of_key_or_header.or_else(|| typed.as_ref()?.greatest());
+        // An enum's choices are in its schema, and nothing else would do. A masked one takes any of them.
+        let choices = typed.map(|typed| typed.choices()).unwrap_or_default();
+        if place.treatment == Treatment::Mask && !choices.is_empty() {
+            let any = |instance: u32| &choices[scaled(combine(instance.into(), 0), choices.len() as u64) as usize];
+            texts.iter_mut().for_each(|(instance, text)| *text = any(*instance).clone().into());
+        }
         let (mut values, mut numbers) = (Vec::<Distinct<'a>>::new(), HashMap::<Cow<'a, str>, u32>::default());
         let cell = |(instance, text): (u32, Cow<'a, str>)| {
             let value = *numbers.entry(text).or_insert_with_key(|text| {
@@ -169,7 +201,8 @@ impl<'a> Cutter<'a> {
             path: place.path.clone(),
             holds,
             scope: place.scope,
-            treatment: place.treatment,
+            treatment: if choices.is_empty() { place.treatment } else { Treatment::Keep },
+            greatest,
             stated,
             cells,
             values,
@@ -259,7 +292,7 @@ impl<'a> Cutter<'a> {
         let are_names = if place.treatment == Treatment::Keep && counts.len() < MAX_FIELDS {
             vec![true; counts.len()]
         } else {
-            self.keys.are_names(&counts, objects.len())
+            self.keys.are_names(&counts, objects.len(), place.treatment == Treatment::Mask)
         };
         let (mut named, mut is_data) = (Vec::new(), Vec::new());
         for ((key, found), is_name) in by_key.into_iter().zip(are_names) {
@@ -294,7 +327,9 @@ impl<'a> Cutter<'a> {
         let rows = maps.iter().map(|&(instance, _)| self.columns.instances[instance as usize].row);
         rows.for_each(|row| usage.add(row, self.rows.all[row as usize].numbers.source));
         // A made-up key would only spoil a record whose rare field has a real name.
-        if maps.is_empty() || !(usage.is_public(0) || (maps.len() * 10 > objects && maps.len() > 2)) {
+        let keys: BTreeSet<&str> = maps.iter().flat_map(|(_, entries)| entries).map(|&(key, _)| key).collect();
+        let is_varied = maps.iter().all(|(_, entries)| entries.len() * 2 <= keys.len());
+        if maps.is_empty() || !(usage.is_public(0) || (maps.len() * 10 > objects && usage.records > 2 && is_varied)) {
             self.notes.extend((!maps.is_empty()).then(|| "keys that too few sources use are left out".to_owned()));
             return BTreeMap::new();
         }
@@ -303,7 +338,7 @@ impl<'a> Cutter<'a> {
         let (inner, length, instances) =
             self.open_scope(&Place { part: Part::Timestamp, ..star.clone() }, &star.path, &lengths, false);
         let entries = || instances.iter().zip(&maps).flat_map(|(own, (_, entries))| own.clone().zip(entries));
-        let key_place = Place { path: format!("{} (key)", inner.path), ..inner.clone() };
+        let key_place = Place { path: format!("{} (key)", inner.path), schema: None, ..inner.clone() };
         let key = self.add_column(
             &key_place,
             Holds::Value(Leaf::Text),

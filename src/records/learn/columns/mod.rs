@@ -40,6 +40,8 @@ pub struct Column<'a> {
     pub holds: Holds,
     pub scope: u32,
     pub treatment: Treatment,
+    /// The greatest integer of its type.
+    pub greatest: Option<u64>,
     /// What the layout says that it holds.
     pub stated: Option<&'a Content>,
     /// In the order of their instances.
@@ -77,6 +79,10 @@ impl<'a> Column<'a> {
         let is_number = |value: &&Distinct<'_>| Decimal::parse(&value.text).is_some();
         let present = || self.values.iter().filter(|value| !value.text.is_empty());
         self.holds != Holds::Value(Leaf::Bytes) && present().filter(is_number).count() * 10 > present().count() * 9
+    }
+
+    pub fn is_unique_id(&self) -> bool {
+        self.is_named_as_id() && self.values.len() == self.cells.len()
     }
 
     pub fn role(&self) -> Option<Role> {

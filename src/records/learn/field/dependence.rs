@@ -90,8 +90,11 @@ impl Learner<'_> {
             _ => (None, None),
         };
         // A form that quotes a field needs a shape that has it.
-        let quotes_rarer = |form: &Form| form.pieces.iter().any(|piece| matches!(piece, Piece::Field(other) if self.may_lack(index, *other)));
-        let by_shape = (index > 0 && by_key.is_none() && field.forms.iter().any(quotes_rarer)).then_some(Parent::Form(SHAPE_FIELD));
+        let quotes_rarer = |form: &Form| {
+            form.pieces.iter().any(|piece| matches!(piece, Piece::Field(other) if self.may_lack(index, *other)))
+        };
+        let by_shape = (index > 0 && by_key.is_none() && field.forms.iter().any(quotes_rarer))
+            .then_some(Parent::Form(SHAPE_FIELD));
         let required: Vec<_> = by_kind.into_iter().chain(by_key).chain(by_shape).map(with_values).collect();
 
         let varied: Vec<usize> =

@@ -3,15 +3,15 @@
 use foldhash::HashMap;
 
 use super::{Draft, DraftCell, Learner};
-use crate::layout::Format;
+use crate::layout::{Format, Role};
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, ranges};
 use crate::records::learn::owners::{self, Belonging};
 use crate::records::learn::text::{Token, Words, hide};
 use crate::records::learn::usage::Usage;
 use crate::records::learn::{counters, times};
-use crate::records::look::{mask_hex, push_text};
-use crate::records::recipe::{Counted, Form, Key, Leaf, Owner, Piece, Range};
+use crate::records::look::{mask_date, mask_hex, push_text};
+use crate::records::recipe::{Alphabet, Counted, Form, Key, Leaf, Owner, Piece, Range};
 use crate::records::rules::{FEW_VALUES, Treatment};
 
 fn cell(pieces: Vec<Piece>, is_hidden: bool) -> DraftCell {
@@ -29,6 +29,7 @@ impl<'a> Learner<'a> {
         let column = &self.columns.all[index];
         let mut draft = Draft::default();
         draft.field.path = column.path.clone();
+        draft.field.wraps_after = column.greatest;
         draft.cells = match column.holds {
             Holds::TargetCount => vec![cell(vec![Piece::TargetCount], false); column.cells.len()],
             Holds::Shape | Holds::Value(Leaf::Bool) => {
@@ -45,9 +46,9 @@ impl<'a> Learner<'a> {
             |tokens: &[Token<'_>]| matches!(tokens, [Token::Quote(piece, _)] if !matches!(piece, Piece::Node(..)));
         let is_copy = tokens.iter().all(|tokens| is_quote(tokens));
         let is_by_rule = column.treatment == Treatment::ByRule && column.holds != Holds::Length;
-        let may_be_time = column
-            .role()
-            .map_or(column.treatment != Treatment::Keep && !is_copy, |role| role == crate::layout::Role::Time);
+        let is_serial = column.is_unique_id() && column.is_numeric();
+        let may_be_time = (column.role())
+            .map_or(column.treatment != Treatment::Keep && !is_copy && !is_serial, |role| role == Role::Time);
         let mut times =
             may_be_time.then(|| times::of(column, self.columns, &self.material.layout.roles.times)).flatten();
         if is_by_rule
@@ -115,15 +116,19 @@ impl<'a> Learner<'a> {
         let ranges = ranges_of(places.iter().filter_map(|&place| number(place)));
         let mut words = Words::default();
         for &place in places {
-            let mut pieces = Vec::new();
+            let (mut pieces, text) = (Vec::new(), column.text(column.cells[place]));
             match (number(place), column.holds, column.treatment) {
                 (Some(number), ..) => pieces.push(Piece::Number(ranges[&(number.digits, number.decimals)])),
-                (_, Holds::Value(Leaf::Bytes), _) => mask_hex(column.text(column.cells[place]), &mut pieces),
+                (_, Holds::Value(Leaf::Bytes), _) => mask_hex(text, &mut pieces),
+                _ if let Some(date) = mask_date(text) => pieces = date,
+                (.., Treatment::Mask) if matches!(tokens[place][..], [Token::Marks(_)]) && text.len() > 3 => {
+                    pieces.push(Piece::Letters(Alphabet::Mixed, text.len() as u32));
+                }
                 (_, Holds::Value(Leaf::Text), Treatment::ByRule) => {
                     pieces = self.lexicon.pieces(&tokens[place], &mut words)
                 }
                 (_, Holds::Value(Leaf::Text), _) => tokens[place].iter().for_each(|token| hide(token, &mut pieces)),
-                _ => mask_number(column.text(column.cells[place]), &mut pieces),
+                _ => mask_number(text, &mut pieces),
             }
             if let (Format::Table(_), Some(Piece::Text(start))) =
                 (&self.material.layout.value.format, pieces.first_mut())

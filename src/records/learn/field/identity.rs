@@ -32,15 +32,19 @@ impl Learner<'_> {
         let filled = column.values.iter().filter(|value| !value.text.is_empty());
         let count = filled.clone().count();
         let is_unique = filled.clone().all(|value| value.cells == 1) && count >= if is_id { 2 } else { ENOUGH_CELLS };
-        let integers = filled
-            .map(|value| Decimal::parse(&value.text).filter(|number| number.decimals == 0 && number.digits >= 0).map(|number| number.digits));
+        let integers = filled.map(|value| {
+            Decimal::parse(&value.text)
+                .filter(|number| number.decimals == 0 && number.digits >= 0)
+                .map(|number| number.digits)
+        });
         let bounds =
             integers.collect::<Option<Vec<i128>>>().and_then(|all| Some([*all.iter().min()?, *all.iter().max()?]));
         let distinct = Distinct::Records(if column.scope == 0 { 1 } else { self.columns.most_items });
         let number_serially = |draft: &mut Draft, distinct| {
             let ranges = serial_ranges(column);
             for (cell, &own) in draft.cells.iter_mut().zip(&column.cells).filter(|(cell, _)| cell.is_hidden) {
-                cell.form = Some(Form { pieces: vec![Piece::Serial(ranges[&column.text(own).len()])], ..Form::default() });
+                cell.form =
+                    Some(Form { pieces: vec![Piece::Serial(ranges[&column.text(own).len()])], ..Form::default() });
             }
             draft.field.distinct = Some(distinct);
         };
@@ -57,7 +61,9 @@ impl Learner<'_> {
             }
             // In a narrow range, two nodes would draw the same id.
             (Some([low, high]), Some((Key::Node(role), OUTRIGHT..)))
-                if is_id && high - low < 1000 * count as i128 && sharing.iter().filter(|&&keys| keys > 1).count() * 100 <= count =>
+                if is_id
+                    && high - low < 1000 * count as i128
+                    && sharing.iter().filter(|&&keys| keys > 1).count() * 100 <= count =>
             {
                 number_serially(draft, Distinct::Nodes(role));
             }
@@ -101,10 +107,15 @@ impl Learner<'_> {
             hidden().for_each(|form| *counts.entry(form).or_default() += 1);
             stand_by = Vec::from_iter(hidden().max_by_key(|form| (counts[form], look::room(&form.pieces))).cloned());
         }
+        // Public words around an id would repeat too.
+        let is_cramped = |form: &Form, is_hidden| match is_hidden {
+            true => !(has_roomy && is_roomy(form)),
+            false => form.pieces.len() > 1 && !quotes_unique(form),
+        };
         let cramped = draft
             .cells
             .iter_mut()
-            .filter(|cell| cell.is_hidden && !(has_roomy && cell.form.as_ref().is_some_and(is_roomy)));
+            .filter(|cell| cell.form.as_ref().is_some_and(|form| is_cramped(form, cell.is_hidden)));
         cramped.zip(stand_by.iter().cycle()).for_each(|(cell, form)| cell.form = Some(form.clone()));
         true
     }
