@@ -93,6 +93,26 @@ pub fn catch_up() {
     }
 }
 
+pub fn catch_up_with_records() {
+    const RECORDS: usize = 5_000_000;
+    let broker = broker();
+    let topic = Topic::create_on(&broker.address(), 12);
+    produce(&topic, chat(100_000).take(RECORDS));
+    count_records(&topic, 12, RECORDS);
+    let seconds = |more: &[&str]| {
+        let (flags, mut daemon) = ([&["--window", "100s", "--delta", "100ms"], more].concat(), None);
+        timed(|| wait_until_read(daemon.insert(Daemon::start(&topic, &flags)), RECORDS))
+    };
+    let (plain, whole): (Vec<f64>, Vec<f64>) = (0..5).map(|_| (seconds(&[]), seconds(&["--records"]))).unzip();
+    let (plain, whole) = (quantile(plain, 0.5), quantile(whole, 0.5));
+    println!(
+        "with --records {}, without {}: {:+.0}% in time",
+        millions_a_second(RECORDS, whole),
+        millions_a_second(RECORDS, plain),
+        100.0 * (whole / plain - 1.0)
+    );
+}
+
 /// Every id is new.
 pub fn soak() {
     const WINDOW_EVENTS: usize = 100_000;

@@ -10,6 +10,7 @@ mod fitting;
 #[path = "../../tests/fit/literal.rs"]
 #[allow(dead_code, reason = "only the algorithm is timed")]
 mod literal;
+mod records;
 mod replay;
 mod scaling;
 mod workload;
@@ -20,7 +21,7 @@ use std::time::Instant;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 11] = [
+const SECTIONS: [(&str, fn()); 13] = [
     ("fit", fitting::shared_datasets),
     ("command", command::against_sort),
     ("scaling", scaling::growth),
@@ -29,6 +30,8 @@ const SECTIONS: [(&str, fn()); 11] = [
     ("large-model", scaling::large_model),
     ("grpc", daemon::unpaced_stream),
     ("catch-up", daemon::catch_up),
+    ("records", records::against_three_fields),
+    ("sampling", daemon::catch_up_with_records),
     ("soak", daemon::soak),
     ("pacing", replay::pacing),
     ("producer", replay::against_perf_test),

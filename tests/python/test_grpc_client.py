@@ -1,6 +1,7 @@
 """A grpcio client, generated from the proto files alone."""
 
 import importlib
+import json
 import subprocess
 import sys
 import types
@@ -62,3 +63,17 @@ def test_health_and_both_versions_of_reflection_answer(channel):
         )
         (reply,) = ask(iter([reflection_pb2.ServerReflectionRequest(list_services="")]), timeout=60)
         assert SERVICE in [service.name for service in reply.list_services_response.service]
+
+
+def test_a_stream_carries_whole_records_when_asked(api, start):
+    daemon = start("demo", "--records", "--keep-serving")
+    with grpc.insecure_channel(daemon.grpc, [("grpc.enable_http_proxy", 0)]) as channel:
+        stub = api.service_pb2_grpc.MotifServiceStub(channel)
+        request = api.service_pb2.StreamEventsRequest(seed=1, unpaced=True, count=500, records=True)
+        batches = list(stub.StreamEvents(request, timeout=60))
+    pairs = [pair for batch in batches for pair in zip(batch.events, batch.records, strict=True)]
+    assert len(pairs) == 500
+    for event, record in pairs:
+        message = json.loads(record.value)
+        assert (message["sender"], message["recipient"]) == (event.source, event.target)
+        assert message["email"].endswith("@example.com")

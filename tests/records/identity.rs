@@ -1,0 +1,78 @@
+//! What never repeats, and what belongs to whom.
+
+use std::collections::{HashMap, HashSet};
+
+use rand::RngExt;
+use serde_json::{Value, json};
+
+use crate::common::{Run, file_of};
+use crate::twin::{Twin, parsed, records};
+
+#[test]
+fn no_unique_field_repeats_over_passes_copies_and_shards() {
+    let mut sent = [0; 200];
+    let real = records(1000, |n, user, random| {
+        sent[user] += 1;
+        json!({
+            "count": n + 1, "order": format!("ORD-{n:04}"), "hash": format!("{:032x}", random.random::<u128>()),
+            "short_id": 1000 + n * 7919 % 1009, "of_user": format!("user{user:04}x-{}", sent[user]),
+            "line_id": user * 10_000 + sent[user], "ms_id": (1_700_000_000 + 9 * n) * 1000 + n * 37 % 1000,
+            "items": Value::from_iter((0..1 + n % 3).map(|item| json!({"id": 3 * n + item}))),
+        })
+    });
+    let twin = Twin::of(&real, &[]);
+    let shard = |shard| {
+        let flags = ["replay", "--unpaced", "--seed", "1", "--scale", "3", "--count", "9000", "--shard", shard];
+        parsed(&twin.command(&flags).ok())
+    };
+    let all = ["0/3", "1/3", "2/3"].map(shard).concat();
+    assert!(all.len() >= 9000);
+    for field in ["count", "order", "hash", "short_id", "of_user", "line_id", "ms_id"] {
+        assert_eq!(all.iter().map(|record| &record[field]).collect::<HashSet<_>>().len(), all.len(), "{field}");
+    }
+    let items: Vec<&Value> = all.iter().flat_map(|record| record["items"].as_array().unwrap()).collect();
+    assert_eq!(items.iter().collect::<HashSet<_>>().len(), items.len());
+}
+
+#[test]
+fn values_stay_with_their_owners_and_follow_each_other() {
+    let mut real = records(2000, |_, user, random| {
+        let is_card = random.random_bool(0.5);
+        let tip = if is_card { random.random_range(100..900) } else { 0 };
+        json!({"mail": format!("m{}@corp.test", user * 7919), "pay": if is_card { "card" } else { "cash" }, "tip": tip})
+    });
+    for record in &mut real {
+        record["url"] = format!("https://shop.test/{}", record["b"].as_str().unwrap()).into();
+        record["done"] = (record["t"].as_i64().unwrap() + 60).into();
+    }
+    let mut mails = HashMap::new();
+    for record in Twin::of(&real, &[]).generate(&[]) {
+        assert_eq!(*mails.entry(record["a"].clone()).or_insert(record["mail"].clone()), record["mail"]);
+        assert_eq!(record["pay"] == "cash", record["tip"] == 0);
+        assert_eq!(record["url"], format!("https://shop.test/{}", record["b"].as_str().unwrap()));
+        assert_eq!(record["done"], record["t"].as_i64().unwrap() + 60);
+        assert_eq!(record["a"].as_str().unwrap().len(), "user0000x".len());
+    }
+    assert_eq!(mails.values().collect::<HashSet<_>>().len(), mails.len());
+}
+
+#[test]
+fn a_file_of_ids_goes_to_the_busiest_first() {
+    let twin = Twin::of(&records(2000, |_, _, _| json!({})), &[]);
+    let ids = file_of((0..40).map(|n| format!("staging-{n}\n")).collect::<String>());
+    let mut counts = HashMap::<String, usize>::new();
+    for record in twin.generate(&["--target-ids", ids.path().to_str().unwrap()]) {
+        *counts.entry(record["b"].as_str().unwrap().to_owned()).or_default() += 1;
+    }
+    assert!([0, 1, 2, 5, 10, 20, 39].iter().map(|n| counts[&format!("staging-{n}")]).rev().is_sorted(), "{counts:?}");
+    assert!(twin.command(&["generate", "--target-ids", "no-such-file"]).fails(1).contains("no-such-file"));
+}
+
+#[test]
+fn the_counts_are_the_same_with_records() {
+    let twin = Twin::of(&records(1000, |n, _, _| json!({"n": n})), &[]);
+    let fit = |flags: &[&str]| {
+        crate::common::motifd(["fit", "--json"]).arg(twin.real.path()).args(crate::twin::FIELDS).args(flags).json()
+    };
+    assert_eq!(fit(&["--records"]), fit(&[]));
+}

@@ -1,0 +1,10 @@
+//! Whole records, through the command.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bad_input;
+mod identity;
+mod privacy;
+mod targets;
+mod twin;
