@@ -196,11 +196,15 @@ fn after_secret_name(text: &str, word: usize) -> Option<Range<usize>> {
             .then(|| word + 3..word + 3 + user)
             .filter(|_| authority[..user].contains(':'));
     }
+    let next_word = || &near(rest)[1..][..run(&near(rest)[1..], |byte| byte.is_ascii_alphanumeric())];
     let is_encoded = || {
-        let code = &near(rest)[1..][..run(&near(rest)[1..], |byte| byte.is_ascii_alphanumeric())];
-        code.len() >= 4 && code[1..].iter().any(u8::is_ascii_uppercase) && code.iter().any(u8::is_ascii_lowercase)
+        let code = next_word();
+        code.len() >= 8 && code[1..].iter().any(u8::is_ascii_uppercase) && code.iter().any(u8::is_ascii_lowercase)
     };
-    let is_scheme = rest.starts_with(' ') && (is("bearer") || is("basic") && (rest.ends_with('=') || is_encoded()));
+    let is_scheme = rest.starts_with(' ')
+        && (name == "Bearer"
+            || is("bearer") && next_word().len() >= 7
+            || is("basic") && (rest.ends_with('=') || is_encoded()));
     let is_setting = || {
         let mark = near(rest).iter().find(|byte| !b" \"'".contains(byte));
         matches!(mark, Some(b'=' | b':')) && (is_secret_name(name) || (mark == Some(&b'=') && (is("key") || is("sig"))))
@@ -257,7 +261,8 @@ mod tests {
             "2024-01-15 10:30:00",
             "01-02-2024 10",
             "1700000000",
-            "Basic Plan",
+            "Basic iPhone plan",
+            "bearer bond",
             "https://a.test:8080/x",
             "0.123456789",
             "shop.CurrencyService/GetSupportedCurrencies",

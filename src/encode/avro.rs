@@ -135,10 +135,6 @@ impl Writer<'_> {
     fn scalar(&mut self, text: &str, kind: &Type) -> Result<(), Unfit> {
         let unfit = |wanted| Unfit::value(text, wanted);
         match kind {
-            Type::Int(Meaning::TimeOfDay(unit)) | Type::Long(Meaning::TimeOfDay(unit)) if !self.is_default => {
-                let count = exact_integer(text).filter(|count| (0..crate::event::DAY / unit).contains(count));
-                write_long(count.ok_or_else(|| unfit("a time of day"))?, self.out);
-            }
             Type::Int(_) => {
                 write_long(exact_integer::<i32>(text).ok_or_else(|| unfit("an integer of 32 bits"))?.into(), self.out)
             }

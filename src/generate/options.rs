@@ -84,7 +84,9 @@ pub enum GenerateError {
     #[error("the model has no events to generate from; fit more events, or use a longer --window")]
     EmptyModel,
     /// [`Ids::Keep`] was asked of a model that holds pseudonyms.
-    #[error("the model holds pseudonyms, so its real ids cannot be kept; leave out `--ids keep`")]
+    #[error(
+        "the model holds pseudonyms, so its real ids cannot be kept; leave out `--ids keep`, or `keep` for one side"
+    )]
     NoRealIds,
     /// The scale is zero or too large.
     #[error("the scale must be from 1 to {max} for this model")]

@@ -51,7 +51,7 @@ impl RecordsView {
 
 pub fn section(view: &RecordsView) -> Markup {
     let content = html! {
-        @if view.is_empty() { (placeholder("The fields appear here once there are records to learn from.")) } @else {
+        @if view.is_empty() { (placeholder("The fields appear here once there are records, and they have been learned.")) } @else {
             @for note in &view.notes { (notice("warning", note)) }
             div.stack {
                 div.card.record { h3 { "A synthetic record" } @for (label, text) in &view.example { p.note { (label) } pre { (text) } } }

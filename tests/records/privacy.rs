@@ -105,3 +105,14 @@ fn the_field_flags_overrule_the_rule() {
         record["born"].as_str().unwrap().parse::<jiff::civil::Date>().unwrap();
     }
 }
+
+#[test]
+fn a_word_that_a_secret_field_happens_to_hold_stays_public_elsewhere() {
+    let real = records(
+        1000,
+        |n, _, _| json!({"token": if n % 3 == 0 { "undefined".to_owned() } else { rare_name(n) }, "state": "undefined", "ill": false}),
+    );
+    let synthetic = Twin::of(&real, &["--mask-field", "ill"]).generate(&[]);
+    assert!(synthetic.iter().all(|record| record["state"] == "undefined"));
+    assert!((400..600).contains(&synthetic.iter().filter(|record| record["ill"] == true).count()));
+}

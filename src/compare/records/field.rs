@@ -95,6 +95,10 @@ impl Field {
         self.measured(side, cells).into_iter().map(|value| value.map(bin)).collect()
     }
 
+    fn is_secret(&self) -> bool {
+        self.name.split('.').any(sensitive::is_secret_name)
+    }
+
     fn rank(&self, cell: u32) -> usize {
         self.commonest.iter().position(|&common| common == cell).unwrap_or(COMMONEST)
     }
@@ -115,11 +119,15 @@ impl Field {
     }
 
     fn of_sizes(&self, sides: [&Columns; 2], cells: &Numbered<Cell>) -> Difference {
-        // Three digits say enough, and give away no exact value.
-        let rounded = |cut: f64| format!("{cut:.2e}").parse().unwrap_or(cut);
-        let label = |bin: usize| match (self.cuts.get(bin), self.cuts.last()) {
-            (Some(&cut), _) => format!("up to {}", rounded(cut)),
-            (None, last) => format!("over {}", last.map_or(0.0, |&cut| rounded(cut))),
+        // The fewest digits that tell the cuts apart give away least.
+        let round = |decimals: usize| -> Vec<f64> {
+            self.cuts.iter().map(|cut| format!("{cut:.decimals$e}").parse().unwrap_or(*cut)).collect()
+        };
+        let cuts = (2..7).map(round).find(|cuts| cuts.is_sorted_by(|a, b| a < b)).filter(|_| !self.is_secret());
+        let label = |bin: usize| match cuts.as_deref() {
+            Some(cuts) if bin < cuts.len() => format!("up to {}", cuts[bin]),
+            Some([.., last]) => format!("over {last}"),
+            _ => format!("range {}", bin + 1),
         };
         Difference {
             distance: ks(sides.map(|side| self.measured(side, cells).into_iter().flatten().collect())),
@@ -142,7 +150,7 @@ impl Field {
 
         let ranks = by(&|cell| self.rank(cell) + usize::from(!self.public.contains(&cell)));
         let value = |rank: usize| match self.commonest.get(rank).map(|&cell| cells[cell].text()) {
-            Some(text) if sensitive::is_secret_name(&self.name) || !sensitive::spans(text).is_empty() => {
+            Some(text) if self.is_secret() || !sensitive::spans(text).is_empty() => {
                 format!("common value {}", rank + 1)
             }
             Some(text) => printable(text, 40),

@@ -90,6 +90,16 @@ fn run(context: &Context) -> anyhow::Result<()> {
     let Checkpoint { fitter, pseudonym_key, mut reading, is_of_first_release } = checkpoint;
     daemon.has_state_of_first_release.fetch_or(is_of_first_release, Relaxed);
     let saver = store.map(|store| Saver::start(context, store, pseudonym_key)).transpose()?;
+    match (&settings.records, &reading.sample) {
+        (Some(_), None) if reading.records > 0 => tracing::warn!(
+            "the checkpoint was made without --records, so only new records are learned; to read the window again, \
+             name a new --state-dir or --state-topic"
+        ),
+        (None, Some(_)) => tracing::warn!(
+            "the checkpoint holds real records from a run with --records, until two newer checkpoints replace it"
+        ),
+        _ => {}
+    }
     let new_sample = || Sample::new(settings.params.window, daemon.memory_shares().sample);
     let mut sample = settings.records.as_ref().map(|_| reading.sample.take().unwrap_or_else(new_sample));
     sample.iter_mut().for_each(|sample| sample.set_limit(daemon.memory_shares().sample));

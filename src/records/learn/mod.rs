@@ -14,6 +14,7 @@ mod parents;
 mod population;
 mod quotes;
 mod rows;
+mod secrets;
 mod text;
 mod times;
 mod usage;
@@ -27,6 +28,9 @@ use super::recipe::{Piece, Recipe};
 use super::rules::Rules;
 use super::sample::Selection;
 use crate::layout::{Format, Layout};
+
+/// A smaller sample of a larger window gets a note.
+const ENOUGH_RECORDS: u64 = 200;
 
 pub struct Material<'a> {
     pub selection: &'a Selection,
@@ -51,6 +55,9 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
         "the window holds no sampled record yet{}",
         notes.iter().map(|note| format!("; {note}")).collect::<String>()
     );
+    if (rows.all.len() as u64) * 10 < material.instants.min(ENOUGH_RECORDS * 10) {
+        notes.push(format!("only {} of the window's records are sampled, so much may be missed", rows.all.len()));
+    }
     let extras = extras::of(&rows);
     let mut columns = Columns::of(&rows, material);
     notes.append(&mut columns.notes);

@@ -9,7 +9,7 @@ use super::{Cell, Column, Columns, Distinct, Holds, Instance};
 use crate::decode::cells::{cells, unquote};
 use crate::detect::sensitive::is_secret_name;
 use crate::layout::{Format, IdForm, Part, Role, Step, Value};
-use crate::records::dice::{combine, scaled};
+use crate::records::dice::{combine, hash, scaled};
 use crate::records::draw::position;
 use crate::records::learn::Material;
 use crate::records::learn::keys::Keys;
@@ -177,9 +177,13 @@ impl<'a> Cutter<'a> {
         let of_key_or_header = (holds == Holds::Value(Leaf::Int32)).then_some(i32::MAX as u64);
         let greatest = of_key_or_header.or_else(|| typed.as_ref()?.greatest());
         // An enum's choices are in its schema, and nothing else would do. A masked one takes any of them.
-        let choices = typed.map(|typed| typed.choices()).unwrap_or_default();
+        let choices = match holds {
+            Holds::Value(Leaf::Bool) => vec!["false".to_owned(), "true".to_owned()],
+            _ => typed.map(|typed| typed.choices()).unwrap_or_default(),
+        };
         if place.treatment == Treatment::Mask && !choices.is_empty() {
-            let any = |instance: u32| &choices[scaled(combine(instance.into(), 0), choices.len() as u64) as usize];
+            let salt = hash(place.path.as_bytes());
+            let any = |instance: u32| &choices[scaled(combine(instance.into(), salt), choices.len() as u64) as usize];
             texts.iter_mut().for_each(|(instance, text)| *text = any(*instance).clone().into());
         }
         let (mut values, mut numbers) = (Vec::<Distinct<'a>>::new(), HashMap::<Cow<'a, str>, u32>::default());

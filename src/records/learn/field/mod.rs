@@ -13,8 +13,8 @@ use super::columns::{Column, Columns, Holds};
 use super::keys::words_of_schemas;
 use super::owners::{self, Belonging};
 use super::quotes::{self, Origin, Quotes};
+use super::secrets::Secrets;
 use super::text::{Lexicon, Token, tokens};
-use crate::detect::sensitive::is_secret_name;
 use crate::records::recipe::{Field, Form, Leaf};
 use crate::records::rules::Treatment;
 
@@ -54,7 +54,7 @@ struct DraftCell {
 impl<'a> Learner<'a> {
     /// `records` is how many the window has.
     pub fn new(material: &'a Material<'a>, columns: &'a Columns<'a>, records: f64) -> Self {
-        let secrets = secrets(columns);
+        let secrets = Secrets::of(columns);
         let of_column = |(column, quotes): (&'a Column<'a>, Vec<Quotes>)| {
             let naming = material.population.as_named_in(column.values.iter().map(|value| &*value.text));
             let is_unmasked = |other: u32| columns.all[other as usize].treatment != Treatment::Mask;
@@ -64,20 +64,11 @@ impl<'a> Learner<'a> {
                 if column.treatment == Treatment::Mask {
                     quotes.retain(|(_, origin)| !matches!(*origin, Origin::Column(other) if is_unmasked(other)));
                 }
-                let mut tokens = if is_text { tokens(column.text(cell), &quotes, naming) } else { Vec::new() };
-                if secrets.contains(column.text(cell)) && tokens.iter().all(Token::is_plain) {
-                    tokens = vec![Token::Secret(column.text(cell))];
-                }
-                for token in tokens.iter_mut().filter(|_| !secrets.is_empty()) {
-                    if let Token::Word(word) = *token
-                        && secrets.contains(word)
-                    {
-                        *token = Token::Secret(word);
-                    }
-                }
-                tokens
+                if is_text { tokens(column.text(cell), &quotes, naming) } else { Vec::new() }
             };
-            column.cells.iter().zip(quotes).map(of_cell).collect()
+            let mut tokens: Vec<_> = column.cells.iter().zip(quotes).map(of_cell).collect();
+            secrets.mark_copies(column, columns, &mut tokens);
+            tokens
         };
         let tokens: Vec<Vec<Vec<Token<'a>>>> = columns.all.iter().zip(quotes::find(columns)).map(of_column).collect();
         let unmasked = columns.all.iter().zip(&tokens).filter(|(column, _)| {
@@ -117,13 +108,4 @@ impl<'a> Learner<'a> {
         notes.extend(self.notes);
         self.learned.into_iter().map(|learned| learned.field).collect()
     }
-}
-
-/// The values of fields such as `password`, which are private wherever else they stand.
-fn secrets<'a>(columns: &'a Columns<'a>) -> HashSet<&'a str> {
-    let is_secret = |column: &&Column<'_>| {
-        column.treatment == Treatment::Mask && column.holds == Holds::Value(Leaf::Text) && is_secret_name(column.name())
-    };
-    let texts = columns.all.iter().filter(is_secret).flat_map(|column| &column.values).map(|value| &*value.text);
-    texts.filter(|text| text.len() >= 6 && text.contains(char::is_alphabetic)).collect()
 }
