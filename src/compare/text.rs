@@ -20,7 +20,7 @@ impl fmt::Display for Comparison {
         writeln!(f, "delta      {}", format_span(self.delta))?;
         let tables =
             [self.statistics_table(), self.ks_table(), self.motifs_table(), self.types_table(), self.slices_table()];
-        let tables = tables.into_iter().chain(self.records.iter().flat_map(|records| records.tables()));
+        let tables = tables.into_iter().chain(self.records.iter().flat_map(|records| records.tables(false)));
         tables.filter(|table| !table.is_empty()).try_for_each(|table| write!(f, "\n{table}"))?;
         writeln!(f, "\n{:.2}% of the synthetic events are copies of real ones.", 100.0 * self.copied_share())?;
         writeln!(f, "A ratio of 1 is a perfect match, as is a KS, MSRE or spectrum distance of 0.")

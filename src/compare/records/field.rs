@@ -8,6 +8,7 @@ use super::cell::{Cell, Numbered};
 use super::columns::{Columns, Dictionary};
 use super::distance::{counts, ks, share, variation};
 use crate::detect::sensitive;
+use crate::detect::vocabulary::is_of_common_words;
 use crate::text::printable;
 
 /// A field with more values than this may be an id, and its rare values are private.
@@ -95,6 +96,12 @@ impl Field {
         self.measured(side, cells).into_iter().map(|value| value.map(bin)).collect()
     }
 
+    /// Its path, with `*` for each key that the synthetic records lack, as that may be private.
+    pub fn public_name(&self, synthetic_keys: &HashSet<&str>) -> String {
+        let shown = |key| if synthetic_keys.contains(key) || is_of_common_words(key) { key } else { "*" };
+        self.name.split('.').map(shown).collect::<Vec<_>>().join(".")
+    }
+
     fn is_secret(&self) -> bool {
         self.name.split('.').any(sensitive::is_secret_name)
     }
@@ -149,11 +156,11 @@ impl Field {
         };
 
         let ranks = by(&|cell| self.rank(cell) + usize::from(!self.public.contains(&cell)));
-        let value = |rank: usize| match self.commonest.get(rank).map(|&cell| cells[cell].text()) {
-            Some(text) if self.is_secret() || !sensitive::spans(text).is_empty() => {
-                format!("common value {}", rank + 1)
-            }
-            Some(text) => printable(text, 40),
+        // The report may travel with the synthetic records, so it names only the values that they have.
+        let written: HashSet<&u32> = values[1].iter().collect();
+        let value = |rank: usize| match self.commonest.get(rank) {
+            Some(cell) if written.contains(cell) && !self.is_secret() => printable(cells[*cell].text(), 40),
+            Some(_) => format!("common value {}", rank + 1),
             None => if rank == COMMONEST { "other common values" } else { "rare values" }.to_owned(),
         };
         let lengths = by(&|cell| cells[cell].text().chars().count() / 8);

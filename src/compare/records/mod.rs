@@ -66,6 +66,7 @@ struct Scores {
     fields: Vec<Difference>,
     pairs: Vec<f64>,
     ties: Vec<f64>,
+    public_names: Vec<String>,
 }
 
 impl RecordComparison {
@@ -142,7 +143,9 @@ impl RecordComparison {
             ninety_ninth(&run.sizes) / ninety_ninth(&real.sizes),
             run.compression / real.compression,
         ];
-        self.runs.push(Scores { measures, fields, pairs, ties });
+        let keys = run.paths.iter().flat_map(|&path| self.dictionary.paths[path].split('.')).collect();
+        let public_names = self.fields.iter().map(|field| field.public_name(&keys)).collect();
+        self.runs.push(Scores { measures, fields, pairs, ties, public_names });
     }
 
     fn over_runs(&self, figure: impl Fn(&Scores) -> f64) -> f64 {

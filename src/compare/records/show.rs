@@ -19,8 +19,9 @@ impl RecordComparison {
     }
 
     /// Those of the fields, the pairs and the ties, each with the worst first.
-    fn figures(&self) -> [Vec<Figure>; 3] {
-        let name = |field: usize| &self.fields[field].name;
+    fn figures(&self, is_for_report: bool) -> [Vec<Figure>; 3] {
+        let public = self.runs.first().filter(|_| is_for_report).map(|run| &run.public_names);
+        let name = |field: usize| public.map_or(&self.fields[field].name, |names| &names[field]);
         let fields =
             (0..self.fields.len()).map(|at| (name(at).clone(), self.over_runs(|run| run.fields[at].distance), at));
         let pairs = (self.dependent_pairs.iter().enumerate())
@@ -36,12 +37,12 @@ impl RecordComparison {
 
     pub(in crate::compare) fn details(&self) -> Value {
         let [fields, pairs, ties] = self
-            .figures()
+            .figures(false)
             .map(|figures| Map::from_iter(figures.into_iter().map(|(what, figure, _)| (what, figure.into()))));
         json!({"fields": fields, "pairs": pairs, "ties": ties})
     }
 
-    pub(in crate::compare) fn tables(&self) -> [Table; 4] {
+    pub(in crate::compare) fn tables(&self, is_for_report: bool) -> [Table; 4] {
         let score = |((key, value), (_, meaning)): ((&str, f64), (&str, &str))| {
             [format!("{key}: {meaning}"), format_score(Some(value))]
         };
@@ -49,7 +50,7 @@ impl RecordComparison {
             let row = |(what, figure, _): Figure| [printable(&what, 80), format_score(Some(figure))];
             Table::new([title, "distance"], figures.into_iter().take(WORST_SHOWN).map(row))
         };
-        let [fields, pairs, ties] = self.figures();
+        let [fields, pairs, ties] = self.figures(is_for_report);
         [
             Table::new(["whole records", "score"], self.measures().zip(MEASURES).map(score)),
             worst("fields that differ most", fields),
@@ -59,8 +60,8 @@ impl RecordComparison {
     }
 
     pub(in crate::compare) fn html(&self, legend: Markup) -> Markup {
-        let [scores, _, pairs, ties] = self.tables();
-        let [fields, ..] = self.figures();
+        let [scores, _, pairs, ties] = self.tables(true);
+        let [fields, ..] = self.figures(true);
         let card = |(name, distance, place): &Figure| {
             let difference = &self.runs.first()?.fields[*place];
             let largest = difference.bars.iter().flat_map(|(_, shares)| *shares).fold(f64::MIN_POSITIVE, f64::max);
