@@ -99,18 +99,21 @@ pub fn catch_up_with_records() {
     let topic = Topic::create_on(&broker.address(), 12);
     produce(&topic, chat(100_000).take(RECORDS));
     count_records(&topic, 12, RECORDS);
-    let seconds = |more: &[&str]| {
-        let (flags, mut daemon) = ([&["--window", "100s", "--delta", "100ms"], more].concat(), None);
-        timed(|| wait_until_read(daemon.insert(Daemon::start(&topic, &flags)), RECORDS))
-    };
-    let (plain, whole): (Vec<f64>, Vec<f64>) = (0..5).map(|_| (seconds(&[]), seconds(&["--records"]))).unzip();
-    let (plain, whole) = (quantile(plain, 0.5), quantile(whole, 0.5));
-    println!(
-        "with --records {}, without {}: {:+.0}% in time",
-        millions_a_second(RECORDS, whole),
-        millions_a_second(RECORDS, plain),
-        100.0 * (whole / plain - 1.0)
-    );
+    // A sample fills anew six times in each window, so a short one costs most.
+    for window in ["100s", "24h"] {
+        let seconds = |more: &[&str]| {
+            let (flags, mut daemon) = ([&["--window", window, "--delta", "100ms"], more].concat(), None);
+            timed(|| wait_until_read(daemon.insert(Daemon::start(&topic, &flags)), RECORDS))
+        };
+        let (plain, whole): (Vec<f64>, Vec<f64>) = (0..5).map(|_| (seconds(&[]), seconds(&["--records"]))).unzip();
+        let (plain, whole) = (quantile(plain, 0.5), quantile(whole, 0.5));
+        println!(
+            "window {window}: with --records {}, without {}: {:+.0}% in time",
+            millions_a_second(RECORDS, whole),
+            millions_a_second(RECORDS, plain),
+            100.0 * (whole / plain - 1.0)
+        );
+    }
 }
 
 /// Every id is new.

@@ -5,14 +5,14 @@ use std::process::{Command, Stdio};
 use crate::common::{self, Run, file_of, motifd};
 use crate::{quantile, timed};
 
-const RUNS: usize = 5;
+const RUNS: usize = 3;
 
 /// Each with the number of records to write.
 const FILES: [(&str, [&str; 3], &str); 4] = [
-    ("shop.csv", ["user_id", "product_id", "event_time"], "2000000"),
-    ("taxi.csv", ["PULocationID", "DOLocationID", "tpep_pickup_datetime"], "2000000"),
-    ("spans.csv", ["Caller", "PodName", "StartTimeUnixNano"], "2000000"),
-    ("github.jsonl", ["actor.login", "repo.name", "created_at"], "300000"),
+    ("shop.csv", ["user_id", "product_id", "event_time"], "1000000"),
+    ("taxi.csv", ["PULocationID", "DOLocationID", "tpep_pickup_datetime"], "1000000"),
+    ("spans.csv", ["Caller", "PodName", "StartTimeUnixNano"], "1000000"),
+    ("github.jsonl", ["actor.login", "repo.name", "created_at"], "150000"),
 ];
 
 fn megabytes_a_second(command: &mut Command) -> f64 {
@@ -39,7 +39,7 @@ pub fn against_three_fields() {
             let records = megabytes_a_second(motifd(replay).args([count, "--model"]).arg(whole.path()));
             (
                 records,
-                megabytes_a_second(motifd(replay).args(["3000000", "--format", "json", "--model"]).arg(plain.path())),
+                megabytes_a_second(motifd(replay).args(["2000000", "--format", "json", "--model"]).arg(plain.path())),
             )
         };
         let (records, events): (Vec<f64>, Vec<f64>) = (0..RUNS).map(run).unzip();

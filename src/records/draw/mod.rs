@@ -1,5 +1,6 @@
 //! Draws the text of each field of one record.
 
+mod choice;
 mod program;
 mod seed;
 mod text;
@@ -162,8 +163,11 @@ impl<'a> Drawing<'a> {
             }
         }
         let start = self.scratch.text.len();
-        self.write_form(index, form, (seed, is_owned));
-        let group = u16::from(field.forms[form].group) + 1;
+        match &compiled.forms[form].text {
+            Some(text) => self.scratch.text.extend_from_slice(text.as_bytes()),
+            None => self.write_form(index, form, (seed, is_owned)),
+        }
+        let group = u16::from(compiled.forms[form].group) + 1;
         self.scratch.slots[index as usize] =
             Slot { text: start..self.scratch.text.len(), form: form as u16 + 1, group };
     }

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use smol_str::SmolStr;
 
-use crate::records::dice::{hash, scaled};
-use crate::records::recipe::{Counted, Distinct, Field, Items, MAX_PARENTS, Member, Piece, Shape};
+use super::choice::Choice;
+use crate::records::dice::hash;
+use crate::records::recipe::{Counted, Distinct, Field, Form, Items, Member, Piece, Shape};
 use crate::records::{Recipe, look};
 
 pub struct Program {
@@ -21,52 +23,39 @@ pub(super) struct CompiledField {
     pub salt: u64,
     pub forms: Vec<CompiledForm>,
     pub words: Choice,
+    pub fixed_words: Vec<Option<SmolStr>>,
     pub highest_serial: i128,
     unconditional: Choice,
     /// By the first parent's value.
     by_first: Vec<Option<Choice>>,
-    by_several: HashMap<(usize, [u16; MAX_PARENTS]), Choice>,
+    by_several: HashMap<u64, Choice>,
 }
 
 pub(super) struct CompiledForm {
-    pub quoted: Vec<u32>,
+    /// If it is always the same. A short text lies here, and spares three cache misses.
+    pub text: Option<SmolStr>,
+    pub group: u8,
+    pub quoted: Box<[u32]>,
     pub room: u64,
     pub is_plain: bool,
 }
 
-/// Items with their running weights. The same bits pick a similar rank in any two, which keeps a value that
-/// belongs to something steady while its parents vary.
-#[derive(Default)]
-pub(super) struct Choice {
-    ends: Vec<u64>,
-    items: Vec<u32>,
+/// The parents' values as one number, which differs with their count too.
+#[inline]
+fn joined(given: &[u16]) -> u64 {
+    given.iter().fold(0, |key, &value| key << u16::BITS | (u64::from(value) + 1))
 }
 
-impl Choice {
-    fn new(weights: impl Iterator<Item = (u32, u32)>) -> Self {
-        let mut sum = 0;
-        let running = |(item, weight)| {
-            sum += u64::from(weight);
-            (sum, item)
-        };
-        let (ends, items) = weights.map(running).unzip();
-        Self { ends, items }
-    }
-
-    #[inline]
-    pub fn pick(&self, bits: u64) -> usize {
-        let point = scaled(bits, self.ends.last().copied().unwrap_or(0));
-        self.items.get(self.ends.partition_point(|&end| end <= point)).map_or(0, |&item| item as usize)
-    }
-}
-
-fn padded(given: &[u16]) -> (usize, [u16; MAX_PARENTS]) {
-    (given.len(), std::array::from_fn(|index| given.get(index).copied().unwrap_or(0)))
+/// The text of pieces that are all text.
+fn fixed_text(pieces: &[Piece]) -> Option<SmolStr> {
+    pieces.iter().map(|piece| if let Piece::Text(text) = piece { Some(text.as_str()) } else { None }).collect()
 }
 
 impl CompiledField {
     fn new(field: &Field) -> Self {
-        let form = |pieces: &[Piece]| CompiledForm {
+        let form = |Form { pieces, group, .. }: &Form| CompiledForm {
+            text: fixed_text(pieces),
+            group: *group,
             quoted: pieces
                 .iter()
                 .filter_map(|piece| if let Piece::Field(other) = piece { Some(*other) } else { None })
@@ -80,8 +69,9 @@ impl CompiledField {
         };
         let mut compiled = Self {
             salt: hash(field.path.as_bytes()),
-            forms: field.forms.iter().map(|each| form(&each.pieces)).collect(),
+            forms: field.forms.iter().map(form).collect(),
             words: Choice::new((0..).zip(field.words.iter().map(|&(_, weight)| weight))),
+            fixed_words: field.words.iter().map(|(pieces, _)| fixed_text(pieces)).collect(),
             highest_serial: field
                 .forms
                 .iter()
@@ -101,7 +91,7 @@ impl CompiledField {
                     compiled.by_first.resize_with(compiled.by_first.len().max(usize::from(value) + 1), || None);
                     compiled.by_first[usize::from(value)] = Some(choice);
                 }
-                _ => drop(compiled.by_several.insert(padded(&table.given), choice)),
+                _ => drop(compiled.by_several.insert(joined(&table.given), choice)),
             }
         }
         compiled
@@ -109,7 +99,7 @@ impl CompiledField {
 
     #[inline]
     pub fn choice(&self, given: &[u16]) -> &Choice {
-        let by_several = (2..=given.len()).rev().find_map(|count| self.by_several.get(&padded(&given[..count])));
+        let by_several = (2..=given.len()).rev().find_map(|count| self.by_several.get(&joined(&given[..count])));
         by_several.or_else(|| self.by_first.get(usize::from(*given.first()?))?.as_ref()).unwrap_or(&self.unconditional)
     }
 }

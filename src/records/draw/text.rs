@@ -105,16 +105,16 @@ impl Drawing<'_> {
     }
 
     fn write_prose(&mut self, index: u32, length: usize, dice: &mut Dice) {
-        let (words, choice, text) = (
-            &self.program.recipe.fields[index as usize].words,
-            &self.program.fields[index as usize].words,
-            &mut self.scratch.text,
-        );
-        let end = text.len() + length;
-        let mut misses = 0;
-        while let Some((word, _)) = words.get(choice.pick(dice.bits())).filter(|_| text.len() + 2 < end && misses < 4) {
-            let start = text.len();
-            word.iter().for_each(|piece| look::write(piece, dice, text));
+        let (words, compiled) =
+            (&self.program.recipe.fields[index as usize].words, &self.program.fields[index as usize]);
+        let text = &mut self.scratch.text;
+        let (end, mut misses) = (text.len() + length, 0);
+        while !words.is_empty() && text.len() + 2 < end && misses < 4 {
+            let (start, word) = (text.len(), compiled.words.pick(dice.bits()));
+            match &compiled.fixed_words[word] {
+                Some(fixed) => text.extend_from_slice(fixed.as_bytes()),
+                None => words[word].0.iter().for_each(|piece| look::write(piece, dice, text)),
+            }
             if text.len() >= end || text.len() == start {
                 text.truncate(start);
                 misses += 1;
