@@ -86,6 +86,16 @@ pub fn shared(path: &str) -> Option<PathBuf> {
     path.exists().then_some(path)
 }
 
+/// What the independent scorers run in, or `None` after saying that the test is skipped.
+pub fn python_with_numpy() -> Option<Command> {
+    let python = std::env::var_os("TEST_PYTHON").unwrap_or_else(|| "python3".into());
+    if !Command::new(&python).args(["-c", "import numpy"]).output().is_ok_and(|output| output.status.success()) {
+        skip("numpy, in python3 or the interpreter named by TEST_PYTHON");
+        return None;
+    }
+    Some(Command::new(python))
+}
+
 /// The rows of a shared dataset as (seconds, source, target), sorted.
 pub fn dataset(name: &str) -> Option<Vec<(i64, String, String)>> {
     let file = std::fs::File::open(shared(&format!("data/{name}.txt.gz"))?).unwrap();

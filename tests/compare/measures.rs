@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::common::{Run, motifd, shared, skip};
+use crate::common::{Run, motifd, python_with_numpy, shared};
 use crate::traffic::{self, Row, SECOND, START, Traffic, coarsened};
 
 /// Files in a folder that is removed afterwards. The first is the real one.
@@ -35,11 +35,8 @@ fn at_seconds(rows: &[(i64, u32, u32)]) -> Vec<Row> {
 
 fn assert_agrees_with_the_scorer(paths: &[PathBuf], delta_seconds: &str) {
     let Some(scorer) = shared("tools/score.py") else { return };
-    let python = std::env::var_os("TEST_PYTHON").unwrap_or_else(|| "python3".into());
-    if !Command::new(&python).args(["-c", "import numpy"]).output().is_ok_and(|output| output.status.success()) {
-        return skip("numpy, in python3 or the interpreter named by TEST_PYTHON");
-    }
-    let theirs = Command::new(python).arg(scorer).args(paths).args(["--json", "--delta", delta_seconds]).json();
+    let Some(mut python) = python_with_numpy() else { return };
+    let theirs = python.arg(scorer).args(paths).args(["--json", "--delta", delta_seconds]).json();
     let ours = motifd(["compare", "--json", "--delta", &format!("{delta_seconds}s")]).args(paths).json();
     assert_eq!(ours.as_object().unwrap().len(), theirs.as_object().unwrap().len() + 1);
     for (key, wanted) in theirs.as_object().unwrap() {

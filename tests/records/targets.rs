@@ -1,8 +1,6 @@
 //! The scores on real data, by our own measures and by the independent scorer's.
 
-use std::process::Command;
-
-use crate::common::{Run, file_of, motifd, shared, skip};
+use crate::common::{Run, file_of, motifd, python_with_numpy, shared};
 
 /// The most for `fields`, `pairs` and `ties`. docs/records.md says why some are above .05, .08 and .10.
 fn check(file: &str, [source, target, time]: [&str; 3], most: [f64; 3]) {
@@ -23,12 +21,9 @@ fn check(file: &str, [source, target, time]: [&str; 3], most: [f64; 3]) {
         assert!((ratio - 1.0).abs() <= within, "ratio_{key} is {ratio}");
     }
 
-    let python = std::env::var_os("TEST_PYTHON").unwrap_or_else(|| "python3".into());
-    if !Command::new(&python).args(["-c", "import numpy"]).output().is_ok_and(|output| output.status.success()) {
-        return skip("numpy, in python3 or the interpreter named by TEST_PYTHON");
-    }
+    let Some(mut python) = python_with_numpy() else { return };
     let flags = ["--json", "--source", source, "--target", target, "--time", time];
-    for (key, theirs) in Command::new(python).arg(scorer).args(files).args(flags).json().as_object().unwrap() {
+    for (key, theirs) in python.arg(scorer).args(files).args(flags).json().as_object().unwrap() {
         // Which pairs and ties are scored depends on a shuffle, and compression on the zlib. We count no line end.
         let within = if ["pairs", "ties", "ratio_compression"].contains(&key.as_str()) || key.starts_with("ratio_bytes")
         {
