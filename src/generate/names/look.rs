@@ -9,6 +9,7 @@ use std::ops::RangeInclusive;
 use smol_str::{SmolStr, SmolStrBuilder, ToSmolStr, format_smolstr};
 
 use super::cipher::Cipher;
+use crate::detect::sensitive::is_uuid;
 
 const DIGITS: &[u8] = b"0123456789";
 const LOWER_HEX: &[u8] = b"0123456789abcdef";
@@ -113,9 +114,7 @@ fn hex(id: &str, cipher: &Cipher) -> Option<SmolStr> {
 
 /// Always a valid random (version 4) UUID.
 fn uuid(id: &str, cipher: &Cipher) -> Option<SmolStr> {
-    let fits =
-        |(at, byte): (usize, u8)| if [8, 13, 18, 23].contains(&at) { byte == b'-' } else { byte.is_ascii_hexdigit() };
-    if id.len() != 36 || !id.bytes().enumerate().all(fits) {
+    if !is_uuid(id) {
         return None;
     }
     let (hex, dash) = (hex_alphabet(id), (&b"-"[..], 1));
