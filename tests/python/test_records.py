@@ -2,8 +2,10 @@
 
 import csv
 import datetime
+import filecmp
 import gzip
 import json
+import shutil
 import urllib.request
 import uuid
 from pathlib import Path
@@ -71,21 +73,28 @@ def test_github_as_json_with_and_without_a_crash(
     motifd, brokers, other_topic, lines, produce, serve, tmp_path, wait_for
 ):
     real = sorted(lines("github.jsonl.gz")[:COUNT], key=lambda line: json.loads(line)["created_at"])
-    fields, state = ["actor.login", "repo.name", "created_at"], tmp_path / "state"
-    # Nothing is released for being idle, so both daemons fit the same events however the records arrive.
-    flags = ["--state-dir", str(state), "--checkpoint-interval", "200ms", "--lateness", "0s", "--allow-real-ids"]
+    fields, state, other_state = ["actor.login", "repo.name", "created_at"], tmp_path / "state", tmp_path / "other"
+    flags = ["--checkpoint-interval", "200ms", "--lateness", "0s", "--state-dir"]
+    # A model depends on its daemon's secret key, so both daemons begin from one empty checkpoint.
+    first = serve(0, fields, *flags, str(state))
+    first.process.terminate()
+    assert first.process.wait() == 0
+    shutil.copytree(state, other_state)
+    # The halves part between two instants, or the rest of one would come late.
     half = next(
         n for n in range(COUNT // 2, COUNT) if len({json.loads(r)["created_at"] for r in real[n - 1 : n + 1]}) > 1
     )
     produce((None, [], line) for line in real[:half])
-    crashing = serve(half, fields, *flags)
+    crashing = serve(half, fields, *flags, str(state))
     wait_for(lambda: any(file.stat().st_size > 100_000 for file in state.iterdir() if "." not in file.name))
     crashing.process.kill()
     crashing.process.wait()
     produce((None, [], line) for line in real[half:])
-    revived, steady = serve(COUNT, fields, *flags), serve(COUNT, fields, *flags[4:])
-    reviews = [run(motifd, "fields", "--json", *daemon.server) for daemon in (revived, steady)]
-    assert reviews[0] == reviews[1]
+    revived, steady = (serve(COUNT, fields, *flags, str(folder)) for folder in (state, other_state))
+    models = tmp_path / "revived.model", tmp_path / "steady.model"
+    for daemon, model in zip((revived, steady), models, strict=True):
+        run(motifd, "snapshot", *daemon.server, "-o", model)
+    assert filecmp.cmp(*models, shallow=False)
 
     destination = ["--brokers", brokers, "--topic", other_topic]
     run(motifd, "replay", *revived.server, "--unpaced", "--count", COUNT, *destination)
