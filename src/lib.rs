@@ -52,6 +52,7 @@ pub mod generate;
 mod input;
 mod kafka;
 mod layout;
+mod mix;
 mod model;
 mod motif;
 mod order;

@@ -61,6 +61,13 @@ impl Motif {
         self.events().enumerate().filter(is_new).count()
     }
 
+    /// Whether the last event repeats an earlier one, or replies to it.
+    #[inline]
+    pub(crate) fn ends_on_known_pair(self) -> bool {
+        let (source, target) = self.last();
+        self.events().rev().skip(1).any(|event| event == (source, target) || event == (target, source))
+    }
+
     /// Whether each event touches an earlier one, as in a process. A burst's context need not.
     pub(crate) fn is_connected(self) -> bool {
         let mut seen = 2;

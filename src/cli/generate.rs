@@ -11,9 +11,9 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use super::output::write_to;
 use super::source::ModelSource;
 use crate::detect::flags::OutputOptions;
-use crate::event::{MAX_ID_BYTES, seconds};
+use crate::event::{MAX_ID_BYTES, Nanos, seconds};
 use crate::generate::{
-    GenerateError, Generator, IdChoice, Ids, Method, Occasions, Options, SyntheticEvent, memory_estimate,
+    GenerateError, Generator, IdChoice, Ids, Method, Occasions, Options, Roster, SyntheticEvent, memory_estimate,
 };
 use crate::layout::ByRole;
 use crate::model::Model;
@@ -39,6 +39,10 @@ const LONG_RUN_EVENTS: u64 = 2_000_000;
 pub struct Args {
     #[command(flatten)]
     generation: GenerationArgs,
+
+    /// Write this many windows, one after the other
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    windows: u32,
 
     /// Write the events to this file
     #[arg(short, long, value_name = "FILE", default_value = "-")]
@@ -77,6 +81,18 @@ pub struct GenerationArgs {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     scale: u32,
 
+    /// Run this many times the sources on the same targets, which get that much hotter
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    scale_sources: u32,
+
+    /// Replace short-lived keys in each pass, at their real rate [default: for the pseudonyms of a model with records]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    turnover: Option<bool>,
+
+    /// Keep the same keys in every pass
+    #[arg(long, conflicts_with = "turnover")]
+    no_turnover: bool,
+
     /// Multiply a motif's odds, as in 010203=5 for more fan-outs or 0110=0.2 for fewer replies (repeatable)
     #[arg(long, value_name = "CODE=FACTOR", value_parser = parse_boost)]
     boost: Vec<(Motif, f64)>,
@@ -89,10 +105,21 @@ impl GenerationArgs {
             tracing::info!("using --seed {seed}");
             seed
         });
-        let Self { method, ids, scale, .. } = *self;
+        let Self { method, ids, scale, scale_sources, .. } = *self;
+        let turnover = if self.no_turnover { Some(false) } else { self.turnover };
         let paths = ByRole { source: self.source_ids.as_deref(), target: self.target_ids.as_deref(), time: None };
         let id_choices = paths.map(|path| path.map(id_choice).transpose()).transpose()?;
-        Ok(Options { method, seed, ids, scale, boosts: self.boost.clone(), id_choices, ..Options::default() })
+        Ok(Options {
+            method,
+            seed,
+            ids,
+            scale,
+            scale_sources,
+            turnover,
+            boosts: self.boost.clone(),
+            id_choices,
+            ..Options::default()
+        })
     }
 }
 
@@ -131,8 +158,8 @@ pub fn check_memory(model: &Model, options: &Options) -> anyhow::Result<()> {
     let needed = memory_estimate(model, options) as u64;
     match proc_bytes("/proc/meminfo", "MemTotal:") {
         Some(total) if needed > total => Err(usage(format!(
-            "generating at --scale {} needs about {}, and this machine has {}; lower the scale",
-            options.scale,
+            "generating at a scale of {} needs about {}, and this machine has {}; lower --scale or --scale-sources",
+            options.copies(),
             HumanBytes(needed),
             HumanBytes(total)
         ))),
@@ -144,6 +171,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.generation.options()?;
     let model = args.source.load(options.needs_real_ids())?;
     options.has_records = output::writes_records(&model, &args.layout);
+    options.endless = args.windows > 1;
     check_memory(&model, &options)?;
     let generator = Generator::new(&model, &options).map_err(explain)?;
     let events = Events {
@@ -153,23 +181,24 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         records: options.has_records.then_some(options.seed),
     };
     let mut writer = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.writer;
-    let (names, period) = (generator.names(), seconds(generator.period()));
+    let mut roster = Roster::new(&model, &options, &generator);
+    let span = generator.period().saturating_mul(args.windows.into());
+    let end = if options.endless { generator.start().saturating_add(span) } else { Nanos::MAX };
     write_to(&args.output, |out| {
         out.write_all(writer.preamble())?;
         if !options.has_records {
-            let count = generator.mean_rate() * period;
-            return write_all(generator, count, out, |&event, bytes| {
-                writer.write_in_stream(names.event(event), None, bytes)
+            let count = generator.mean_rate() * seconds(span);
+            return write_all(generator.take_while(|event| event.time < end), count, out, |&event, bytes| {
+                roster.renew(event);
+                writer.write_in_stream(roster.event(event), None, bytes)
             });
         }
-        let occasions = Occasions::new(&model, generator, options.scale);
-        let (cast, count) = (occasions.cast().clone(), occasions.mean_rate() * period);
-        write_all(occasions, count, out, |occasion, bytes| {
-            writer.write_in_stream(
-                names.event(SyntheticEvent::from(occasion)),
-                cast.scene(occasion, occasion.time),
-                bytes,
-            )
+        let occasions = Occasions::new(&model, generator, &options);
+        let (cast, count) = (occasions.cast().clone(), occasions.mean_rate() * seconds(span));
+        write_all(occasions.take_while(|occasion| occasion.time < end), count, out, |occasion, bytes| {
+            roster.renew_record(occasion);
+            let scene = cast.scene(occasion, &roster, occasion.time);
+            writer.write_in_stream(roster.event(SyntheticEvent::from(occasion)), scene, bytes)
         })
     })
 }

@@ -3,6 +3,7 @@
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
+use super::load::Measure;
 use super::measure::{Distribution, Statistic};
 use super::motifs::{SIZES, SLICES};
 use super::profile::Timeline;
@@ -19,6 +20,7 @@ impl Serialize for Comparison {
             document.insert(format!("spectrum_{size}"), self.spectrum_distance(size).into());
         }
         document.insert("copied_events".to_owned(), self.copied_share().into());
+        document.extend(Measure::all().map(|measure| (measure.key(), self.load(measure).into())));
         let mut details = self.details();
         if let Some(records) = &self.records {
             document.extend(records.measures().map(|(key, score)| (key.to_owned(), score.into())));
@@ -55,6 +57,7 @@ impl Comparison {
             "delta_seconds": seconds(self.delta),
             "slices": {"count": SLICES, "start": start, "seconds_each": seconds(timeline.length) / SLICES as f64},
             "statistics": Map::from_iter(Statistic::ALL.map(statistic)),
+            "findings": Map::from_iter(self.findings().iter().map(|one| (one.subject.replace(' ', "_"), one.grade.word().into()))),
             "motif_totals": SIZES.map(total),
             "motifs": Map::from_iter(self.motif_rows().into_iter().map(motif)),
         })

@@ -1,6 +1,8 @@
-//! How alike real and synthetic events are, by the measures of section 5 of the paper and a few more.
+//! How alike real and synthetic events are, by the measures of section 5 of the paper and by the load that they make.
 
+mod findings;
 mod json;
+mod load;
 mod measure;
 mod motifs;
 mod profile;
@@ -13,6 +15,7 @@ mod trace;
 
 use std::collections::BTreeSet;
 
+use self::load::{Load, Measure};
 use self::measure::{Distribution, Statistic};
 use self::motifs::{SIZES, SLICES};
 use self::profile::{Profile, Samples, Timeline};
@@ -33,6 +36,7 @@ pub struct Comparison {
     numbering: Numbering,
     real_trace: Trace,
     real_samples: Samples,
+    real_load: Load,
     real: Profile,
     runs: Vec<Run>,
     pub records: Option<RecordComparison>,
@@ -43,6 +47,7 @@ struct Run {
     profile: Profile,
     /// In the order of [`Distribution::ALL`].
     ks: [Option<f64>; 4],
+    load: Vec<(Measure, Option<f64>)>,
     copied_share: f64,
     /// It shares no time with the real events, so its slices count from its own first event.
     shifted: bool,
@@ -62,8 +67,9 @@ impl Comparison {
     pub fn new(name: String, events: &EventBatch, delta: Nanos, bipartite: bool) -> Result<Self, NoEvents> {
         let mut numbering = Numbering::new(bipartite);
         let real_trace = Trace::new(events, &mut numbering)?;
-        let (real, real_samples) = Profile::new(name, &real_trace, delta, Timeline::of(&real_trace));
-        Ok(Self { delta, numbering, real_trace, real_samples, real, runs: Vec::new(), records: None })
+        let real_load = Load::new(events, Timeline::of(&real_trace));
+        let (real, real_samples) = Profile::new(name, (&real_trace, &real_load), delta, Timeline::of(&real_trace));
+        Ok(Self { delta, numbering, real_trace, real_samples, real_load, real, runs: Vec::new(), records: None })
     }
 
     /// `events` must be sorted.
@@ -72,10 +78,12 @@ impl Comparison {
         let shifted = trace.start() > self.real_trace.end() || trace.end() < self.real_trace.start();
         let timeline = Timeline::of(&self.real_trace);
         let timeline = if shifted { Timeline { start: trace.start(), ..timeline } } else { timeline };
-        let (profile, samples) = Profile::new(name, &trace, self.delta, timeline);
+        let load = Load::new(events, timeline);
+        let (profile, samples) = Profile::new(name, (&trace, &load), self.delta, timeline);
+        let load = Measure::all().map(|measure| (measure, self.real_load.score(&load, measure))).collect();
         let ks = Distribution::ALL.map(|which| self.real_samples.get(which).ks_distance(samples.get(which)));
         let copied_share = trace.count_shared(&self.real_trace) as f64 / trace.events.len() as f64;
-        self.runs.push(Run { profile, ks, copied_share, shifted });
+        self.runs.push(Run { profile, ks, load, copied_share, shifted });
         Ok(())
     }
 
@@ -110,6 +118,10 @@ impl Comparison {
 
     fn ks(&self, which: Distribution) -> Option<f64> {
         self.mean_if_defined(|run| run.ks[which as usize])
+    }
+
+    fn load(&self, measure: Measure) -> Option<f64> {
+        self.mean_if_defined(|run| run.load.iter().find(|(own, _)| *own == measure)?.1)
     }
 
     fn copied_share(&self) -> f64 {

@@ -1,10 +1,12 @@
 //! All that is measured on one file alone.
 
+use super::load::{KeyCurves, Load};
 use super::measure::{Distribution, Statistic};
 use super::motifs::MotifCounts;
 use super::sample::Sample;
 use super::trace::Trace;
 use crate::event::{Nanos, SECOND, seconds};
+use crate::layout::Role;
 
 /// The points of the plot of events over time.
 pub const RATE_BINS: usize = 100;
@@ -37,6 +39,8 @@ pub struct Profile {
     /// In the order of [`Distribution::ALL`], without timestamps. Gaps are in seconds.
     pub tails: [Vec<(f64, f64)>; 3],
     pub events_over_time: [u64; RATE_BINS],
+    source_curves: KeyCurves,
+    target_curves: KeyCurves,
 }
 
 /// As large as the file, so only the real file's are kept.
@@ -56,7 +60,7 @@ struct NodeCounts {
 }
 
 impl Profile {
-    pub fn new(name: String, trace: &Trace, delta: Nanos, timeline: Timeline) -> (Self, Samples) {
+    pub fn new(name: String, (trace, load): (&Trace, &Load), delta: Nanos, timeline: Timeline) -> (Self, Samples) {
         let edges = edge_loads(trace);
         let nodes = node_counts(&edges, trace.node_limit);
         let components = component_sizes(&edges, trace.node_limit);
@@ -84,7 +88,12 @@ impl Profile {
         let motifs = MotifCounts::new(trace, delta, timeline);
         let tails = [(Distribution::InDegree, 1), (Distribution::OutDegree, 1), (Distribution::Gap, SECOND)]
             .map(|(which, unit)| samples.get(which).tail(unit));
-        (Self { name, statistics, motifs, tails, events_over_time }, samples)
+        let [source_curves, target_curves] = Role::IDS.map(|role| load.curves(role));
+        (Self { name, statistics, motifs, tails, events_over_time, source_curves, target_curves }, samples)
+    }
+
+    pub fn curves(&self, role: Role) -> &KeyCurves {
+        if role == Role::Target { &self.target_curves } else { &self.source_curves }
     }
 
     pub fn statistic(&self, statistic: Statistic) -> Option<f64> {

@@ -2,12 +2,15 @@
 
 use maud::{Markup, html};
 
-use super::measure::{Distribution, Statistic, UNDEFINED, format_mean_count};
+use super::findings::{Grade, summary};
+use super::load::KEY_BINS;
+use super::measure::{Distribution, format_mean_count};
 use super::motifs::{SIZES, SLICES};
 use super::profile::{Profile, RATE_BINS, Timeline};
 use super::{Comparison, MotifRow};
-use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, percent, placeholder, section, tile, tile_grid};
+use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, percent, placeholder, section};
 use crate::event::seconds;
+use crate::layout::Role;
 use crate::units::{format_count, format_span};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -20,6 +23,7 @@ impl Comparison {
         let body = html! {
             (self.header())
             (self.headlines())
+            (self.caches_and_keys())
             @if let Some(records) = &self.records { (records.html(legend())) }
             (self.figures())
             (self.distributions())
@@ -46,30 +50,52 @@ impl Comparison {
     }
 
     fn headlines(&self) -> Markup {
-        let change = |which: Statistic| match self.ratio(which) {
-            Some(ratio) => format!("{:+.1}%", 100.0 * (ratio - 1.0)),
-            None => UNDEFINED.to_owned(),
-        };
-        let motif_mix = self.spectrum_distance(3).map_or(UNDEFINED.to_owned(), percent);
-        let tiles = [
-            tile("Events", &change(Statistic::Events), "against the real count"),
-            tile("Edges", &change(Statistic::Edges), "distinct source and target pairs"),
-            tile("Hot-key share", &change(Statistic::HotKeyShare), "the load of the busiest 1% of nodes"),
-            tile("Motif mix", &motif_mix, "of 3-event motifs would have to change type"),
-            tile("Copied", &percent(self.copied_share()), "of synthetic events equal a real one"),
-        ];
-        tile_grid(tiles)
+        let findings = self.findings();
+        let tone = |grade: Grade| ["problem", "warning", "good"][grade as usize];
+        html! {
+            (draw::notice(findings.first().map_or("good", |worst| tone(worst.grade)), &summary(&findings)))
+            ul.card.findings {
+                @for one in &findings {
+                    li.(tone(one.grade)) { b { (one.grade.word()) } span { strong { (one.subject) } ": " (one.sentence) } }
+                }
+            }
+            p.note { (percent(self.copied_share())) " of the synthetic events equal a real one." }
+        }
+    }
+
+    fn caches_and_keys(&self) -> Markup {
+        let hit_ratios = Role::IDS.map(|role| {
+            let plot = Plot {
+                title: &format!("A cache of {}s", role.name()),
+                note: "The hit ratio of an LRU cache that starts empty",
+                x_label: "keys that the cache holds",
+                x: Scale::Log(Unit::Count),
+                y: Scale::Linear(Unit::Share),
+                series: self.series(|profile| profile.curves(role).hit_ratios.clone()),
+            };
+            plot.html()
+        });
+        let active = Role::IDS.map(|role| {
+            self.plot_over_time(&format!("Active {}s", role.name()), KEY_BINS, &|profile| {
+                profile.curves(role).active.into()
+            })
+        });
+        section(
+            "Caches and keys",
+            "What a consumer feels: how often it finds a key in its cache, and how many keys it holds at a time.",
+            html! { (legend()) div.grid.halves { @for plot in hit_ratios.into_iter().chain(active) { (plot) } } },
+        )
     }
 
     fn figures(&self) -> Markup {
-        let [statistics, ks, motifs] =
-            [self.statistics_table(), self.ks_table(), self.motifs_table()].map(|t| t.html());
+        let [load, statistics, ks, motifs] =
+            [self.load_table(), self.statistics_table(), self.ks_table(), self.motifs_table()].map(|t| t.html());
         section(
             "Figures",
             "A ratio of 1 is a perfect match. So is 0 for KS (the widest gap between two cumulative distributions), \
              for MSRE (the mean squared relative error of a count) and for spectrum distance (the share of motifs \
              that would have to change type).",
-            html! { div.grid.halves { (statistics) div.stack { (ks) (motifs) } } },
+            html! { div.grid.halves { div.stack { (load) (ks) } div.stack { (statistics) (motifs) } } },
         )
     }
 
@@ -109,22 +135,25 @@ impl Comparison {
         )
     }
 
-    fn over_time(&self) -> Markup {
+    fn plot_over_time(&self, title: &str, slices: usize, counts: &dyn Fn(&Profile) -> Vec<u64>) -> Markup {
         let length = seconds(Timeline::of(&self.real_trace).length);
-        let plot = |title: &str, slices: usize, counts: &dyn Fn(&Profile) -> Vec<u64>| {
-            let point = |(slice, count): (usize, u64)| ((slice as f64 + 0.5) * length / slices as f64, count as f64);
-            let plot = Plot {
-                title,
-                note: &format!("The count in each of {slices} equal slices of time"),
-                x_label: "time since the first event",
-                x: Scale::Linear(Unit::Seconds),
-                y: Scale::Linear(Unit::Count),
-                series: self.series(|profile| counts(profile).into_iter().enumerate().map(point).collect()),
-            };
-            plot.html()
+        let point = |(slice, count): (usize, u64)| ((slice as f64 + 0.5) * length / slices as f64, count as f64);
+        let plot = Plot {
+            title,
+            note: &format!("The count in each of {slices} equal slices of time"),
+            x_label: "time since the first event",
+            x: Scale::Linear(Unit::Seconds),
+            y: Scale::Linear(Unit::Count),
+            series: self.series(|profile| counts(profile).into_iter().enumerate().map(point).collect()),
         };
-        let rate = plot("Events", RATE_BINS, &|profile| profile.events_over_time.into());
-        let motifs = SIZES.map(|size| plot(&format!("{size}-event motifs"), SLICES, &|p| p.motifs.slices(size).into()));
+        plot.html()
+    }
+
+    fn over_time(&self) -> Markup {
+        let rate = self.plot_over_time("Events", RATE_BINS, &|profile| profile.events_over_time.into());
+        let motifs = SIZES.map(|size| {
+            self.plot_over_time(&format!("{size}-event motifs"), SLICES, &|p| p.motifs.slices(size).into())
+        });
         section(
             "Over time",
             "Busy and quiet periods should fall in the same places.",

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::findings::summary;
+use super::load::Measure;
 use super::measure::{Distribution, Statistic, format_mean_count, format_score};
 use super::motifs::{SIZES, SLICES};
 use super::{Comparison, MotifRow};
@@ -18,8 +20,17 @@ impl fmt::Display for Comparison {
             runs => writeln!(f, "synthetic  the mean of {} files", runs.len())?,
         }
         writeln!(f, "delta      {}", format_span(self.delta))?;
-        let tables =
-            [self.statistics_table(), self.ks_table(), self.motifs_table(), self.types_table(), self.slices_table()];
+        let findings = self.findings();
+        writeln!(f, "\n{}", summary(&findings))?;
+        findings.iter().try_for_each(|one| writeln!(f, "  {:<8} {}", one.grade.word(), one.sentence))?;
+        let tables = [
+            self.load_table(),
+            self.statistics_table(),
+            self.ks_table(),
+            self.motifs_table(),
+            self.types_table(),
+            self.slices_table(),
+        ];
         let tables = tables.into_iter().chain(self.records.iter().flat_map(|records| records.tables(false)));
         tables.filter(|table| !table.is_empty()).try_for_each(|table| write!(f, "\n{table}"))?;
         writeln!(f, "\n{:.2}% of the synthetic events are copies of real ones.", 100.0 * self.copied_share())?;
@@ -34,6 +45,10 @@ impl Comparison {
             [which.label().to_owned(), real, synthetic, format_score(self.ratio(which))]
         };
         Table::new(["statistic", "real", "synthetic", "ratio"], Statistic::ALL.map(row))
+    }
+
+    pub(super) fn load_table(&self) -> Table {
+        Table::new(["load", "score"], Measure::all().map(|measure| [measure.label(), format_score(self.load(measure))]))
     }
 
     pub(super) fn ks_table(&self) -> Table {

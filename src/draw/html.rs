@@ -39,7 +39,7 @@ pub fn tile_grid(tiles: impl IntoIterator<Item = Markup>) -> Markup {
     html! { div.grid.tiles { @for tile in tiles { (tile) } } }
 }
 
-/// A message that stands out. `level` is the class `problem` or `warning`.
+/// A message that stands out. `level` is the class `problem`, `warning` or `good`.
 pub fn notice(level: &'static str, message: &str) -> Markup {
     html! { p.notice.(level) { (message) } }
 }

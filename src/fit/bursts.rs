@@ -26,6 +26,13 @@ pub struct OpenBurst {
 }
 
 impl OpenBurst {
+    #[inline]
+    pub fn new(edge: Edge, now: Nanos, segment: u32) -> Self {
+        let mut nodes = [NONE; CONTEXT_NODES];
+        (nodes[0], nodes[1]) = (edge.source, edge.target);
+        Self { context: Motif::COLD, nodes, node_count: 2, last_time: now, after_zero_gap: false, length: 1, segment }
+    }
+
     /// The node's digit, which is the next unused one if the context does not hold it.
     #[inline]
     fn digit(&self, node: u32) -> u8 {
@@ -33,12 +40,12 @@ impl OpenBurst {
     }
 
     #[inline]
-    fn holds(&self, node: u32) -> bool {
+    pub fn holds(&self, node: u32) -> bool {
         place_of(&self.nodes, node) < self.node_count
     }
 
     #[inline]
-    fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, l_max: u8) -> Step {
+    pub fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, l_max: u8) -> Step {
         let (source, target) = (self.digit(edge.source), self.digit(edge.target));
         let gap = now - self.last_time;
         let motif = self.context.then(source, target);
@@ -92,19 +99,7 @@ impl Bursts {
         };
         let mut segment = Segment { start: now, first_edge: edge, length: 1, continues: None };
         let Some(burst) = self.open.get_mut(slot) else {
-            let mut nodes = [NONE; CONTEXT_NODES];
-            (nodes[0], nodes[1]) = (edge.source, edge.target);
-            let segment = pane.add_segment(segment);
-            let burst = OpenBurst {
-                context: Motif::COLD,
-                nodes,
-                node_count: 2,
-                last_time: now,
-                after_zero_gap: false,
-                length: 1,
-                segment,
-            };
-            return self.open.insert(burst);
+            return self.open.insert(OpenBurst::new(edge, now, pane.add_segment(segment)));
         };
         *pane.steps.entry(burst.step(edge, now, meets_burst, params.l_max)).or_default() += 1;
         // A new segment is also how the burst's pace gets noted.

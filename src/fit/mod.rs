@@ -8,9 +8,11 @@ mod memory;
 mod nodes;
 mod pane;
 mod processes;
+mod slicing;
 mod state;
 mod store;
 mod summary;
+mod times;
 mod window;
 
 use self::bursts::Bursts;
@@ -118,9 +120,7 @@ impl Fitter {
 
     #[inline]
     fn fit(&mut self, now: Nanos, edge: Edge) {
-        if now != self.progress.now {
-            self.advance_to(now);
-        }
+        let gap = if now == self.progress.now { 0 } else { self.advance_to(now) };
 
         let rules = (&self.params, self.expiry());
         let pane = self.window.current_number();
@@ -155,6 +155,7 @@ impl Fitter {
             }
         }
         current.edges.push(edge);
+        current.gaps.push(gap);
 
         self.progress.events_now += 1;
         self.progress.fitted += 1;
@@ -165,19 +166,21 @@ impl Fitter {
         Expiry { earliest: self.progress.now.saturating_sub(self.params.delta), dead_below: self.window.dead_below }
     }
 
+    /// Returns the gap from the last event of the pane that `now` is in.
     #[inline]
-    fn advance_to(&mut self, now: Nanos) {
+    fn advance_to(&mut self, now: Nanos) -> Nanos {
         self.progress.now = now;
         self.progress.events_now = 0;
         if now >= self.pane_end || self.has_filled_its_share() {
             self.open_pane(now);
         }
         let pane = &mut self.window.current;
-        pane.last_time = now;
+        let gap = now - std::mem::replace(&mut pane.last_time, now);
         pane.instants += 1;
         if now % pane.resolution != 0 {
             pane.resolution = gcd(pane.resolution, now);
         }
+        gap
     }
 
     /// Without a window to set their width, panes grow with the stream, which keeps them few.

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::store::Chunked;
+use super::times::Gaps;
 use crate::event::{DAY, Nanos};
 use crate::model::burst::Step;
 use crate::model::{ColdEvent, Edge};
@@ -18,7 +19,7 @@ pub struct Segment {
     pub continues: Option<u32>,
 }
 
-/// Only the newest pane changes. Of the hot events, only those that begin a segment keep their time.
+/// Only the newest pane changes.
 #[derive(Clone, Default)]
 pub struct Pane {
     pub first_time: Nanos,
@@ -31,6 +32,8 @@ pub struct Pane {
     pub id_bytes: u64,
     /// The edge of each event.
     pub edges: Chunked<Edge>,
+    /// A pane that the first release began lacks some or all of them.
+    pub gaps: Gaps,
     pub cold_events: Chunked<ColdEvent>,
     /// Segments are numbered through all panes, wrapping around.
     pub first_segment: u32,
@@ -71,9 +74,20 @@ impl Pane {
         (index < self.segments.len()).then(|| &mut self.segments[index])
     }
 
+    pub fn times(&self) -> impl Iterator<Item = Nanos> {
+        self.gaps.times(self.first_time)
+    }
+
+    /// Whether it has the time of each event.
+    pub fn is_timed(&self) -> bool {
+        let (count, last) = self.times().fold((0, self.first_time), |(count, _), time| (count + 1, time));
+        count == self.edges.len() && last == self.last_time
+    }
+
     pub fn freeze(&mut self) -> Self {
         Self {
             edges: self.edges.freeze(),
+            gaps: Gaps(self.gaps.0.freeze()),
             cold_events: self.cold_events.freeze(),
             segments: self.segments.freeze(),
             steps: self.steps.clone(),
@@ -84,7 +98,7 @@ impl Pane {
 
     pub fn heap_bytes(&self) -> usize {
         let lists = self.edges.heap_bytes() + self.cold_events.heap_bytes() + self.segments.heap_bytes();
-        lists + map_bytes(&self.steps) + map_bytes(&self.transitions_made)
+        lists + self.gaps.0.heap_bytes() + map_bytes(&self.steps) + map_bytes(&self.transitions_made)
     }
 }
 

@@ -5,8 +5,10 @@ use super::*;
 use crate::event::{Event, EventBatch, SECOND};
 
 fn restored(fitter: &mut Fitter) -> Fitter {
-    let bytes = postcard::to_stdvec(&fitter.freeze().to_stored()).unwrap();
-    Fitter::restore(FitState::from_stored(postcard::from_bytes(&bytes).unwrap()).unwrap()).unwrap()
+    let state = fitter.freeze();
+    let (fit, gaps) =
+        postcard::from_bytes(&postcard::to_stdvec(&(state.to_stored(), state.stored_gaps())).unwrap()).unwrap();
+    Fitter::restore(FitState::from_stored(fit, gaps).unwrap()).unwrap()
 }
 
 fn push(fitter: &mut Fitter, time: Nanos, source: impl ToString, target: impl ToString) {

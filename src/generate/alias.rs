@@ -18,14 +18,20 @@ pub struct AliasTables {
 impl AliasTables {
     /// Appends a distribution with an outcome for each weight. If all are zero, it is uniform.
     pub fn push(&mut self, weights: impl Iterator<Item = f64>) {
+        self.replace(self.cells.len(), weights);
+    }
+
+    /// Puts a distribution in the place of the one that begins at `start`.
+    pub fn replace(&mut self, start: usize, weights: impl Iterator<Item = f64>) {
         let (heights, short, tall) = &mut self.scratch;
         heights.clear();
         heights.extend(weights);
-        let (start, mean) = (self.cells.len(), heights.iter().sum::<f64>() / heights.len() as f64);
+        let mean = heights.iter().sum::<f64>() / heights.len() as f64;
+        self.cells.resize(self.cells.len().max(start + heights.len()), Cell { stay: 0, otherwise: 0 });
         for (outcome, height) in heights.iter_mut().enumerate() {
             *height /= mean;
             if *height < 1.0 { &mut *short } else { &mut *tall }.push(outcome);
-            self.cells.push(Cell { stay: 0, otherwise: (start + outcome) as u32 });
+            self.cells[start + outcome] = Cell { stay: 0, otherwise: (start + outcome) as u32 };
         }
         while let (Some(topped_up), Some(&giver)) = (short.pop(), tall.last()) {
             let stay = (heights[topped_up] * f64::from(u32::MAX)) as u32;

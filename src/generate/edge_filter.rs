@@ -1,6 +1,6 @@
 //! A set of edges that may wrongly claim a few in a thousand, and in return stays in the cache.
 
-use super::random::mix;
+use crate::mix::mix;
 
 const BITS_PER_EDGE: usize = 32;
 

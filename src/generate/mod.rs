@@ -25,7 +25,6 @@
 mod alias;
 mod burst;
 mod edge_filter;
-mod edge_index;
 mod instant;
 mod names;
 mod occasions;
@@ -39,7 +38,7 @@ mod timetable;
 use std::sync::Arc;
 
 pub use self::names::{Names, NodeId};
-pub(crate) use self::names::{PseudonymKey, pseudonymize};
+pub(crate) use self::names::{PseudonymKey, Roster, pseudonymize};
 pub(crate) use self::occasions::Occasions;
 pub(crate) use self::options::IdChoice;
 pub use self::options::{GenerateError, Ids, Method, Options};
@@ -47,6 +46,7 @@ use self::queue::Queue;
 use self::random::Random;
 use self::timetable::Timeline;
 use crate::event::{Nanos, TIME_RANGE, seconds};
+use crate::layout::Role;
 use crate::model::{Edge, Model, Params, Part};
 
 /// One generated event. [`Names::event`] gives its ids.
@@ -73,7 +73,9 @@ pub struct Generator {
 /// One copy of one part of the model.
 struct Population {
     player: Player,
-    first_node: u32,
+    /// Where its nodes begin among all, in each role.
+    first_source: u32,
+    first_target: u32,
 }
 
 enum Plan {
@@ -117,7 +119,7 @@ impl Population {
             Player::Burst(player) => player.next(),
             Player::Paper(player) => player.next(),
         }?;
-        let edge = Edge { source: self.first_node + edge.source, target: self.first_node + edge.target };
+        let edge = Edge { source: self.first_source + edge.source, target: self.first_target + edge.target };
         (time <= *TIME_RANGE.end()).then_some((time, edge))
     }
 }
@@ -128,18 +130,28 @@ impl Generator {
         options.check(model)?;
         let timeline = Timeline::of(model, options.endless).ok_or(GenerateError::EmptyModel)?;
         let mut populations = Vec::new();
-        let (mut first_node, mut events_per_pass) = (0, 0.0);
+        let (mut first_source, mut events_per_pass) = (0, 0.0);
         for (index, part) in model.parts.iter().enumerate() {
             let number = part.partition.unwrap_or(index as u32);
             let plan = Plan::new(part, &model.params, options, &mut Random::new(options.seed, number, u32::MAX));
-            for copy in 0..options.scale {
+            let shares_clock =
+                options.scale_sources > 1 && part.slices.as_ref().is_some_and(|all| all.have_shared_clock());
+            let mut worlds: Vec<(Timeline, u32)> = Vec::new();
+            for copy in 0..options.copies() {
                 let mut random = Random::new(options.seed, number, copy);
-                let timeline = if copy == 0 { timeline } else { timeline.staggered(&mut random) };
+                let (timeline, first_target) = match worlds.get((copy % options.scale) as usize) {
+                    Some(&(timeline, first)) => {
+                        (if shares_clock { timeline } else { timeline.nudged(&mut random) }, first)
+                    }
+                    None if copy == 0 => (timeline, first_source),
+                    None => (timeline.staggered(&mut random), first_source),
+                };
+                worlds.extend((copy < options.scale).then_some((timeline, first_target)));
                 if let Some(plan) = &plan {
                     events_per_pass += plan.expected_events();
-                    populations.push(Population { player: plan.player(timeline, random), first_node });
+                    populations.push(Population { player: plan.player(timeline, random), first_source, first_target });
                 }
-                first_node += part.nodes.len() as u32;
+                first_source += part.nodes.len() as u32;
             }
         }
         if populations.is_empty() {
@@ -202,13 +214,16 @@ impl Iterator for Generator {
 
 /// About how many bytes a generator takes at its peak, besides the model.
 pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
+    let id_tables = if Role::IDS.iter().any(|&role| Roster::turns_over(model, options, role)) { 2 } else { 1 };
     let of_part = |part: &Arc<Part>| {
         let (shared, per_copy) = match options.method {
             Method::Burst => burst::memory_estimate(part),
             Method::Paper => paper::memory_estimate(part),
         };
-        shared.saturating_add((per_copy + names::memory_estimate(part)).saturating_mul(options.scale as usize))
+        shared.saturating_add(
+            (per_copy + id_tables * names::memory_estimate(part)).saturating_mul(options.copies() as usize),
+        )
     };
-    let of_records = if options.has_records { Occasions::memory_estimate(model, options.scale) } else { 0 };
+    let of_records = if options.has_records { Occasions::memory_estimate(model, options.copies()) } else { 0 };
     model.parts.iter().map(of_part).fold(of_records, usize::saturating_add)
 }

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::{Generator, Names, NodeId, SyntheticEvent};
+use super::{Generator, NodeId, Options, Roster, SyntheticEvent};
 use crate::event::Nanos;
 use crate::layout::{ByRole, Role};
 use crate::model::Model;
@@ -17,15 +17,14 @@ const STEERING_EVENTS: f64 = 300.0;
 
 /// What is needed beside an occasion to draw its record. Threads share it.
 pub(crate) struct Cast {
-    pub names: Arc<Names>,
     /// By the model's part.
     recipes: Vec<Option<Arc<Recipe>>>,
 }
 
 impl Cast {
     #[inline]
-    pub fn scene<'a>(&'a self, occasion: &'a Occasion, stamp: Nanos) -> Option<Scene<'a>> {
-        Some(Scene { recipe: self.recipes[occasion.part].as_ref()?, occasion, ids: &*self.names, stamp })
+    pub fn scene<'a>(&'a self, occasion: &'a Occasion, roster: &'a Roster, stamp: Nanos) -> Option<Scene<'a>> {
+        Some(Scene { recipe: self.recipes[occasion.part].as_ref()?, occasion, ids: roster, stamp })
     }
 }
 
@@ -40,7 +39,7 @@ struct NodeCounts {
 /// One copy of one part.
 struct Population {
     part: usize,
-    first_node: u32,
+    first_node: ByRole<u32>,
     records: u64,
     last_time: Nanos,
     records_at_last_time: u64,
@@ -67,13 +66,15 @@ pub(crate) struct Occasions {
 
 impl Occasions {
     /// The model must have records.
-    pub fn new(model: &Model, mut generator: Generator, scale: u32) -> Self {
+    pub fn new(model: &Model, mut generator: Generator, options: &Options) -> Self {
         let (mut populations, mut first_node) = (Vec::new(), 0);
-        for (index, part) in model.parts.iter().enumerate().flat_map(|part| std::iter::repeat_n(part, scale as usize)) {
+        let copies = model.parts.iter().enumerate().flat_map(|part| std::iter::repeat(part).zip(0..options.copies()));
+        for ((index, part), copy) in copies {
+            let first_target = first_node - (copy - copy % options.scale) * part.nodes.len() as u32;
             let owed = vec![0.5; 4 + Classes::COUNT];
             populations.push(Population {
                 part: index,
-                first_node,
+                first_node: ByRole { source: first_node, target: first_target, time: 0 },
                 records: 0,
                 last_time: Nanos::MIN,
                 records_at_last_time: 0,
@@ -95,10 +96,7 @@ impl Occasions {
             })
         });
         Self {
-            cast: Arc::new(Cast {
-                names: generator.names(),
-                recipes: model.parts.iter().map(|part| part.recipe.clone()).collect(),
-            }),
+            cast: Arc::new(Cast { recipes: model.parts.iter().map(|part| part.recipe.clone()).collect() }),
             upcoming: generator.next(),
             generator,
             ready: VecDeque::new(),
@@ -115,13 +113,13 @@ impl Occasions {
         }
     }
 
-    pub fn memory_estimate(model: &Model, scale: u32) -> usize {
+    pub fn memory_estimate(model: &Model, copies: u32) -> usize {
         model
             .parts
             .iter()
             .map(|part| part.nodes.len() * size_of::<NodeCounts>())
             .sum::<usize>()
-            .saturating_mul(scale as usize)
+            .saturating_mul(copies as usize)
     }
 
     pub fn generator(&self) -> &Generator {
@@ -154,7 +152,7 @@ impl Occasions {
     }
 
     fn population_of(&self, node: NodeId) -> usize {
-        self.populations.partition_point(|population| population.first_node <= node.0) - 1
+        self.populations.partition_point(|population| population.first_node.source <= node.0) - 1
     }
 
     /// Queues the records of the next event, or of its whole instant if records list their targets.
@@ -255,7 +253,11 @@ impl Occasions {
             .iter_mut()
             .zip(VISIT_GAPS)
             .for_each(|(visits, gap)| *visits = visits.wrapping_add((pause > gap).into()));
-        let class = |role, node: u32| self.classes[population.part][role][(node - population.first_node) as usize];
+        // The source of a self-loop is a target, which may be of another copy.
+        let class = |role, node: u32| {
+            let classes = &self.classes[population.part][role];
+            classes[(node - population.first_node.target) as usize % classes.len()]
+        };
         let classes = ByRole { source: class(Role::Source, source), target: class(Role::Target, target), time: 0 };
         self.ready.push_back(Occasion {
             kind,

@@ -51,6 +51,8 @@ pub struct Options {
     pub ids: Ids,
     /// How many times the model's population runs on the same clock. The default is 1.
     pub scale: u32,
+    /// How many times its sources each population has, all on the same targets. The default is 1.
+    pub scale_sources: u32,
     /// Multiplies the odds of the transition that completes each motif. A factor below 1 suppresses it.
     pub boosts: Vec<(Motif, f64)>,
     /// Goes on past the window, pass after pass, until the year 2189.
@@ -59,6 +61,8 @@ pub struct Options {
     pub(crate) id_choices: ByRole<Option<IdChoice>>,
     /// The model has whole records, and they are wanted.
     pub(crate) has_records: bool,
+    /// Short-lived nodes get new ids in each pass. With `None`, pseudonyms do if the model has records.
+    pub(crate) turnover: Option<bool>,
 }
 
 impl Default for Options {
@@ -68,10 +72,12 @@ impl Default for Options {
             seed: 0,
             ids: Ids::default(),
             scale: 1,
+            scale_sources: 1,
             boosts: Vec::new(),
             endless: false,
             id_choices: ByRole::default(),
             has_records: false,
+            turnover: None,
         }
     }
 }
@@ -89,7 +95,7 @@ pub enum GenerateError {
     )]
     NoRealIds,
     /// The scale is zero or too large.
-    #[error("the scale must be from 1 to {max} for this model")]
+    #[error("the scale, times that of the sources, must be from 1 to {max} for this model")]
     Scale {
         /// The largest scale that the model allows.
         max: u32,
@@ -115,6 +121,11 @@ impl Options {
         self.ids == Ids::Keep || self.id_choices.any(|choice| *choice == Some(IdChoice::Keep))
     }
 
+    /// Of each part: first the worlds of `scale`, and then as many again for each further set of sources.
+    pub(crate) fn copies(&self) -> u32 {
+        self.scale.saturating_mul(self.scale_sources)
+    }
+
     pub(super) fn check(&self, model: &Model) -> Result<(), GenerateError> {
         let nodes: usize = model.parts.iter().map(|part| part.nodes.len()).sum();
         if model.parts.iter().all(|part| part.edges.is_empty()) {
@@ -122,7 +133,7 @@ impl Options {
         }
         // Beyond this, ids that must fit 31 bits would run short.
         let max = ((1 << 29) / nodes.max(1)).clamp(1, 100_000) as u32;
-        if !(1..=max).contains(&self.scale) {
+        if !(1..=max).contains(&self.copies()) {
             return Err(GenerateError::Scale { max });
         }
         if self.needs_real_ids() && model.parts.iter().any(|part| part.pseudonymous) {

@@ -24,14 +24,36 @@ impl<K: Fn(Edge) -> u64> Rewirer<K> {
 
     /// Gives each of `edges`, which are a shuffled part of the graph, the target of another.
     pub fn swap_targets(&mut self, edges: &mut [Edge], random: &mut Random) {
+        let len = edges.len();
+        self.swap_with(edges, |index, attempt| {
+            let other = index + 1 + if attempt == 0 { 0 } else { random.index(REACH.min(len - 1)) };
+            other.checked_sub(len).unwrap_or(other)
+        });
+    }
+
+    /// Gives each of `edges` the target of one that is as near in the list as may be.
+    pub fn swap_nearby_targets(&mut self, edges: &mut [Edge], random: &mut Random) {
+        let len = edges.len();
+        if len > 1 {
+            self.swap_with(edges, |index, attempt| {
+                let reach = 3usize.pow(attempt as u32);
+                let (first, last) = (index.saturating_sub(reach), (index + reach).min(len - 1));
+                let other = first + random.index(last - first);
+                other + usize::from(other >= index)
+            });
+        }
+    }
+
+    /// `partner` is given an edge's place and the number of the attempt.
+    #[inline]
+    fn swap_with(&mut self, edges: &mut [Edge], mut partner: impl FnMut(usize, usize) -> usize) {
         let mut has_moved = vec![false; edges.len()];
         for index in 0..edges.len() {
             if has_moved[index] {
                 continue;
             }
             for attempt in 0..ATTEMPTS {
-                let other = index + 1 + if attempt == 0 { 0 } else { random.index(REACH.min(edges.len() - 1)) };
-                let other = other.checked_sub(edges.len()).unwrap_or(other);
+                let other = partner(index, attempt);
                 let (a, b) = (edges[index], edges[other]);
                 let swapped = [Edge { target: b.target, ..a }, Edge { target: a.target, ..b }];
                 let keys = swapped.map(&self.key);
@@ -48,13 +70,8 @@ impl<K: Fn(Edge) -> u64> Rewirer<K> {
     }
 }
 
-#[inline]
-pub fn reversed(edge: Edge) -> Edge {
-    Edge { source: edge.target, target: edge.source }
-}
-
 /// The same for an edge and its reverse.
 #[inline]
 pub fn undirected_key(edge: Edge) -> u64 {
-    edge.key().min(reversed(edge).key())
+    edge.key().min(edge.reversed().key())
 }

@@ -30,8 +30,17 @@ impl Timeline {
 
     /// Delayed by enough to break lockstep with other copies, and too little to move the busy hours.
     pub fn staggered(self, random: &mut Random) -> Self {
-        let ticks = self.delta.min(self.period / 16) / self.resolution;
-        Self { delay: random.below(ticks as u64 + 1) as Nanos * self.resolution, ..self }
+        self.delayed(self.period / 16, random)
+    }
+
+    /// Delayed by so little that a target's peaks stay in their place.
+    pub fn nudged(self, random: &mut Random) -> Self {
+        self.delayed(self.period / 512, random)
+    }
+
+    fn delayed(self, longest: Nanos, random: &mut Random) -> Self {
+        let ticks = self.delta.min(longest) / self.resolution;
+        Self { delay: self.delay + random.below(ticks as u64 + 1) as Nanos * self.resolution, ..self }
     }
 }
 

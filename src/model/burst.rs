@@ -1,4 +1,6 @@
-//! What method `burst` keeps: bursts, and the steps of the Markov chain that plays them.
+//! Bursts over the whole window, as the first release defined them.
+//!
+//! That release's clients play them, drift is found in their steps, and a file's pseudonyms depend on them.
 
 use super::Edge;
 use crate::event::Nanos;
@@ -38,6 +40,8 @@ pub struct Step {
 pub struct GapBucket(pub u8);
 
 impl GapBucket {
+    pub const ZERO: Self = Self(0);
+
     #[inline]
     pub fn of(gap: Nanos) -> Self {
         if gap < 4 {

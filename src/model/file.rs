@@ -6,6 +6,7 @@ use std::sync::Arc;
 use prost::Message;
 
 use super::burst::{Burst, GapBucket, MAX_LENGTH, Step};
+use super::slices::Slices;
 use super::tally::Span;
 use super::{ColdEvent, Edge, Model, Node, Part, Snapshot};
 use crate::envelope::{Envelope, EnvelopeError};
@@ -75,10 +76,19 @@ fn encode_part(model: &Model, part: &Part) -> proto::ModelPart {
         burst_edges: edge_list(part.bursts.iter().map(|burst| burst.first_edge)),
         burst_time_steps: time_steps(start, part.bursts.iter().map(|burst| burst.start)),
         burst_lengths: part.bursts.iter().map(|burst| burst.length).collect(),
-        burst_durations: part.bursts.iter().map(|burst| burst.duration.map_or(0, |gap| u32::from(gap.0) + 1)).collect(),
+        burst_durations: part.bursts.iter().map(|burst| encode_duration(burst.duration)).collect(),
         steps: part.steps.iter().map(encode_step).collect(),
         records: part.recipe.as_deref().map(Recipe::to_bytes).unwrap_or_default(),
+        slices: part.slices.as_ref().map(|slices| slices.to_proto(part)),
     }
+}
+
+pub(super) fn encode_duration(duration: Option<GapBucket>) -> u32 {
+    duration.map_or(0, |bucket| u32::from(bucket.0) + 1)
+}
+
+pub(super) fn decode_duration(number: u32) -> Option<GapBucket> {
+    number.checked_sub(1).map(|bucket| GapBucket(u8::try_from(bucket).unwrap_or(u8::MAX)))
 }
 
 fn edge_list(edges: impl Iterator<Item = Edge>) -> Option<proto::EdgeList> {
@@ -86,7 +96,7 @@ fn edge_list(edges: impl Iterator<Item = Edge>) -> Option<proto::EdgeList> {
     Some(proto::EdgeList { sources, targets })
 }
 
-fn time_steps(mut previous: Nanos, times: impl Iterator<Item = Nanos>) -> Vec<Nanos> {
+pub(super) fn time_steps(mut previous: Nanos, times: impl Iterator<Item = Nanos>) -> Vec<Nanos> {
     times.map(|time| time - std::mem::replace(&mut previous, time)).collect()
 }
 
@@ -116,13 +126,16 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
     let burst_edges = decode_edges(message.burst_edges, message.burst_time_steps.len(), node_count)?;
     let burst_starts = decode_times(message.burst_time_steps, window)?;
     let bursts = burst_starts.into_iter().zip(burst_edges).zip(message.burst_lengths).zip(message.burst_durations);
-    let burst = |(((start, first_edge), length), duration): (_, u32)| {
-        let duration = duration.checked_sub(1).map(|bucket| GapBucket(u8::try_from(bucket).unwrap_or(u8::MAX)));
-        Burst { start, first_edge, length, duration }
+    let burst = |(((start, first_edge), length), duration)| Burst {
+        start,
+        first_edge,
+        length,
+        duration: decode_duration(duration),
     };
 
     let recipe = (!message.records.is_empty()).then(|| Recipe::from_bytes(&message.records, node_count));
-    let part = Part {
+    let mut part = Part {
+        slices: None,
         recipe: recipe
             .map(|recipe| recipe.ok_or("its records are not valid, or are of a later release"))
             .transpose()?
@@ -137,6 +150,8 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
         steps: message.steps.iter().map(|step| decode_step(step, snapshot.params.l_max)).collect::<Result<_, _>>()?,
     };
     check_totals(&part)?;
+    let slices = message.slices.map(|slices| Slices::from_proto(slices, &part, snapshot.params.l_max));
+    part.slices = slices.transpose()?.map(Arc::new);
     Ok(Model { params: snapshot.params, origin: snapshot.origin, layout: None, parts: vec![Arc::new(part)] })
 }
 
@@ -153,7 +168,7 @@ fn decode_edges(
     Ok(sources.into_iter().zip(targets).map(|(source, target)| Edge { source, target }))
 }
 
-fn decode_times(mut steps: Vec<Nanos>, window: Option<Span>) -> Result<Vec<Nanos>, &'static str> {
+pub(super) fn decode_times(mut steps: Vec<Nanos>, window: Option<Span>) -> Result<Vec<Nanos>, &'static str> {
     let Span { start: mut time, end } = window.unwrap_or(Span { start: 0, end: -1 });
     for step in &mut steps {
         if !(0..=end - time).contains(step) {
@@ -165,9 +180,13 @@ fn decode_times(mut steps: Vec<Nanos>, window: Option<Span>) -> Result<Vec<Nanos
     Ok(steps)
 }
 
+/// The motif of a context and one more event.
+pub(super) fn decode_motif(code: u64, l_max: u8) -> Option<Motif> {
+    Motif::try_from(code).ok().filter(|motif| (2..=l_max.into()).contains(&motif.len()))
+}
+
 fn decode_step(step: &proto::BurstStep, l_max: u8) -> Result<(Step, u64), &'static str> {
-    let motif = Motif::try_from(step.motif).ok().filter(|motif| (2..=l_max.into()).contains(&motif.len()));
-    match (motif, u8::try_from(step.gap_bucket)) {
+    match (decode_motif(step.motif, l_max), u8::try_from(step.gap_bucket)) {
         (Some(motif), Ok(bucket)) if step.count > 0 => {
             let proto::BurstStep { after_zero_gap, meets_burst, count, .. } = *step;
             Ok((Step { motif, after_zero_gap, meets_burst, gap: GapBucket(bucket) }, count))

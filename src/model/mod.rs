@@ -2,10 +2,12 @@
 
 mod advice;
 pub(crate) mod burst;
+mod edge_index;
 mod file;
 mod merge;
 mod params;
 mod records;
+pub(crate) mod slices;
 mod snapshot;
 pub(crate) mod tally;
 
@@ -14,8 +16,10 @@ use std::sync::Arc;
 use smol_str::SmolStr;
 
 use self::burst::{Burst, Step};
+pub(crate) use self::edge_index::EdgeIndex;
 pub use self::file::ModelFileError;
 pub use self::params::{InvalidParams, Params};
+use self::slices::Slices;
 pub use self::snapshot::{Snapshot, Transition};
 use self::tally::Tally;
 use crate::event::Nanos;
@@ -60,6 +64,8 @@ pub(crate) struct Part {
     pub bursts: Vec<Burst>,
     /// Each kind of step with its count, sorted.
     pub steps: Vec<(Step, u64)>,
+    /// `None` if the part, or some of its window, was fitted by the first release.
+    pub slices: Option<Arc<Slices>>,
     /// With `--records`.
     pub recipe: Option<Arc<Recipe>>,
 }
@@ -88,6 +94,11 @@ impl Edge {
     #[inline]
     pub fn from_key(key: u64) -> Self {
         Self { source: (key >> 32) as u32, target: key as u32 }
+    }
+
+    #[inline]
+    pub fn reversed(self) -> Self {
+        Self { source: self.target, target: self.source }
     }
 
     #[inline]

@@ -333,9 +333,10 @@ proptest! {
             rig.orderer.push(partition % partitions, batch, rig.now);
             fitter.extend(rig.orderer.release(rig.now, TODAY * SECOND).iter());
             if action == 0 {
-                let bytes = postcard::to_stdvec(&(rig.orderer.state().to_stored(), fitter.freeze().to_stored())).unwrap();
-                let (order, fit) = postcard::from_bytes(&bytes).unwrap();
-                let (order, fit) = (OrderState::from_stored(order), crate::fit::FitState::from_stored(fit).unwrap());
+                let state = fitter.freeze();
+                let bytes = postcard::to_stdvec(&(rig.orderer.state().to_stored(), state.to_stored(), state.stored_gaps())).unwrap();
+                let (order, fit, gaps) = postcard::from_bytes(&bytes).unwrap();
+                let (order, fit) = (OrderState::from_stored(order), crate::fit::FitState::from_stored(fit, gaps).unwrap());
                 (rig.orderer, fitter) = (Orderer::new(SETTINGS, order, rig.now), Fitter::restore(fit).unwrap());
             }
         }

@@ -30,9 +30,9 @@ pub struct Occasion {
     pub source: u32,
     pub target: u32,
     pub more_targets: Vec<u32>,
-    /// The index of the model's part, and where this copy of it begins among the nodes.
+    /// The index of the model's part, and where this copy of it begins among the nodes in each role.
     pub part: usize,
-    pub first_node: u32,
+    pub first_node: ByRole<u32>,
     /// See [`Classes`](super::recipe::Classes).
     pub classes: ByRole<u8>,
     /// How many records came before: in the run, in this copy of the part, and there at this very time.
@@ -59,6 +59,11 @@ impl Occasion {
 
 pub trait Ids {
     fn id(&self, node: u32, role: Role) -> &str;
+
+    /// A number that no other node of the run has had.
+    fn serial(&self, node: u32, _: Role) -> u64 {
+        node.into()
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::plan::{Pace, Plan};
 use crate::event::{Event, Nanos, SECOND, TIME_RANGE};
-use crate::generate::{GenerateError, Generator, Names, Occasions, Options, SyntheticEvent};
+use crate::generate::{GenerateError, Generator, Occasions, Options, Roster, SyntheticEvent};
 use crate::model::Model;
 use crate::records::{Occasion, Scene};
 
@@ -23,19 +23,19 @@ struct Source {
     model: Arc<Model>,
     options: Options,
     stream: Stream,
-    names: Arc<Names>,
+    roster: Roster,
     next: Option<SyntheticEvent>,
 }
 
 impl Source {
     fn new(model: Arc<Model>, options: Options) -> Result<Self, GenerateError> {
         let generator = Generator::new(&model, &options)?;
-        let names = generator.names();
+        let roster = Roster::new(&model, &options, &generator);
         let stream = match options.has_records {
-            true => Stream::Records(Occasions::new(&model, generator, options.scale).into(), None),
+            true => Stream::Records(Occasions::new(&model, generator, &options).into(), None),
             false => Stream::Events(generator),
         };
-        let mut source = Self { names, next: None, stream, model, options };
+        let mut source = Self { roster, next: None, stream, model, options };
         source.advance();
         Ok(source)
     }
@@ -50,9 +50,9 @@ impl Source {
     #[inline]
     fn advance(&mut self) {
         self.next = match &mut self.stream {
-            Stream::Events(generator) => generator.next(),
+            Stream::Events(generator) => generator.next().inspect(|&event| self.roster.renew(event)),
             Stream::Records(occasions, occasion) => {
-                *occasion = occasions.next();
+                *occasion = occasions.next().inspect(|occasion| self.roster.renew_record(occasion));
                 occasion.as_ref().map(SyntheticEvent::from)
             }
         };
@@ -173,7 +173,7 @@ impl Feed {
     /// The next event at its simulated time. [`Feed::position`] must have said that there is one.
     #[inline]
     pub(super) fn event(&self) -> Event<'_> {
-        let event = self.source.names.event(self.source.next.expect("the position was asked first"));
+        let event = self.source.roster.event(self.source.next.expect("the position was asked first"));
         Event { time: event.time.saturating_add(self.stamp_shift), ..event }
     }
 
@@ -181,7 +181,7 @@ impl Feed {
     #[inline]
     pub(super) fn scene(&self, stamp: Nanos) -> Option<Scene<'_>> {
         let Stream::Records(occasions, Some(occasion)) = &self.source.stream else { return None };
-        occasions.cast().scene(occasion, stamp)
+        occasions.cast().scene(occasion, &self.source.roster, stamp)
     }
 
     #[inline]

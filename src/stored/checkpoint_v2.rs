@@ -5,12 +5,16 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
+use super::checkpoint_v1::Chunks;
+
 #[derive(Default, Serialize, Deserialize)]
 pub struct Added<'a> {
     pub no_target: bool,
     /// Empty if no record has been read.
     pub layout_json: String,
     pub sample: Option<Sample<'a>>,
+    /// By pane: each event's gap from the one before, in LEB128.
+    pub gaps: Vec<Chunks<'a, u8>>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -36,7 +36,12 @@ fn at_seconds(rows: &[(i64, u32, u32)]) -> Vec<Row> {
 fn assert_agrees_with_the_scorer(paths: &[PathBuf], delta_seconds: &str) {
     let Some(scorer) = shared("tools/score.py") else { return };
     let Some(mut python) = python_with_numpy() else { return };
-    let theirs = python.arg(scorer).args(paths).args(["--json", "--delta", delta_seconds]).json();
+    let mut theirs = python.arg(&scorer).args(paths).args(["--json", "--delta", delta_seconds]).json();
+    let mut of_load =
+        Command::new(python.get_program()).arg(scorer.with_file_name("load.py")).args(paths).arg("--json").json();
+    // Ours is that of the first scorer, which leaves out self-loops and repeats.
+    of_load.as_object_mut().unwrap().remove("ratio_events");
+    theirs.as_object_mut().unwrap().append(of_load.as_object_mut().unwrap());
     let ours = motifd(["compare", "--json", "--delta", &format!("{delta_seconds}s")]).args(paths).json();
     assert_eq!(ours.as_object().unwrap().len(), theirs.as_object().unwrap().len() + 1);
     for (key, wanted) in theirs.as_object().unwrap() {
@@ -76,6 +81,21 @@ fn a_file_matches_itself_perfectly() {
     for (key, value) in scores.as_object().unwrap().iter().filter(|(key, _)| *key != "details") {
         assert_eq!(value, if key.starts_with("ratio_") || key == "copied_events" { 1.0 } else { 0.0 }, "{key}");
     }
+}
+
+#[test]
+fn the_head_says_that_a_shuffle_is_another_load() {
+    let real = Traffic::CHAT.rows(2000.0, 1);
+    let shuffled: Vec<Row> =
+        (0..real.len()).map(|n| (real[n].0, real[n * 7919 % real.len()])).map(|(t, (_, a, b))| (t, a, b)).collect();
+    for flags in [&[][..], &["--html", "-"]] {
+        assert!(Files::new(&[&real, &real]).compare(flags).ok().contains("matches the real one by every measure"));
+        assert!(
+            Files::new(&[&real, &shuffled]).compare(flags).ok().contains("differs from the real one in: cache hits")
+        );
+    }
+    let findings = Files::new(&[&real, &shuffled]).compare(&["--json"]).json()["details"]["findings"].take();
+    assert_eq!([&findings["volume"], &findings["return_times"]], ["matches", "differs"]);
 }
 
 #[test]
@@ -150,7 +170,7 @@ fn measures_of_motifs_are_null_if_any_file_has_none() {
             assert_eq!(scores.get(key), Some(&Value::Null), "{key}");
         }
         assert!(scores["details"]["motifs"].as_object().unwrap().values().all(|motif| motif["msre"].is_null()));
-        assert!(files.compare(&["--html", "-", "--delta", "5s"]).ok().contains("Motif mix</h3><b>n/a</b>"));
+        assert!(!files.compare(&["--html", "-", "--delta", "5s"]).ok().contains("motif mix"));
     }
 }
 
@@ -194,7 +214,7 @@ fn the_report_is_one_file_with_plots_and_motifs_and_the_table_is_still_printed()
     let table = files.compare(&["--html", report.to_str().unwrap()]).ok();
     assert!(table.contains("mean inter-event time") && table.contains("time slice"), "{table}");
     let report = std::fs::read_to_string(report).unwrap();
-    assert_eq!(report.matches("class=\"plot\"").count(), 7);
+    assert_eq!(report.matches("class=\"plot\"").count(), 11);
     assert_eq!(report.matches("class=\"glyph\"").count(), 6 + 12 + 12);
     assert!(!report.contains("<script") && !report.contains("src=") && !report.contains("NaN"));
 }

@@ -6,6 +6,7 @@ mod common;
 mod command;
 mod fidelity;
 mod ids;
+mod keys;
 mod odd_models;
 mod streams;
 mod traffic;

@@ -104,9 +104,41 @@ fn a_file_that_is_accepted_but_makes_no_sense_still_generates() {
     ];
     let model = fit(chat()[..400].to_vec());
     for (number, change) in changes.into_iter().enumerate() {
-        let model = edited(&model, |file| change(&mut file.parts[0])).unwrap_or_else(|| panic!("change {number}"));
+        let model = edited(&model, |file| {
+            file.parts[0].slices = None;
+            change(&mut file.parts[0])
+        });
+        let model = model.unwrap_or_else(|| panic!("change {number}"));
         for method in METHODS {
             assert!(take(endless(&model, method).unwrap(), 3000).len() >= 100, "change {number}");
         }
+    }
+}
+
+#[test]
+fn slices_that_make_no_sense_are_refused_or_still_generate() {
+    type Change = fn(&mut proto::Slices);
+    let refused: [Change; 6] = [
+        |slices| slices.burst_edges[0] = u32::MAX,
+        |slices| slices.budget_events[0] += 1,
+        |slices| slices.bursts_per_slice[0] = u32::MAX,
+        |slices| slices.burst_durations.clear(),
+        |slices| slices.tick_time_steps = vec![-1],
+        |slices| slices.gaps[0].bucket = 256,
+    ];
+    let accepted: [Change; 7] = [
+        |slices| slices.moves.clear(),
+        |slices| slices.gaps.clear(),
+        |slices| slices.gaps.last_mut().unwrap().bucket = 255,
+        |slices| slices.burst_durations.fill(u32::MAX),
+        |slices| slices.budget_edges.fill(0),
+        |slices| slices.burst_is_on_ticks.fill(true),
+        |slices| slices.meetings = u64::MAX,
+    ];
+    let model = fit(chat()[..400].to_vec());
+    let changed = |change: Change| edited(&model, |file| change(file.parts[0].slices.as_mut().unwrap()));
+    assert_eq!(refused.map(|change| changed(change).is_some()), [false; 6]);
+    for change in accepted {
+        assert_eq!(take(endless(&changed(change).unwrap(), Method::Burst).unwrap(), 3000).len(), 3000);
     }
 }

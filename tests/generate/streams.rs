@@ -129,3 +129,29 @@ fn tenants_with_the_same_ids_share_none_in_the_output() {
         assert_near(rows.iter().filter(|row| row.1.starts_with("1:")).count(), rows.len() as f64 / 2.0, 0.03);
     }
 }
+
+#[test]
+fn the_model_does_not_tell_when_in_its_slice_a_visit_went_on() {
+    // Each of 500 users has an event in every round, and a round is longer than a slice.
+    let rounds = |swapped: bool| {
+        let user = |n: i64| (n * [1, 7, 151, 13, 211, 77, 3, 389][n as usize / 500] + n / 500 * 90) % 500;
+        let mut rows: Vec<Row> = (0..4000).map(|n| row(START + n * SECOND, user(n), 1000 + n)).collect();
+        if swapped {
+            // With these two times exchanged, the paper's counts differ too, so only the slices are compared.
+            (rows[3990].0, rows[3995].0) = (rows[3995].0, rows[3990].0);
+        }
+        let mut slices = None;
+        edited(&fit(rows), |file| slices = file.parts[0].slices.clone());
+        slices.unwrap()
+    };
+    assert!(rounds(true) == rounds(false));
+}
+
+#[test]
+fn devices_keep_their_beat() {
+    let rows = (0..30_000).map(|n| row(START + n * 33 * MILLISECOND, format!("d{}", n % 300), "hub")).collect();
+    let rows = generate(&fit(rows), &options(Method::Burst, Ids::Keep));
+    let times: Vec<_> = rows.iter().filter(|row| row.1 == "d7").map(|row| row.0).collect();
+    let on_beat = times.windows(2).filter(|pair| (pair[1] - pair[0]).abs_diff(9900 * MILLISECOND) < SECOND as u64);
+    assert!(on_beat.count() > 90);
+}

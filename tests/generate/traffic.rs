@@ -53,6 +53,33 @@ pub fn busy() -> Vec<Row> {
     (0..40_000).map(&mut next).collect()
 }
 
+/// Four seconds of visits to a Zipf catalogue, at 50,000 events a second. For 200 ms a crowd wants one product.
+pub fn flash_crowd() -> Vec<Row> {
+    let (mut random, mut rows) = (Xoshiro256PlusPlus::seed_from_u64(3), Vec::new());
+    for user in 0..100_000 {
+        let mut second: f64 = random.random_range(-6.0..4.0);
+        while second < 4.0 {
+            let is_crowded = (2.0..2.2).contains(&second) && random.random_bool(0.3);
+            let product =
+                if is_crowded { "crowded".to_owned() } else { format!("p{:.0}", 5e4f64.powf(random.random())) };
+            rows.extend(
+                (second >= 0.0)
+                    .then(|| row(START + (second * 1e3) as Nanos * MILLISECOND, format!("u{user}"), product)),
+            );
+            second -= if random.random_bool(0.8) { 0.3 * random.random::<f64>().ln() } else { f64::NEG_INFINITY };
+        }
+    }
+    rows
+}
+
+/// As an edge list, to the millisecond.
+pub fn text_of(rows: &[Row]) -> String {
+    let line = |(time, source, target): &Row| {
+        format!("{source} {target} {}.{:03}\n", time / SECOND, time % SECOND / MILLISECOND)
+    };
+    rows.iter().map(line).collect()
+}
+
 pub fn fit_with(params: Params, mut rows: Vec<Row>) -> Model {
     rows.sort();
     let mut fitter = Fitter::new(params);

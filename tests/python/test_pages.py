@@ -77,7 +77,7 @@ def test_the_report_draws_plots_and_motifs_and_a_hostile_file_name_stays_text(mo
 
     page = browse(report.as_uri())
     assert_stays_text(page)
-    assert len(page.find("svg", class_="plot")) == 7
+    assert len(page.find("svg", class_="plot")) == 11
     assert page.find("svg", class_="glyph")
     assert not page.find("script")
     addresses = [attrs[name] for _, attrs in page.elements for name in ("src", "href") if name in attrs]

@@ -82,6 +82,7 @@ pub fn write(out: &mut dyn Write, fit: &FitState, reading: &ReadState, key: Pseu
             no_target: fit.params.no_target,
             layout_json,
             sample: reading.sample.as_ref().map(Sample::to_stored),
+            gaps: fit.stored_gaps(),
         },
     );
     ENVELOPE.write(out, |out| {
@@ -171,7 +172,7 @@ struct Unchecked {
 impl Unchecked {
     fn from_stored((stored, added): Stored) -> Option<Self> {
         let (is_of_first_release, added) = (added.is_none(), added.unwrap_or_default());
-        let mut fit = FitState::from_stored(stored.fit)?;
+        let mut fit = FitState::from_stored(stored.fit, added.gaps)?;
         fit.params = fit.params.with_no_target(added.no_target);
         let layout = Layout::from_json(&added.layout_json).map(Arc::new);
         let restored = |stored| {

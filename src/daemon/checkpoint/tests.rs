@@ -96,7 +96,7 @@ fn a_version_1_checkpoint_opens_and_fitting_goes_on_exactly() {
 #[test]
 fn a_version_2_checkpoint_opens_with_its_layout_and_sample() {
     let bytes = checkpoint("checkpoint-v2");
-    assert_goes_on_exactly(&bytes);
+    assert_eq!(assert_goes_on_exactly(&bytes), model_of_all());
     let opened = open(&bytes);
     let [stored, made] =
         [opened.reading.sample.as_ref().unwrap(), &sample_of_records()].map(|sample| sample.select(0..=DAY).uniform);
@@ -126,7 +126,7 @@ fn the_types_of_version_1_give_back_its_very_bytes() {
     assert_eq!(postcard::to_stdvec(&stored).unwrap(), body);
 }
 
-fn assert_goes_on_exactly(checkpoint: &[u8]) {
+fn assert_goes_on_exactly(checkpoint: &[u8]) -> Model {
     let Checkpoint { mut fitter, reading, pseudonym_key, .. } = revive(open(checkpoint)).unwrap();
     assert_eq!((reading.records, reading.events, reading.skipped, reading.dropped.total()), (604, 605, 6, 2));
     assert_eq!(
@@ -140,18 +140,52 @@ fn assert_goes_on_exactly(checkpoint: &[u8]) {
     orderer.push(0, events(READ_BY_CHECKPOINT..ALL), Duration::ZERO);
     orderer.set_read_to_end(0, Some(Duration::ZERO));
     fitter.extend(orderer.release(Duration::ZERO, Nanos::MAX).iter());
-    assert_eq!(fitter.model(), model_of_all());
+    let model = fitter.model();
+    assert_eq!(without_slices(&model), without_slices(&model_of_all()));
+    model
+}
+
+/// As the first release made it.
+fn without_slices(model: &Model) -> Model {
+    let part = crate::model::Part { slices: None, ..(*model.parts[0]).clone() };
+    Model { parts: vec![part.into()], ..model.clone() }
+}
+
+#[test]
+fn a_version_1_checkpoint_gives_slices_once_its_events_have_left_the_window() {
+    let mut fitter = revive(open(&checkpoint_v1())).unwrap().fitter;
+    let model = fitter.model();
+    assert_eq!(model.parts[0].slices, None);
+    assert_eq!(generated(&model), model.tally().events);
+    let later = events(0..ALL);
+    fitter.extend(later.iter().map(|event| crate::Event { time: event.time + DAY, ..event }));
+    assert!(fitter.model().parts[0].slices.is_some());
+}
+
+fn generated(model: &Model) -> u64 {
+    crate::generate::Generator::new(model, &Default::default()).unwrap().count() as u64
+}
+
+#[test]
+fn a_model_opens_with_its_slices() {
+    let (model, mut again) =
+        (Model::from_bytes(&sample("model-v1-slices", |out| model_of_all().write_to(out))).unwrap(), Vec::new());
+    assert!(model.parts[0].slices.as_ref().unwrap().slices.len() > 5);
+    assert_eq!(without_slices(&model), without_slices(&model_of_all()));
+    assert_eq!(generated(&model), model.tally().events);
+    model.write_to(&mut again).unwrap();
+    assert_eq!(Model::from_bytes(&again).unwrap(), model);
 }
 
 #[test]
 fn a_version_1_model_opens_whole() {
     let bytes = sample("model-v1", |out| model_of_all().write_to(out));
-    assert_eq!(Model::from_bytes(&bytes).unwrap(), model_of_all());
+    assert_eq!(Model::from_bytes(&bytes).unwrap(), without_slices(&model_of_all()));
 }
 
 #[test]
 fn a_model_opens_with_its_layout() {
-    let model = Model { layout: Some(layout()), ..model_of_all() };
+    let model = Model { layout: Some(layout()), ..without_slices(&model_of_all()) };
     assert_eq!(Model::from_bytes(&sample("model-v1-layout", |out| model.write_to(out))).unwrap(), model);
 }
 

@@ -47,6 +47,8 @@ pub fn parse(request: StreamEventsRequest) -> Result<Order, Status> {
         seed: request.seed.unwrap_or_else(|| rand::random::<u32>().into()),
         ids: if request.keep_ids { Ids::Keep } else { Ids::Pseudonyms },
         scale: request.scale.max(1),
+        scale_sources: request.scale_sources.max(1),
+        turnover: request.turnover,
         boosts: request.boosts.iter().map(boost).collect::<Result<_, Status>>()?,
         endless: !request.one_window,
         has_records: request.records,

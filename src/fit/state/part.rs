@@ -1,10 +1,14 @@
 //! Builds the model from the panes.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::FitState;
 use crate::event::Nanos;
 use crate::fit::nodes::NodeState;
+use crate::fit::pane::Pane;
+use crate::fit::slicing;
 use crate::fit::store::{NONE, Slab};
 use crate::fit::window::Window;
 use crate::model::burst::{Burst, EVENTS_PER_TIMING, GapBucket, Step};
@@ -14,7 +18,7 @@ use crate::model::{ColdEvent, Edge, Node, Part};
 impl FitState {
     /// `tally` must have been taken at the same moment as this state.
     pub fn into_part(self, tally: Tally) -> Part {
-        let Self { window, nodes, processes, bursts, .. } = self;
+        let Self { params, window, nodes, processes, bursts, .. } = self;
         // Letting go early spares the fitter from copying what it changes.
         drop((processes, bursts));
         let (nodes, numbers) = sorted_nodes(nodes, window.first);
@@ -22,7 +26,7 @@ impl FitState {
         for cold in window.panes().flat_map(|pane| pane.cold_events.iter()) {
             cold_events.push(ColdEvent { edge: cold.edge.renumbered(&numbers), ..*cold });
         }
-        Part {
+        let mut part = Part {
             partition: None,
             pseudonymous: false,
             nodes,
@@ -30,9 +34,16 @@ impl FitState {
             cold_events,
             bursts: whole_bursts(&window, &numbers),
             steps: step_counts(&window),
+            slices: None,
             recipe: None,
             tally,
+        };
+        if window.panes().all(Pane::is_timed) {
+            let events = window.panes().flat_map(|pane| pane.times().zip(pane.edges.iter()));
+            let events = events.map(|(time, edge)| (time, edge.renumbered(&numbers)));
+            part.slices = Some(Arc::new(slicing::slices(&part, &params, events)));
         }
+        part
     }
 }
 

@@ -80,6 +80,8 @@ impl FitState {
         };
         self.progress.fitted.max(self.progress.events_now) < MAX_COUNT
             && window.panes().all(|pane| self.pane_is_consistent(pane))
+            && window.panes().flat_map(|pane| [pane.first_time, pane.last_time]).is_sorted()
+            && window.current.last_time == now
             && self.nodes.iter().all(|(_, node)| node.pane <= window.current_number())
             && self.processes.iter().all(|(_, process)| {
                 is_past(process.last_time) && is_open(process.motif, &process.nodes, process.node_count.into())
@@ -94,6 +96,7 @@ impl FitState {
         let is_edge = |edge: Edge| in_window(edge.source) && in_window(edge.target);
         let events = pane.edges.len() as u64;
         pane.resolution > 0
+            && [pane.first_time, pane.last_time].iter().all(|time| TIME_RANGE.contains(time))
             && pane.instants <= events
             && pane.id_bytes < MAX_COUNT
             && pane.steps.values().chain(pane.transitions_made.values()).all(|&count| count < MAX_COUNT)

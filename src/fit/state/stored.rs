@@ -9,6 +9,7 @@ use crate::fit::nodes::NodeState;
 use crate::fit::pane::{Pane, Segment};
 use crate::fit::processes::Process;
 use crate::fit::store::{Chunked, Shared, Slab};
+use crate::fit::times::Gaps;
 use crate::fit::window::{Transitions, Window};
 use crate::model::burst::{GapBucket, Step};
 use crate::model::tally::TransitionStat;
@@ -30,13 +31,18 @@ impl FitState {
         }
     }
 
-    pub fn from_stored(fit: v1::Fit<'_>) -> Option<Self> {
+    /// By pane.
+    pub fn stored_gaps(&self) -> Vec<v1::Chunks<'_, u8>> {
+        self.window.panes().map(|pane| store_chunks(&pane.gaps.0, |&byte| byte)).collect()
+    }
+
+    pub fn from_stored(fit: v1::Fit<'_>, gaps: Vec<v1::Chunks<'_, u8>>) -> Option<Self> {
         let v1::Params { l_max, delta, window, bipartite } = fit.params;
         let v1::Progress { now, events_now, fitted, dropped } = fit.progress;
         Some(Self {
             params: Params { l_max, delta, window, bipartite, no_target: false },
             progress: Progress { now, events_now, fitted, dropped: dropped.into() },
-            window: load_window(fit.window)?,
+            window: load_window(fit.window, gaps)?,
             nodes: load_slab(fit.nodes, |node| Some(load_node(node)))?,
             processes: load_slab(fit.processes, load_process)?,
             bursts: load_slab(fit.bursts, load_burst)?,
@@ -77,7 +83,9 @@ fn store_window(window: &Window) -> v1::Window<'_> {
     }
 }
 
-fn load_window(window: v1::Window<'_>) -> Option<Window> {
+fn load_window(window: v1::Window<'_>, gaps: Vec<v1::Chunks<'_, u8>>) -> Option<Window> {
+    let mut gaps = gaps.into_iter().map(|bytes| Gaps(load_chunks(bytes, |byte| byte)));
+    let mut load_pane = |pane| load_pane(pane, gaps.next().unwrap_or_default());
     let transitions = window.transitions.into_items().map(|of_pane| load_transitions(of_pane).map(Shared::Owned));
     Some(Window {
         start: window.start,
@@ -124,7 +132,7 @@ fn store_pane(pane: &Pane) -> v1::Pane<'_> {
     }
 }
 
-fn load_pane(pane: v1::Pane<'_>) -> Option<Pane> {
+fn load_pane(pane: v1::Pane<'_>, gaps: Gaps) -> Option<Pane> {
     let made = pane.transitions_made.into_items().map(|made| Some((load_motif(made.motif)?, made.count)));
     Some(Pane {
         first_time: pane.first_time,
@@ -133,6 +141,7 @@ fn load_pane(pane: v1::Pane<'_>) -> Option<Pane> {
         instants: pane.instants,
         id_bytes: pane.id_bytes,
         edges: load_chunks(pane.edges, load_edge),
+        gaps,
         cold_events: load_chunks(pane.cold_events, |cold| ColdEvent { time: cold.time, edge: load_edge(cold.edge) }),
         first_segment: pane.first_segment,
         segments: load_chunks(pane.segments, load_segment),

@@ -1,72 +1,92 @@
-//! Method `burst`: plays each of the model's bursts, at its time and to its length, on a rewired graph.
+//! Method `burst`: plays the model's bursts on a rewired graph, slice by slice.
 //!
-//! The [`chain`] proposes each step and the [`network`] says where there is budget for it. Since the
-//! budgets add up to the number of events, a pass gives each edge about the load of a real one.
+//! A burst's [`walk`] takes its edges from the [`budgets`] of its slice, as the [`chain`] proposes, and [`timing`]
+//! spreads them over its duration. The budgets are spent exactly, so each node has its real load in every slice.
 
+mod budgets;
 mod chain;
-mod company;
-mod ledger;
-mod network;
-mod pace;
-mod pairs;
+mod graph;
+mod odds;
 mod player;
-mod starts;
+mod rewiring;
+mod timing;
+mod walk;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use self::chain::Chain;
 pub use self::chain::makes;
-use self::pairs::{Pair, Pairs};
+use self::graph::Graph;
 pub use self::player::Player;
-use self::starts::Starts;
+use self::timing::Timing;
 use super::random::Random;
 use crate::event::Nanos;
-use crate::model::{Params, Part};
+use crate::model::slices::{Slice, Slices};
+use crate::model::{Edge, Params, Part};
 use crate::motif::Motif;
 
 /// What all copies of a part share.
 pub struct Plan {
-    part: Arc<Part>,
+    slices: Arc<Slices>,
+    events: u64,
+    node_count: usize,
     delta: Nanos,
-    resolution: Nanos,
-    /// `delta`, in units of the resolution.
-    longest_gap: Nanos,
-    window_end: Nanos,
+    /// What takes the place of each of the part's edges.
+    rewired: Vec<Edge>,
+    /// Each is built when its slice is first played, so that the first event need not wait for all.
+    graphs: Vec<OnceLock<Graph>>,
+    /// How many new partners a move looks at, in search of one that is active or idle as is wanted.
+    partners_considered: u32,
     chain: Chain,
-    pairs: Vec<Pair>,
-    starts: Starts,
+    timing: Timing,
 }
 
 impl Plan {
     /// `None` if the part has no events.
     pub fn new(part: &Arc<Part>, params: &Params, boosts: &[(Motif, f64)], random: &mut Random) -> Option<Self> {
         let window = part.tally.window.filter(|_| !part.bursts.is_empty() && !part.edges.is_empty())?;
-        let Pairs { pairs, groups, first_links } = Pairs::new(part, random);
+        let slices = part.slices.clone().unwrap_or_else(|| Slices::of_whole_window(part).into());
         Some(Self {
-            part: part.clone(),
+            events: part.tally.events,
+            node_count: part.nodes.len(),
             delta: params.delta,
-            resolution: part.tally.resolution,
-            longest_gap: params.delta / part.tally.resolution,
-            window_end: window.end,
-            chain: Chain::new(part, params, boosts),
-            pairs,
-            starts: Starts::new(groups, first_links),
+            rewired: rewiring::rewire(part, &slices, random),
+            graphs: slices.slices.iter().map(|_| OnceLock::new()).collect(),
+            // Within a short slice, the partners are active about as often as the real ones anyway.
+            partners_considered: if slices.slices.len() == 1 { 8 } else { 2 },
+            chain: Chain::new(&slices, params, boosts),
+            timing: Timing::new(&slices, part.tally.resolution, params.delta, window.end),
+            slices,
         })
     }
 
     pub fn expected_events(&self) -> f64 {
-        self.part.tally.events as f64
+        self.events as f64
+    }
+
+    fn graph(&self, slice: usize) -> &Graph {
+        self.graphs[slice].get_or_init(|| Graph::new(&self.slices, &self.slices.slices[slice], &self.rewired))
     }
 }
 
 /// The bytes of a plan, and of each player.
 pub fn memory_estimate(part: &Part) -> (usize, usize) {
-    let (edges, bursts, steps) = (part.edges.len(), part.bursts.len(), part.steps.len());
-    let tickets = (part.tally.events as usize).saturating_sub(bursts).min(3 * edges + (1 << 16));
-    // At worst every burst is open at once, but no more than one for each node is usual.
-    let open = bursts.min(part.nodes.len());
+    let (events, edges) = (part.tally.events as usize, part.edges.len());
+    let (entries, moves, largest_slice) = match &part.slices {
+        Some(all) => {
+            let events =
+                |slice: &Slice| all.bursts[slice.bursts.clone()].iter().map(|burst| usize::from(burst.length)).sum();
+            (
+                all.budgets.len() + all.bursts.len() / 2,
+                all.moves.len(),
+                all.slices.iter().map(events).max().unwrap_or(0),
+            )
+        }
+        None => (edges + part.bursts.len(), part.steps.len(), events),
+    };
+    let of_batch = 96 * largest_slice.min(player::BATCH_EVENTS);
     (
-        16 * edges + 12 * bursts + 256 * steps,
-        1024 + 48 * part.nodes.len() + 48 * edges + 4 * (bursts + steps) + 16 * tickets + 160 * open,
+        48 * edges + 40 * entries + 128 * moves,
+        (2048 + 8 * part.nodes.len() + 40 * moves + of_batch).saturating_add(largest_slice.saturating_mul(40)),
     )
 }

@@ -80,7 +80,7 @@ mod tests {
     use siphasher::sip::SipHasher13;
 
     use super::*;
-    use crate::generate::random::mix;
+    use crate::mix::mix;
 
     #[test]
     fn the_hash_of_a_word_is_the_librarys() {

@@ -4,16 +4,21 @@ use std::cmp::Reverse;
 
 use smol_str::SmolStr;
 
+use crate::generate::Options;
 use crate::layout::Role;
 use crate::model::Model;
 
 /// The id of each node. The busiest in these roles get the first, and a list that runs out is used again.
-pub fn assign(model: &Model, roles: &[Role], list: &[SmolStr], scale: u32) -> Vec<SmolStr> {
+pub fn assign(model: &Model, roles: &[Role], list: &[SmolStr], options: &Options) -> Vec<SmolStr> {
     let mut events = Vec::new();
     for part in &model.parts {
         let by_role = part.events_by_role();
-        let of_copy = (0..part.nodes.len()).map(|node| roles.iter().map(|&role| by_role[role][node]).sum::<u64>());
-        (0..scale).for_each(|_| events.extend(of_copy.clone()));
+        for copy in 0..options.copies() {
+            // The targets of the first copies also take the events of all further sources.
+            let as_target = if copy < options.scale { options.scale_sources.into() } else { 0 };
+            let load = |role, node: usize| by_role[role][node] * if role == Role::Target { as_target } else { 1 };
+            events.extend((0..part.nodes.len()).map(|node| roles.iter().map(|&role| load(role, node)).sum::<u64>()));
+        }
     }
     let mut order: Vec<usize> = (0..events.len()).collect();
     order.sort_by_key(|&node| Reverse(events[node]));

@@ -4,12 +4,15 @@ mod cipher;
 mod feistel;
 mod listed;
 mod look;
+mod passing;
 mod pseudonym;
+mod roster;
 mod style;
 
 use smol_str::{SmolStr, format_smolstr};
 
 pub(crate) use self::pseudonym::{PseudonymKey, pseudonymize};
+pub(crate) use self::roster::Roster;
 use self::style::{Style, Taken, copy_cipher};
 use super::{IdChoice, Ids, Options, SyntheticEvent};
 use crate::event::Event;
@@ -21,7 +24,7 @@ use crate::model::{Model, Part};
 pub struct NodeId(pub(super) u32);
 
 /// The id of each node in one generator's output.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Names {
     /// Part by part, and within a part copy by copy.
     ids: Vec<SmolStr>,
@@ -33,15 +36,15 @@ pub struct Names {
 impl Names {
     pub(super) fn new(model: &Model, options: &Options) -> Self {
         let of_role = |role: Role| match &options.id_choices[role] {
-            None => ids_of_all(model, options.ids, options.scale),
-            Some(IdChoice::Keep) => ids_of_all(model, Ids::Keep, options.scale),
+            None => ids_of_all(model, options.ids, options.copies()),
+            Some(IdChoice::Keep) => ids_of_all(model, Ids::Keep, options.copies()),
             // With one list for both roles, a node keeps one id.
             Some(IdChoice::Listed(ids))
                 if options.id_choices.source == options.id_choices.target && !model.params.bipartite =>
             {
-                listed::assign(model, &Role::IDS, ids, options.scale)
+                listed::assign(model, &Role::IDS, ids, options)
             }
-            Some(IdChoice::Listed(ids)) => listed::assign(model, &[role], ids, options.scale),
+            Some(IdChoice::Listed(ids)) => listed::assign(model, &[role], ids, options),
         };
         let are_alike = options.id_choices.source == options.id_choices.target
             && !(model.params.bipartite && options.id_choices.source.is_some());
@@ -95,7 +98,7 @@ fn ids_of_all(model: &Model, choice: Ids, scale: u32) -> Vec<SmolStr> {
     }
 
     let total = scale as usize * parts.iter().map(Vec::len).sum::<usize>();
-    let style = if model.has_records() { Style::SameLook } else { Style::Vague };
+    let style = Style::of_model(model);
     let mut taken = Taken::new(style, total);
     // First copies choose first, so that the scale does not change their ids.
     for (id, node) in parts.iter_mut().flatten().zip(model.parts.iter().flat_map(|part| &part.nodes)) {

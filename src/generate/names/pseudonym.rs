@@ -7,7 +7,7 @@ use smol_str::SmolStr;
 
 use super::cipher::Cipher;
 use super::style::{Style, Taken};
-use crate::generate::random::mix;
+use crate::mix::mix;
 use crate::model::burst::Burst;
 use crate::model::{ColdEvent, Model, Node, Part};
 
@@ -77,18 +77,24 @@ pub(crate) fn pseudonymize(part: &Part, key: PseudonymKey) -> Part {
     let mut numbers = vec![0; nodes.len()];
     (0..).zip(&nodes).for_each(|(number, &(_, old))| numbers[old] = number);
 
+    let mut edges: Vec<_> =
+        part.edges.iter().map(|&(edge, events)| (edge.renumbered(&numbers), events)).zip(0..).collect();
+    edges.sort_unstable_by_key(|((edge, _), _): &(_, usize)| edge.key());
+    let mut places = vec![0; edges.len()];
+    (0..).zip(&edges).for_each(|(place, &(_, old))| places[old] = place);
+
     let mut hidden = Part {
         partition: part.partition,
         tally: part.tally.clone(),
         pseudonymous: true,
         nodes: nodes.into_iter().map(|(node, _)| node).collect(),
-        edges: part.edges.iter().map(|&(edge, events)| (edge.renumbered(&numbers), events)).collect(),
+        edges: edges.into_iter().map(|(edge, _)| edge).collect(),
+        slices: part.slices.as_ref().map(|slices| slices.renumbered(&places).into()),
         cold_events: part.cold_events.clone(),
         bursts: part.bursts.clone(),
         steps: part.steps.clone(),
         recipe: part.recipe.as_ref().map(|recipe| recipe.renumbered(&numbers).into()),
     };
-    hidden.edges.sort_unstable_by_key(|(edge, _)| edge.key());
     hidden.cold_events.iter_mut().for_each(|cold| cold.edge = cold.edge.renumbered(&numbers));
     hidden.bursts.iter_mut().for_each(|burst| burst.first_edge = burst.first_edge.renumbered(&numbers));
     // Events of one time were fitted in the order of their real ids.

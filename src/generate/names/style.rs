@@ -5,12 +5,13 @@ use smol_str::{SmolStr, ToSmolStr, format_smolstr};
 
 use super::cipher::Cipher;
 use super::{PseudonymKey, look};
-use crate::model::Part;
+use crate::model::{Model, Part};
 use crate::records::look::{integers_like, made_up};
 
 /// The ids of further copies are made from ids that the output shows anyway, so their key is no
 /// secret. A fixed one keeps them the same from model to model.
 const COPY_KEY: PseudonymKey = PseudonymKey(*b"motifd scale key");
+const TURNOVER_KEY: PseudonymKey = PseudonymKey(*b"motifd next pass");
 
 /// After so many ids of one look are found taken, the id is made longer.
 const ATTEMPTS_PER_LENGTH: u64 = 24;
@@ -26,6 +27,11 @@ pub enum Style {
 impl Style {
     pub fn of(part: &Part) -> Self {
         if part.recipe.is_some() { Self::SameLook } else { Self::Vague }
+    }
+
+    /// That of further ids for the whole model.
+    pub fn of_model(model: &Model) -> Self {
+        if model.has_records() { Self::SameLook } else { Self::Vague }
     }
 
     pub fn each<'a>(self, ids: impl Iterator<Item = &'a str> + Clone, cipher: Cipher) -> Vec<SmolStr> {
@@ -68,6 +74,20 @@ impl Taken {
     /// Says whether it was free.
     pub fn take(&mut self, id: &SmolStr, is_target: bool) -> bool {
         self.ids.insert((is_target && self.style == Style::SameLook, id.clone()))
+    }
+
+    pub fn release(&mut self, id: SmolStr, is_target: bool) {
+        self.ids.remove(&(is_target && self.style == Style::SameLook, id));
+    }
+
+    /// Takes an id for a new node in the place of `id`, and of its length. `None` if such ids are nearly all taken.
+    pub fn take_successor(&mut self, id: &str, is_target: bool, pass: u64) -> Option<SmolStr> {
+        let style = self.style;
+        let candidate = |attempt: u64| {
+            let cipher = Cipher::new(TURNOVER_KEY, pass.wrapping_mul(ATTEMPTS_PER_LENGTH).wrapping_add(attempt));
+            if style == Style::Vague { look::look_alike(id, &cipher) } else { same_look(id, &cipher) }
+        };
+        (0..ATTEMPTS_PER_LENGTH).map(candidate).find(|other| self.take(other, is_target))
     }
 
     /// Takes a free id that looks like this one.

@@ -7,13 +7,12 @@ use std::sync::Arc;
 
 use self::graph::Graph;
 use self::tree::Tree;
-use super::edge_index::EdgeIndex;
 use super::instant::Instant;
 use super::queue::Queue;
 use super::random::Random;
 use super::timetable::{Start, Timeline, Timetable};
 use crate::event::Nanos;
-use crate::model::{Edge, Part};
+use crate::model::{Edge, EdgeIndex, Part};
 use crate::motif::{MAX_EVENTS, Motif};
 
 /// What all copies of a part share.
@@ -34,7 +33,7 @@ impl Plan {
         if part.cold_events.is_empty() || part.edges.is_empty() {
             return None;
         }
-        let index = EdgeIndex::new(part);
+        let index = EdgeIndex::new(&part.edges, part.nodes.len());
         // Only a damaged model lacks a cold event's edge, and then any will do.
         let places = part.cold_events.iter().map(|cold| index.find(cold.edge).unwrap_or(0));
         let mut edge_of_cold_event: Vec<u32> = places.collect();

@@ -73,7 +73,7 @@ pub fn completions(
     transitions: impl IntoIterator<Item = (Motif, u64)>,
     steps: impl IntoIterator<Item = (Step, u64)>,
 ) -> impl Iterator<Item = (Pattern, u64)> {
-    let steps = steps.into_iter().filter(|(step, _)| step.gap == GapBucket::of(0) && step.motif.is_connected());
+    let steps = steps.into_iter().filter(|(step, _)| step.gap == GapBucket::ZERO && step.motif.is_connected());
     let steps = steps.map(|(step, count)| (Pattern { motif: step.motif, simultaneous: true }, count));
     let transitions = transitions.into_iter().map(|(motif, count)| (Pattern { motif, simultaneous: false }, count));
     transitions.chain(steps).filter(|(pattern, _)| pattern.motif.len() <= LONGEST_TESTED)

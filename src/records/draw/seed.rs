@@ -18,7 +18,7 @@ impl Drawing<'_> {
     #[inline]
     fn owners_seed(&self, owner: &Owner, own: u64) -> Option<u64> {
         let occasion = self.scene.occasion;
-        let population = || combine(self.run_seed, occasion.first_node.into());
+        let population = || combine(self.run_seed, occasion.first_node.source.into());
         // A node's values do not depend on the run's seed, so a product has one price in every run.
         let (key, nth) = match owner.key {
             Key::Node(Role::Target) if let Some(nth @ 1..) = self.item.nth_target => {

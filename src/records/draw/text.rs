@@ -54,7 +54,9 @@ impl Drawing<'_> {
     fn serial(&self, distinct: Distinct, salt: u64) -> (u64, u64) {
         let occasion = self.scene.occasion;
         match distinct {
-            Distinct::Nodes(role) => (occasion.node(role, self.item.nth_target.unwrap_or(0)).into(), salt),
+            Distinct::Nodes(role) => {
+                (self.scene.ids.serial(occasion.node(role, self.item.nth_target.unwrap_or(0)), role), salt)
+            }
             Distinct::Records(most_items) => {
                 let nth = self.item.ordinal.saturating_sub(1);
                 (occasion.number.wrapping_mul(most_items.into()).wrapping_add(nth), combine(self.run_seed, salt))
@@ -93,7 +95,7 @@ impl Drawing<'_> {
             }
             Piece::IdHead(role) => text.extend(split_id(id(role)).map_or(id(role), |(head, _)| head).bytes()),
             Piece::IdTail(role) => text.extend(split_id(id(role)).map_or(id(role), |(_, tail)| tail).bytes()),
-            Piece::Node(role, node) => text.extend(ids.id(occasion.first_node + node, role).bytes()),
+            Piece::Node(role, node) => text.extend(ids.id(occasion.first_node[role] + node, role).bytes()),
             Piece::TargetCount => write_number(occasion.more_targets.len() as i128 + 1, 0, text),
             Piece::Field(other) => match &slots[other as usize] {
                 slot if slot.form > 0 && slot.text.end <= text.len() => text.extend_from_within(slot.text.clone()),

@@ -1,6 +1,6 @@
 //! Finds an edge's place in a part's sorted list.
 
-use crate::model::{Edge, Part};
+use super::Edge;
 
 pub struct EdgeIndex {
     /// Where each node's edges begin, and then where the last end.
@@ -9,11 +9,11 @@ pub struct EdgeIndex {
 }
 
 impl EdgeIndex {
-    pub fn new(part: &Part) -> Self {
-        let mut starts = vec![0; part.nodes.len() + 1];
-        part.edges.iter().for_each(|(edge, _)| starts[edge.source as usize + 1] += 1);
+    pub fn new(edges: &[(Edge, u64)], node_count: usize) -> Self {
+        let mut starts = vec![0; node_count + 1];
+        edges.iter().for_each(|(edge, _)| starts[edge.source as usize + 1] += 1);
         (1..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
-        Self { starts, targets: part.edges.iter().map(|(edge, _)| edge.target).collect() }
+        Self { starts, targets: edges.iter().map(|(edge, _)| edge.target).collect() }
     }
 
     #[inline]

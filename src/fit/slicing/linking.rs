@@ -1,0 +1,216 @@
+//! Puts each event of a slice in a burst.
+//!
+//! An event may follow the last one of its source or of its target. The *chance* of such a link is the number of
+//! events that the node would have in that gap anyway. So a short gap says much of a quiet node, and little of a hub.
+
+use crate::event::Nanos;
+use crate::fit::bursts::OpenBurst;
+use crate::fit::store::NONE;
+use crate::model::burst::Step;
+use crate::model::{Edge, Params, Part};
+
+/// Just above 1, so that a source with a steady beat stays in its burst.
+const MAX_CHANCE: f64 = 1.1;
+
+/// A popular target must not chain strangers together.
+const MAX_CHANCE_AT_TARGET: f64 = 0.5;
+
+/// A source that is about to go on begins a burst of its own, unless the link to its target is as unlikely as this.
+const MAX_CHANCE_BEFORE_VISIT: f64 = 0.04;
+
+/// The gaps of a longer burst would stray from the real rate when drawn.
+const MAX_LENGTH: u16 = 32;
+
+/// A source keeps its beat if a pause differs from the one before by at most this share.
+const BEAT_TOLERANCE: f32 = 0.03;
+
+/// What came before an event, within `delta`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    /// No event of either end.
+    Cold,
+    /// Events of its source, whose last two foretell its time.
+    OnBeat,
+    /// An event of its source, in an earlier slice.
+    Resumed,
+    /// Some other event of one of its ends.
+    Hot,
+}
+
+pub struct Linked {
+    /// Bursts are numbered in order of their start, from zero in each slice.
+    pub burst: u32,
+    /// `None` for a burst's first event.
+    pub step: Option<Step>,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Copy)]
+struct NodeTrack {
+    last_time: Nanos,
+    /// The last gap above zero before one of its events as a source.
+    last_pause: f32,
+    /// Going backwards through a slice: the time of its next event there.
+    next_time: Nanos,
+    /// That of its last event in this slice.
+    burst: u32,
+    events_in_slice: u32,
+    share_of_window: f32,
+}
+
+/// A burst that an event may join.
+#[derive(Clone, Copy)]
+struct Candidate {
+    burst: u32,
+    holds_both: bool,
+    last_time: Nanos,
+    chance: f64,
+}
+
+pub struct Linker {
+    params: Params,
+    resolution: Nanos,
+    nodes: Vec<NodeTrack>,
+    bursts: Vec<OpenBurst>,
+    events_in_slice: f64,
+    events_per_nano: f64,
+}
+
+impl Linker {
+    pub fn new(part: &Part, params: &Params) -> Self {
+        let events = part.events_by_role();
+        let track = |(sent, received): (&u64, &u64)| NodeTrack {
+            last_time: Nanos::MIN,
+            last_pause: 0.0,
+            next_time: Nanos::MAX,
+            burst: NONE,
+            events_in_slice: 0,
+            share_of_window: (sent + received) as f32 / part.tally.events as f32,
+        };
+        Self {
+            params: *params,
+            resolution: part.tally.resolution,
+            nodes: events.source.iter().zip(&events.target).map(track).collect(),
+            bursts: Vec::new(),
+            events_in_slice: 0.0,
+            events_per_nano: 0.0,
+        }
+    }
+
+    /// `events` are those of the next slice, which is not empty.
+    pub fn link(&mut self, events: &[(Nanos, Edge)]) -> Vec<Linked> {
+        self.events_in_slice = events.len() as f64;
+        self.events_per_nano =
+            self.events_in_slice / ((events[events.len() - 1].0 - events[0].0) as f64 + self.resolution as f64);
+        self.bursts.clear();
+        let mut note = |&(time, edge): &(Nanos, Edge)| {
+            [edge.source, edge.target].map(|node| {
+                let node = &mut self.nodes[node as usize];
+                node.events_in_slice += 1;
+                std::mem::replace(&mut node.next_time, time)
+            })[0]
+        };
+        let next_of_sources: Vec<Nanos> = events.iter().rev().map(&mut note).collect();
+        let linked =
+            events.iter().zip(next_of_sources.into_iter().rev()).map(|(&event, next)| self.add(event, next)).collect();
+        for node in events.iter().flat_map(|(_, edge)| [edge.source, edge.target]) {
+            let node = &mut self.nodes[node as usize];
+            (node.next_time, node.burst, node.events_in_slice) = (Nanos::MAX, NONE, 0);
+        }
+        linked
+    }
+
+    #[inline]
+    fn add(&mut self, (now, edge): (Nanos, Edge), next_of_source: Nanos) -> Linked {
+        let [source, target] = [edge.source, edge.target].map(|node| self.nodes[node as usize]);
+        let is_recent = |node: NodeTrack| now.saturating_sub(node.last_time) <= self.params.delta;
+        let pause = now.saturating_sub(source.last_time) as f32;
+        let origin = match (is_recent(source), is_recent(target)) {
+            (false, false) => Origin::Cold,
+            (true, _) if (pause - source.last_pause).abs() < BEAT_TOLERANCE * pause => Origin::OnBeat,
+            (true, _) if source.burst == NONE => Origin::Resumed,
+            _ => Origin::Hot,
+        };
+        if pause > 0.0 {
+            self.nodes[edge.source as usize].last_pause = pause;
+        }
+        let linked = match self.choose((now, edge), next_of_source) {
+            Some(number) => {
+                let burst = &mut self.bursts[number as usize];
+                let is_meeting = (!burst.holds(edge.source) && is_recent(source))
+                    || (!burst.holds(edge.target) && is_recent(target));
+                Linked { burst: number, step: Some(burst.step(edge, now, is_meeting, self.params.l_max)), origin }
+            }
+            None => {
+                self.bursts.push(OpenBurst::new(edge, now, 0));
+                Linked { burst: self.bursts.len() as u32 - 1, step: None, origin }
+            }
+        };
+        for node in [edge.source, edge.target] {
+            let node = &mut self.nodes[node as usize];
+            (node.last_time, node.burst) = (now, linked.burst);
+        }
+        linked
+    }
+
+    /// The burst that the event joins. One that holds both ends comes first, and else the source's is favoured.
+    #[inline]
+    fn choose(&self, (now, edge): (Nanos, Edge), next_of_source: Nanos) -> Option<u32> {
+        let [source, target] = [edge.source, edge.target].map(|node| &self.nodes[node as usize]);
+        let of_source = self
+            .candidate(edge, now, source.share_of_window.into())
+            .filter(|link| link.chance < MAX_CHANCE || link.last_time == now);
+        // A target that is suddenly popular must not draw its visitors into one burst.
+        let share_of_slice = (f64::from(target.events_in_slice) - 2.0) / self.events_in_slice;
+        let goes_on = || {
+            let gap = next_of_source.saturating_sub(now);
+            gap <= self.params.delta && self.chance(source.share_of_window.into(), gap) < MAX_CHANCE
+        };
+        let of_target =
+            self.candidate(edge.reversed(), now, share_of_slice.max(target.share_of_window.into())).filter(|link| {
+                match link.holds_both {
+                    true => link.chance < MAX_CHANCE,
+                    false => {
+                        link.chance < MAX_CHANCE_BEFORE_VISIT || (link.chance < MAX_CHANCE_AT_TARGET && !goes_on())
+                    }
+                }
+            });
+        let chosen = match (of_source, of_target) {
+            (Some(own), Some(other)) if own.holds_both != other.holds_both => {
+                if own.holds_both {
+                    own
+                } else {
+                    other
+                }
+            }
+            (Some(own), Some(other))
+                if other.last_time > own.last_time && (other.chance < own.chance || other.last_time == now) =>
+            {
+                other
+            }
+            _ => of_source.or(of_target)?,
+        };
+        Some(chosen.burst)
+    }
+
+    /// The last burst of `ends.source`, which has this share of all events.
+    #[inline]
+    fn candidate(&self, ends: Edge, now: Nanos, share: f64) -> Option<Candidate> {
+        let node = &self.nodes[ends.source as usize];
+        let burst = self.bursts.get(node.burst as usize)?;
+        let chance = self.chance(share, now - node.last_time);
+        let is_close = now - burst.last_time <= self.params.delta;
+        (is_close && burst.length < MAX_LENGTH && burst.holds(ends.source)).then(|| Candidate {
+            burst: node.burst,
+            holds_both: burst.holds(ends.target),
+            last_time: node.last_time,
+            chance,
+        })
+    }
+
+    /// Events with one timestamp may lie half a unit of the clock apart.
+    #[inline]
+    fn chance(&self, share: f64, gap: Nanos) -> f64 {
+        share * self.events_per_nano * gap.max(self.resolution / 2) as f64
+    }
+}

@@ -1,0 +1,139 @@
+//! Cuts the window into slices and finds their bursts. It runs when a model is built, off the fitter's thread.
+
+mod linking;
+mod ticks;
+
+use foldhash::HashMap;
+
+use self::linking::{Linked, Linker, Origin};
+use crate::event::Nanos;
+use crate::mix::mix;
+use crate::model::burst::GapBucket;
+use crate::model::slices::{Budget, Burst, Gap, Move, Slice, Slices};
+use crate::model::{Edge, EdgeIndex, Params, Part};
+
+/// Up to this many, there are as many slices as events in each: a larger window is both resolved
+/// more finely and hides each event among more.
+const MAX_SLICES: usize = 256;
+
+/// With fewer, a slice's budgets would tell when its events happened.
+const MIN_INSTANTS: usize = 8;
+
+/// `events` are those of `part`, in order.
+pub fn slices(part: &Part, params: &Params, events: impl Iterator<Item = (Nanos, Edge)>) -> Slices {
+    let total = part.tally.events as usize;
+    let (size, mut instants_left) = (total.div_ceil(total.isqrt().clamp(1, MAX_SLICES)), part.tally.instants as usize);
+    let mut slicer = Slicer {
+        linker: Linker::new(part, params),
+        index: EdgeIndex::new(&part.edges, part.nodes.len()),
+        resolution: part.tally.resolution,
+        slices: Slices::default(),
+        moves: HashMap::default(),
+        gaps: HashMap::default(),
+    };
+    let (mut slice, mut instants) = (Vec::with_capacity(size), 0);
+    for (time, edge) in events {
+        if slice.last().is_none_or(|&(last, _)| last != time) {
+            if slice.len() >= size && instants.min(instants_left) >= MIN_INSTANTS {
+                slicer.add(&slice);
+                slice.clear();
+                instants = 0;
+            }
+            (instants, instants_left) = (instants + 1, instants_left.saturating_sub(1));
+        }
+        slice.push((time, edge));
+    }
+    if !slice.is_empty() {
+        slicer.add(&slice);
+    }
+    let Slicer { slices, moves, gaps, .. } = slicer;
+    Slices { moves: sorted(moves), gaps: sorted(gaps), ..slices }
+}
+
+fn sorted<T: Ord>(counts: HashMap<T, u64>) -> Vec<(T, u64)> {
+    let mut list: Vec<_> = counts.into_iter().collect();
+    list.sort_unstable();
+    list
+}
+
+struct Slicer {
+    linker: Linker,
+    index: EdgeIndex,
+    resolution: Nanos,
+    slices: Slices,
+    moves: HashMap<Move, u64>,
+    gaps: HashMap<Gap, u64>,
+}
+
+impl Slicer {
+    fn add(&mut self, events: &[(Nanos, Edge)]) {
+        let linked = self.linker.link(events);
+        let places = events.iter().map(|&(_, edge)| self.index.find(edge).expect("the part has its events' edges"));
+        let (mut bursts, mut origins, mut later_edges) = (Vec::<Burst>::new(), Vec::new(), Vec::new());
+        for ((&(time, _), place), event) in events.iter().zip(places.collect::<Vec<_>>()).zip(&linked) {
+            let Some(step) = event.step else {
+                origins.push(event.origin);
+                let (is_on_ticks, goes_on_at_target) = (false, false);
+                bursts.push(Burst {
+                    start: time,
+                    first_edge: place,
+                    length: 1,
+                    duration: None,
+                    is_on_ticks,
+                    goes_on_at_target,
+                });
+                continue;
+            };
+            let burst = &mut bursts[event.burst as usize];
+            let (source, target) = step.motif.last();
+            burst.goes_on_at_target |= burst.length == 1 && source != 0 && target != 0;
+            (burst.length, burst.duration) = (burst.length + 1, Some(GapBucket::of(time - burst.start)));
+            later_edges.push(place);
+        }
+        self.count_steps(&linked, &bursts);
+        ticks::find(events, &linked, self.resolution, &mut bursts, &mut self.slices.ticks);
+        detach_times(&mut bursts, &origins);
+
+        let Slices { slices, bursts: all_bursts, budgets, .. } = &mut self.slices;
+        let (first_burst, first_budget) = (all_bursts.len(), budgets.len());
+        later_edges.sort_unstable();
+        budgets.extend(later_edges.chunk_by(u32::eq).map(|run| Budget { edge: run[0], events: run.len() as u32 }));
+        all_bursts.extend(bursts);
+        slices.push(Slice { bursts: first_burst..all_bursts.len(), budgets: first_budget..budgets.len() });
+    }
+
+    fn count_steps(&mut self, linked: &[Linked], bursts: &[Burst]) {
+        for (step, burst) in linked.iter().filter_map(|event| Some((event.step?, &bursts[event.burst as usize]))) {
+            let (motif, is_at_once) = (step.motif, step.gap == GapBucket::ZERO);
+            *self.moves.entry(Move { motif, after_zero_gap: step.after_zero_gap, is_at_once }).or_default() += 1;
+            self.slices.meetings += u64::from(step.meets_burst);
+            if !is_at_once {
+                let gap = Gap { pace: burst.pace(), is_on_same_pair: motif.ends_on_known_pair(), bucket: step.gap };
+                *self.gaps.entry(gap).or_default() += 1;
+            }
+        }
+    }
+}
+
+/// On a dense stream most bursts are lone events, or the rest of a visit that a slice's end has cut. So that the model
+/// does not list those hot events, such bursts of one length take each other's first edges, in an order that owes
+/// nothing to time.
+fn detach_times(bursts: &mut [Burst], origins: &[Origin]) {
+    let salt = mix(bursts.len() as u64);
+    let is_detached = |&(length, place): &(u16, usize)| match origins[place] {
+        Origin::Resumed => true,
+        Origin::Hot => length == 1,
+        Origin::Cold | Origin::OnBeat => false,
+    };
+    let mut places: Vec<(u16, usize)> = bursts.iter().map(|burst| burst.length).zip(0..).filter(is_detached).collect();
+    let edge = |&(length, place): &(u16, usize)| {
+        let Burst { first_edge, goes_on_at_target, .. } = bursts[place];
+        (length, mix(salt ^ u64::from(first_edge)) as u32, first_edge, goes_on_at_target)
+    };
+    let mut edges: Vec<_> = places.iter().map(edge).collect();
+    edges.sort_unstable();
+    places.sort_by_key(|&(length, _)| length);
+    for ((_, place), (_, _, first_edge, goes_on_at_target)) in places.into_iter().zip(edges) {
+        bursts[place] = Burst { first_edge, goes_on_at_target, ..bursts[place] };
+    }
+}

@@ -1,0 +1,51 @@
+//! The times of a pane's events, in a few bytes each.
+
+use super::store::Chunked;
+use crate::event::Nanos;
+
+const MORE_FOLLOWS: u8 = 0x80;
+
+/// Each event's gap from the one before in its pane, in LEB128.
+#[derive(Clone, Default)]
+pub struct Gaps(pub Chunked<u8>);
+
+impl Gaps {
+    #[inline]
+    pub fn push(&mut self, gap: Nanos) {
+        let mut rest = gap as u64;
+        while rest >= MORE_FOLLOWS.into() {
+            self.0.push(rest as u8 | MORE_FOLLOWS);
+            rest >>= 7;
+        }
+        self.0.push(rest as u8);
+    }
+
+    /// The time of each event, if the first was at `time`.
+    pub fn times(&self, mut time: Nanos) -> impl Iterator<Item = Nanos> {
+        let (mut gap, mut shift) = (0u64, 0u32);
+        self.0.iter().filter_map(move |&byte| {
+            gap |= u64::from(byte & !MORE_FOLLOWS).checked_shl(shift).unwrap_or(0);
+            shift = shift.saturating_add(7);
+            if byte & MORE_FOLLOWS != 0 {
+                return None;
+            }
+            (time, gap, shift) = (time.saturating_add_unsigned(gap), 0, 0);
+            Some(time)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_come_back_as_they_were() {
+        let (times, mut gaps) = ([-5, -5, 122, 250, 1 << 40, 1 << 62], Gaps::default());
+        times.iter().fold(times[0], |before, &time| {
+            gaps.push(time - before);
+            time
+        });
+        assert!(gaps.times(times[0]).eq(times));
+    }
+}
