@@ -13,7 +13,7 @@ use crate::detect::flags::InputOptions;
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, span};
 use crate::input::file::read_whole;
-use crate::layout::ByRole;
+use crate::layout::{ByRole, Role};
 use crate::units::{format_count, parse_positive_duration};
 use crate::usage::usage;
 
@@ -89,6 +89,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Comparison::new(real.to_string(), &events, span(args.delta), args.bipartite || args.input.no_target)
             .with_context(|| cannot_compare(&real))?;
     drop(events);
+    if args.input.no_target {
+        comparison.roles = &[Role::Source];
+    }
     for run in &runs {
         let events = match &mut records {
             Some(records) => {

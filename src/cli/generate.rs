@@ -11,7 +11,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use super::output::write_to;
 use super::source::ModelSource;
 use crate::detect::flags::OutputOptions;
-use crate::event::{MAX_ID_BYTES, Nanos, seconds};
+use crate::event::{MAX_ID_BYTES, Nanos, TIME_RANGE, seconds};
 use crate::generate::{
     GenerateError, Generator, IdChoice, Ids, Method, Occasions, Options, Roster, SyntheticEvent, memory_estimate,
 };
@@ -28,7 +28,7 @@ const CHUNK_BYTES: usize = 256 << 10;
 /// Fewer events than this are written before a progress bar could be read.
 const LONG_RUN_EVENTS: u64 = 2_000_000;
 
-/// Write one window's worth of synthetic events, on the original timeline
+/// Write synthetic events on the original timeline: one window's worth, or several
 #[derive(clap::Args)]
 #[command(mut_arg("fit_kafka_config", |arg| arg.alias("kafka-config")))]
 #[command(mut_arg("fit_kafka_option", |arg| arg.alias("kafka-option").short_alias('X')))]
@@ -109,6 +109,9 @@ impl GenerationArgs {
         let turnover = if self.no_turnover { Some(false) } else { self.turnover };
         let paths = ByRole { source: self.source_ids.as_deref(), target: self.target_ids.as_deref(), time: None };
         let id_choices = paths.map(|path| path.map(id_choice).transpose()).transpose()?;
+        if turnover == Some(true) && id_choices.source.is_some() && id_choices.target.is_some() {
+            tracing::warn!("--turnover changes nothing, since --source-ids and --target-ids fix the ids");
+        }
         Ok(Options {
             method,
             seed,
@@ -172,6 +175,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let model = args.source.load(options.needs_real_ids())?;
     options.has_records = output::writes_records(&model, &args.layout);
     options.endless = args.windows > 1;
+    if options.turnover == Some(true) && !options.endless {
+        tracing::warn!("--turnover changes nothing within one window; add --windows");
+    }
     check_memory(&model, &options)?;
     let generator = Generator::new(&model, &options).map_err(explain)?;
     let events = Events {
@@ -184,11 +190,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut roster = Roster::new(&model, &options, &generator);
     let span = generator.period().saturating_mul(args.windows.into());
     let end = if options.endless { generator.start().saturating_add(span) } else { Nanos::MAX };
+    if options.endless && end > *TIME_RANGE.end() {
+        return Err(usage("so many windows would go past the year 2189; lower --windows"));
+    }
     write_to(&args.output, |out| {
         out.write_all(writer.preamble())?;
         if !options.has_records {
             let count = generator.mean_rate() * seconds(span);
-            return write_all(generator.take_while(|event| event.time < end), count, out, |&event, bytes| {
+            return write_all(generator.take_while(|event| event.time < end), count, out, |&mut event, bytes| {
                 roster.renew(event);
                 writer.write_in_stream(roster.event(event), None, bytes)
             });
@@ -198,7 +207,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         write_all(occasions.take_while(|occasion| occasion.time < end), count, out, |occasion, bytes| {
             roster.renew_record(occasion);
             let scene = cast.scene(occasion, &roster, occasion.time);
-            writer.write_in_stream(roster.event(SyntheticEvent::from(occasion)), scene, bytes)
+            writer.write_in_stream(roster.event(SyntheticEvent::from(&*occasion)), scene, bytes)
         })
     })
 }
@@ -208,7 +217,7 @@ fn write_all<T: Send>(
     mut items: impl Iterator<Item = T> + Send,
     count: f64,
     out: &mut dyn Write,
-    mut encode: impl FnMut(&T, &mut Vec<u8>) -> anyhow::Result<()>,
+    mut encode: impl FnMut(&mut T, &mut Vec<u8>) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
     let progress = progress_bar(count as u64)?;
     thread::scope(|scope| {
@@ -218,8 +227,8 @@ fn write_all<T: Send>(
             iter::from_fn(draw).try_for_each(|batch| sender.send(batch))
         });
         let mut bytes = Vec::new();
-        for batch in batches {
-            for item in &batch {
+        for mut batch in batches {
+            for item in &mut batch {
                 encode(item, &mut bytes)?;
                 if bytes.len() >= CHUNK_BYTES {
                     out.write_all(&bytes)?;

@@ -3,6 +3,7 @@
 use super::Comparison;
 use super::load::Measure;
 use super::measure::Statistic;
+use crate::draw::percent;
 use crate::layout::Role;
 
 /// The lifespans of fewer keys say nothing.
@@ -42,6 +43,10 @@ impl Finding {
         Self::new(subject, (distance, bound), format!("{sentence} {:.1} points.", 100.0 * distance))
     }
 
+    fn of_share(subject: &'static str, share: f64, bound: f64, sentence: &str) -> Self {
+        Self::new(subject, (share, bound), format!("{} {sentence}.", percent(share)))
+    }
+
     fn of_ratio(subject: &'static str, ratio: f64, bound: f64, sentence: &str) -> Self {
         Self::new(subject, (ratio - 1.0, bound), format!("{sentence} {ratio:.2} times the real."))
     }
@@ -52,8 +57,11 @@ impl Comparison {
     pub(super) fn findings(&self) -> Vec<Finding> {
         let worse = |measure: fn(Role) -> Measure, best: f64| {
             let has_enough_keys = |role| self.real.curves(role).keys >= MIN_KEYS_FOR_LIFESPANS;
-            let roles =
-                Role::IDS.into_iter().filter(|&role| measure(role) != Measure::Lifespan(role) || has_enough_keys(role));
+            let roles = self
+                .roles
+                .iter()
+                .copied()
+                .filter(|&role| measure(role) != Measure::Lifespan(role) || has_enough_keys(role));
             let scores = roles.filter_map(|role| Some((role.name(), self.load(measure(role))?)));
             scores.max_by(|a, b| (a.1 - best).abs().total_cmp(&(b.1 - best).abs()))
         };
@@ -61,6 +69,12 @@ impl Comparison {
         let findings = [
             self.ratio(Statistic::Events)
                 .map(|ratio| Finding::of_ratio("volume", ratio, 0.02, "The number of events is")),
+            Some(Finding::of_distance(
+                "rhythm",
+                self.rhythm_distance(),
+                0.02,
+                "The share of events that have come by a given time is off by up to",
+            )),
             self.load(Measure::PeakRate)
                 .map(|ratio| Finding::of_ratio("peak rate", ratio, 0.1, "At its busiest, the rate is")),
             worse(Measure::Cache, 0.0).map(|(role, gap)| {
@@ -107,6 +121,17 @@ impl Comparison {
             of_records("fields").map(|distance| {
                 Finding::of_distance("fields", distance, 0.05, "On average, a field's values are off by")
             }),
+            of_records("ties").map(|error| {
+                Finding::of_distance("belonging", error, 0.1, "How often a key keeps a field's value is off by")
+            }),
+            of_records("strange_shapes").map(|share| {
+                Finding::of_share("shapes", share, 0.005, "of the records have a shape that no real one has")
+            }),
+            of_records("repeated_ids")
+                .map(|share| Finding::of_share("unique ids", share, 1e-9, "of a unique field's values are repeats")),
+            of_records("leaks").map(|share| {
+                Finding::of_share("privacy", share, 0.002, "of the private values appear in the synthetic records")
+            }),
         ];
         let mut findings: Vec<Finding> = findings.into_iter().flatten().collect();
         findings.sort_by_key(|finding| finding.grade);
@@ -122,7 +147,7 @@ pub fn summary(findings: &[Finding]) -> String {
         (!subjects.is_empty()).then(|| subjects.join(", "))
     };
     match (subjects(Grade::Differs), subjects(Grade::Close)) {
-        (None, None) => "The synthetic load matches the real one by every measure.".to_owned(),
+        (None, None) => "The synthetic load matches the real one by each of these measures.".to_owned(),
         (None, Some(close)) => format!("The synthetic load is like the real one, but only roughly in: {close}."),
         (Some(differing), _) => format!("The synthetic load differs from the real one in: {differing}."),
     }

@@ -37,6 +37,15 @@ impl Measure {
         of_keys.into_iter().flat_map(|measure| Role::IDS.map(measure)).chain([Self::PeakRate, Self::Clock])
     }
 
+    pub fn role(self) -> Option<Role> {
+        match self {
+            Self::Cache(role) | Self::Gap(role) | Self::Lifespan(role) | Self::Active(role) | Self::HotPeak(role) => {
+                Some(role)
+            }
+            Self::PeakRate | Self::Clock => None,
+        }
+    }
+
     pub fn key(self) -> String {
         match self {
             Self::Cache(role) => format!("cache_{}", role.name()),
@@ -57,7 +66,7 @@ impl Measure {
             Self::Active(role) => format!("active {}s, ratio", role.name()),
             Self::HotPeak(role) => format!("peak of the hottest {}s, ratio", role.name()),
             Self::PeakRate => "peak rate, ratio".to_owned(),
-            Self::Clock => "time between all events, KS".to_owned(),
+            Self::Clock => "time between rows, repeats included, KS".to_owned(),
         }
     }
 }
@@ -95,11 +104,11 @@ struct Access {
 }
 
 impl Load {
-    /// `sorted` must not be empty.
-    pub fn new(sorted: &EventBatch, timeline: Timeline) -> Self {
+    /// Of the events up to `end`, which must be some.
+    pub fn new(sorted: &EventBatch, timeline: Timeline, end: Nanos) -> Self {
         let mut numbers = [HashMap::<&str, u32>::default(), HashMap::default()];
         let mut accesses = Vec::with_capacity(sorted.len());
-        for event in sorted.iter() {
+        for event in sorted.iter().take_while(|event| event.time <= end) {
             let [sources, targets] = &mut numbers;
             let [source, target] = [(sources, event.source), (targets, event.target)].map(|(numbers, id)| {
                 let next = numbers.len() as u32;

@@ -23,6 +23,7 @@ use self::records::RecordComparison;
 pub use self::timescale::{TimeScale, round_deltas};
 use self::trace::{Numbering, Trace};
 use crate::event::{EventBatch, Nanos};
+use crate::layout::Role;
 use crate::motif::Motif;
 
 /// A file with nothing to measure.
@@ -39,6 +40,8 @@ pub struct Comparison {
     real_load: Load,
     real: Profile,
     runs: Vec<Run>,
+    /// The roles that have keys of their own.
+    pub roles: &'static [Role],
     pub records: Option<RecordComparison>,
 }
 
@@ -51,6 +54,8 @@ struct Run {
     copied_share: f64,
     /// It shares no time with the real events, so its slices count from its own first event.
     shifted: bool,
+    /// It goes on well past the real events.
+    is_longer: bool,
 }
 
 /// One type of motif on both sides.
@@ -67,9 +72,19 @@ impl Comparison {
     pub fn new(name: String, events: &EventBatch, delta: Nanos, bipartite: bool) -> Result<Self, NoEvents> {
         let mut numbering = Numbering::new(bipartite);
         let real_trace = Trace::new(events, &mut numbering)?;
-        let real_load = Load::new(events, Timeline::of(&real_trace));
+        let real_load = Load::new(events, Timeline::of(&real_trace), Nanos::MAX);
         let (real, real_samples) = Profile::new(name, (&real_trace, &real_load), delta, Timeline::of(&real_trace));
-        Ok(Self { delta, numbering, real_trace, real_samples, real_load, real, runs: Vec::new(), records: None })
+        Ok(Self {
+            delta,
+            numbering,
+            real_trace,
+            real_samples,
+            real_load,
+            real,
+            runs: Vec::new(),
+            roles: &Role::IDS,
+            records: None,
+        })
     }
 
     /// `events` must be sorted.
@@ -78,12 +93,15 @@ impl Comparison {
         let shifted = trace.start() > self.real_trace.end() || trace.end() < self.real_trace.start();
         let timeline = Timeline::of(&self.real_trace);
         let timeline = if shifted { Timeline { start: trace.start(), ..timeline } } else { timeline };
-        let load = Load::new(events, timeline);
+        // All that is later would count as one peak at the end.
+        let real_end = timeline.start + timeline.length;
+        let is_longer = timeline.length > 0 && trace.end() - real_end > timeline.length / 10;
+        let load = Load::new(events, timeline, if is_longer { real_end } else { Nanos::MAX });
         let (profile, samples) = Profile::new(name, (&trace, &load), self.delta, timeline);
         let load = Measure::all().map(|measure| (measure, self.real_load.score(&load, measure))).collect();
         let ks = Distribution::ALL.map(|which| self.real_samples.get(which).ks_distance(samples.get(which)));
         let copied_share = trace.count_shared(&self.real_trace) as f64 / trace.events.len() as f64;
-        self.runs.push(Run { profile, ks, load, copied_share, shifted });
+        self.runs.push(Run { profile, ks, load, copied_share, shifted, is_longer });
         Ok(())
     }
 
@@ -96,7 +114,11 @@ impl Comparison {
                 run.profile.name
             )
         };
-        self.runs.iter().filter(|run| run.shifted).map(note).collect()
+        let cut = |run: &Run| {
+            format!("{} is longer than the real events, so its load is measured over their span", run.profile.name)
+        };
+        let of_longer = self.runs.iter().filter(|run| run.is_longer).map(cut);
+        self.runs.iter().filter(|run| run.shifted).map(note).chain(of_longer).collect()
     }
 
     fn mean(&self, value: impl Fn(&Run) -> f64) -> f64 {
@@ -122,6 +144,19 @@ impl Comparison {
 
     fn load(&self, measure: Measure) -> Option<f64> {
         self.mean_if_defined(|run| run.load.iter().find(|(own, _)| *own == measure)?.1)
+    }
+
+    /// The widest gap between the shares of all events that have come by some time.
+    fn rhythm_distance(&self) -> f64 {
+        let shares = |profile: &Profile| {
+            let (total, mut sum) = (profile.events_over_time.iter().sum::<u64>() as f64, 0.0);
+            profile.events_over_time.map(|count| {
+                sum += count as f64 / total;
+                sum
+            })
+        };
+        let real = shares(&self.real);
+        self.mean(|run| real.iter().zip(shares(&run.profile)).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max))
     }
 
     fn copied_share(&self) -> f64 {

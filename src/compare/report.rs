@@ -10,7 +10,6 @@ use super::profile::{Profile, RATE_BINS, Timeline};
 use super::{Comparison, MotifRow};
 use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, percent, placeholder, section};
 use crate::event::seconds;
-use crate::layout::Role;
 use crate::units::{format_count, format_span};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -64,7 +63,7 @@ impl Comparison {
     }
 
     fn caches_and_keys(&self) -> Markup {
-        let hit_ratios = Role::IDS.map(|role| {
+        let hit_ratios = self.roles.iter().map(|&role| {
             let plot = Plot {
                 title: &format!("A cache of {}s", role.name()),
                 note: "The hit ratio of an LRU cache that starts empty",
@@ -75,7 +74,7 @@ impl Comparison {
             };
             plot.html()
         });
-        let active = Role::IDS.map(|role| {
+        let active = self.roles.iter().map(|&role| {
             self.plot_over_time(&format!("Active {}s", role.name()), KEY_BINS, &|profile| {
                 profile.curves(role).active.into()
             })
@@ -83,7 +82,7 @@ impl Comparison {
         section(
             "Caches and keys",
             "What a consumer feels: how often it finds a key in its cache, and how many keys it holds at a time.",
-            html! { (legend()) div.grid.halves { @for plot in hit_ratios.into_iter().chain(active) { (plot) } } },
+            html! { (legend()) div.grid.halves { @for plot in hit_ratios.chain(active) { (plot) } } },
         )
     }
 

@@ -48,7 +48,12 @@ impl Comparison {
     }
 
     pub(super) fn load_table(&self) -> Table {
-        Table::new(["load", "score"], Measure::all().map(|measure| [measure.label(), format_score(self.load(measure))]))
+        Table::new(
+            ["load", "score"],
+            Measure::all()
+                .filter(|measure| measure.role().is_none_or(|role| self.roles.contains(&role)))
+                .map(|measure| [measure.label(), format_score(self.load(measure))]),
+        )
     }
 
     pub(super) fn ks_table(&self) -> Table {

@@ -214,10 +214,10 @@ impl Iterator for Generator {
 
 /// About how many bytes a generator takes at its peak, besides the model.
 pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
-    let id_tables = if Role::IDS.iter().any(|&role| Roster::turns_over(model, options, role)) { 2 } else { 1 };
+    let id_tables = if Role::IDS.iter().any(|&role| Roster::turns_over(model, options, role)) { 3 } else { 1 };
     let of_part = |part: &Arc<Part>| {
         let (shared, per_copy) = match options.method {
-            Method::Burst => burst::memory_estimate(part),
+            Method::Burst => burst::memory_estimate(part, !options.boosts.is_empty()),
             Method::Paper => paper::memory_estimate(part),
         };
         shared.saturating_add(

@@ -13,6 +13,9 @@ use crate::model::Model;
 use crate::records::recipe::Classes;
 use crate::records::{Kind, Occasion, Recipe, Scene, VISIT_GAPS};
 
+/// Larger families would make the frequencies of their values a lottery.
+const MAX_FAMILY: u8 = 12;
+
 const STEERING_EVENTS: f64 = 300.0;
 
 /// What is needed beside an occasion to draw its record. Threads share it.
@@ -31,6 +34,10 @@ impl Cast {
 #[derive(Clone, Copy, Default)]
 struct NodeCounts {
     last_sent: Option<Nanos>,
+    last_target: Option<u32>,
+    family: Option<u32>,
+    /// Of the family that it began.
+    family_size: u8,
     sent: u64,
     received: u64,
     visits: [u32; VISIT_GAPS.len()],
@@ -41,6 +48,8 @@ struct Population {
     part: usize,
     first_node: ByRole<u32>,
     records: u64,
+    /// The population whose targets it uses, which keeps the next two for it.
+    world: usize,
     last_time: Nanos,
     records_at_last_time: u64,
     /// The fractions of a record that each share has built up: four, and then the self-loops of each class.
@@ -62,6 +71,7 @@ pub(crate) struct Occasions {
     instants: u64,
     last_time: Option<Nanos>,
     records_per_event: f64,
+    has_families: bool,
 }
 
 impl Occasions {
@@ -76,6 +86,7 @@ impl Occasions {
                 part: index,
                 first_node: ByRole { source: first_node, target: first_target, time: 0 },
                 records: 0,
+                world: populations.len() - (copy - copy % options.scale) as usize,
                 last_time: Nanos::MIN,
                 records_at_last_time: 0,
                 surplus: 0.0,
@@ -106,6 +117,8 @@ impl Occasions {
             records: 0,
             instants: 0,
             last_time: None,
+            // A target's values must outlast the model.
+            has_families: !options.is_following,
             records_per_event: with_recipes()
                 .map(|(events, recipe)| events * recipe.extras.records_per_event)
                 .sum::<f64>()
@@ -239,13 +252,24 @@ impl Occasions {
         (time, source, target): (Nanos, u32, u32),
         more_targets: Vec<u32>,
     ) -> u8 {
-        let population = &mut self.populations[index];
+        let world = self.populations[index].world;
+        let world = &mut self.populations[world];
         self.instants += u64::from(self.last_time.replace(time).is_some_and(|last| last != time));
-        if std::mem::replace(&mut population.last_time, time) != time {
-            population.records_at_last_time = 0;
+        if std::mem::replace(&mut world.last_time, time) != time {
+            world.records_at_last_time = 0;
         }
         let next = |count: &mut u64| std::mem::replace(count, *count + 1);
+        let in_instant = next(&mut world.records_at_last_time);
+        let population = &mut self.populations[index];
         let received = next(&mut self.nodes[target as usize].received);
+        let came_from = self.nodes[source as usize].last_target.replace(target);
+        if self.has_families && received == 0 {
+            let joined = came_from.and_then(|node| self.nodes[node as usize].family);
+            let family = joined.filter(|&first| self.nodes[first as usize].family_size < MAX_FAMILY).unwrap_or(target);
+            self.nodes[family as usize].family_size += 1;
+            self.nodes[target as usize].family = Some(family);
+        }
+        let family = self.nodes[target as usize].family;
         let sender = &mut self.nodes[source as usize];
         let pause = sender.last_sent.replace(time).map_or(0, |last| time - last);
         sender
@@ -266,12 +290,13 @@ impl Occasions {
             source,
             target,
             more_targets,
+            family,
             part: population.part,
             first_node: population.first_node,
             classes,
             number: next(&mut self.records),
             in_population: next(&mut population.records),
-            in_instant: next(&mut population.records_at_last_time),
+            in_instant,
             of_node: ByRole { source: next(&mut sender.sent), target: received, time: 0 },
             instants: self.instants,
             visits: sender.visits,

@@ -63,6 +63,8 @@ pub struct Options {
     pub(crate) has_records: bool,
     /// Short-lived nodes get new ids in each pass. With `None`, pseudonyms do if the model has records.
     pub(crate) turnover: Option<bool>,
+    /// Newer models will take the place of this one.
+    pub(crate) is_following: bool,
 }
 
 impl Default for Options {
@@ -78,6 +80,7 @@ impl Default for Options {
             id_choices: ByRole::default(),
             has_records: false,
             turnover: None,
+            is_following: false,
         }
     }
 }

@@ -30,12 +30,14 @@ pub struct Occasion {
     pub source: u32,
     pub target: u32,
     pub more_targets: Vec<u32>,
+    /// A target joins the family of the one that its first source came from. A family is named by its first node.
+    pub family: Option<u32>,
     /// The index of the model's part, and where this copy of it begins among the nodes in each role.
     pub part: usize,
     pub first_node: ByRole<u32>,
     /// See [`Classes`](super::recipe::Classes).
     pub classes: ByRole<u8>,
-    /// How many records came before: in the run, in this copy of the part, and there at this very time.
+    /// How many records came before: in the run, in this copy of the part, and on its targets at this very time.
     pub number: u64,
     pub in_population: u64,
     pub in_instant: u64,

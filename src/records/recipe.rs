@@ -158,6 +158,12 @@ pub struct Range {
     pub decimals: u8,
 }
 
+impl Owner {
+    pub fn outright(key: Key) -> Self {
+        Self { key, loyalty: 1.0, tenures: Vec::new(), kinship: 0.0 }
+    }
+}
+
 impl Range {
     pub fn of_integers(low: i128, high: i128) -> Self {
         Self { low, high, ..Self::default() }
@@ -194,6 +200,9 @@ pub struct Owner {
     pub loyalty: f64,
     /// If any, the value changes after one of these numbers of the key's records.
     pub tenures: Vec<u32>,
+    /// The share of targets that take the value of their [family](super::Occasion::family) and not one of their own.
+    #[serde(default)]
+    pub kinship: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -52,7 +52,8 @@ impl Source {
         self.next = match &mut self.stream {
             Stream::Events(generator) => generator.next().inspect(|&event| self.roster.renew(event)),
             Stream::Records(occasions, occasion) => {
-                *occasion = occasions.next().inspect(|occasion| self.roster.renew_record(occasion));
+                *occasion = occasions.next();
+                occasion.iter_mut().for_each(|occasion| self.roster.renew_record(occasion));
                 occasion.as_ref().map(SyntheticEvent::from)
             }
         };

@@ -89,13 +89,24 @@ fn the_head_says_that_a_shuffle_is_another_load() {
     let shuffled: Vec<Row> =
         (0..real.len()).map(|n| (real[n].0, real[n * 7919 % real.len()])).map(|(t, (_, a, b))| (t, a, b)).collect();
     for flags in [&[][..], &["--html", "-"]] {
-        assert!(Files::new(&[&real, &real]).compare(flags).ok().contains("matches the real one by every measure"));
+        assert!(Files::new(&[&real, &real]).compare(flags).ok().contains("matches the real one by each"));
         assert!(
             Files::new(&[&real, &shuffled]).compare(flags).ok().contains("differs from the real one in: cache hits")
         );
     }
     let findings = Files::new(&[&real, &shuffled]).compare(&["--json"]).json()["details"]["findings"].take();
     assert_eq!([&findings["volume"], &findings["return_times"]], ["matches", "differs"]);
+}
+
+#[test]
+fn a_longer_file_has_no_false_peak_and_a_reversed_one_another_rhythm() {
+    let real = at_seconds(&Vec::from_iter((0..3000).map(|n| (n * n / 1000, n as u32 % 50, 50 + n as u32 % 7))));
+    let changed =
+        |change: fn(i64) -> i64| Vec::from_iter(real.iter().map(|&(time, a, b)| (START + change(time - START), a, b)));
+    let longer = [real.clone(), changed(|time| time + 9000 * SECOND)].concat();
+    assert_eq!(Files::new(&[&real, &longer]).compare(&["--json"]).json()["ratio_peak_rate"], 1.0);
+    let reversed = changed(|time| 8994 * SECOND - time);
+    assert_eq!(Files::new(&[&real, &reversed]).compare(&["--json"]).json()["details"]["findings"]["rhythm"], "differs");
 }
 
 #[test]

@@ -44,7 +44,13 @@ fn turnover_is_the_default_for_the_pseudonyms_of_a_model_with_records() {
     };
     assert_near(distinct(&[]), 1205.0, 0.05);
     let listed = ["--turnover", "--source-ids", list.path().to_str().unwrap()];
-    for flags in [&["--no-turnover"][..], &["--turnover=false"], &["--ids", "keep"], &listed] {
+    for flags in [
+        &["--no-turnover"][..],
+        &["--turnover=false"],
+        &["--ids", "keep"],
+        &["--turnover", "--source-ids", "keep"],
+        &listed,
+    ] {
         assert_eq!(distinct(flags), 405, "{flags:?}");
     }
 }

@@ -76,3 +76,34 @@ fn the_counts_are_the_same_with_records() {
     };
     assert_eq!(fit(&["--records"]), fit(&[]));
 }
+
+#[test]
+fn a_new_node_looks_like_its_predecessor_and_counts_from_the_start() {
+    let real = records(2000, |n, _, _| json!({"nonce": n % 4}));
+    let with_guest = |(n, mut record): (usize, Value)| {
+        record["a"] = format!("ab{:06x}", n / 4 * 7919).into();
+        record
+    };
+    let twin = Twin::of(&real.into_iter().enumerate().map(with_guest).collect::<Vec<_>>(), &[]);
+    let last = twin.generate(&["--windows", "30"]).split_off(58_000);
+    assert!(last.iter().filter(|record| record["nonce"].as_u64().unwrap() < 4).count() > 1800);
+    assert!(last.iter().filter(|record| record["a"].as_str().unwrap().parse::<u64>().is_ok()).count() < 200);
+}
+
+#[test]
+fn a_user_stays_among_products_of_one_kind() {
+    let mut real = records(4000, |_, _, _| json!({}));
+    for (n, record) in real.iter_mut().enumerate() {
+        (record["a"], record["b"]) = (format!("user{}", n / 8).into(), format!("product{}", n / 2).into());
+        record["kind"] = format!("kind{}", n / 8 % 20).into();
+    }
+    let (mut last, mut changes, mut loyal) = (HashMap::new(), 0, 0);
+    for record in Twin::of(&real, &[]).generate(&[]) {
+        if let Some(before) =
+            last.insert(record["a"].clone(), record.clone()).filter(|before| before["b"] != record["b"])
+        {
+            (changes, loyal) = (changes + 1, loyal + usize::from(before["kind"] == record["kind"]));
+        }
+    }
+    assert!(loyal * 2 > changes, "{loyal} of {changes}");
+}

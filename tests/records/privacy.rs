@@ -116,3 +116,19 @@ fn a_word_that_a_secret_field_happens_to_hold_stays_public_elsewhere() {
     assert!(synthetic.iter().all(|record| record["state"] == "undefined"));
     assert!((400..600).contains(&synthetic.iter().filter(|record| record["ill"] == true).count()));
 }
+
+#[test]
+fn a_common_password_is_hidden_wherever_it_is_copied() {
+    for password in ["Tiger-lily!", "correct horse", "tigerlily"] {
+        let real = records(
+            1000,
+            |n, _, _| json!({"password": (n % 5 > 0).then_some(password), "cmd": format!("login with {password} now"), "echo": password}),
+        );
+        let synthetic = serde_json::to_string(&Twin::of(&real, &[]).generate(&[])).unwrap();
+        assert!(
+            synthetic.contains("login with")
+                && !["iger", "lily", "horse"].iter().any(|part| synthetic.contains(&format!("{part} now")))
+        );
+        assert!(!synthetic.contains(password), "{password}");
+    }
+}

@@ -49,6 +49,7 @@ pub fn parse(request: StreamEventsRequest) -> Result<Order, Status> {
         scale: request.scale.max(1),
         scale_sources: request.scale_sources.max(1),
         turnover: request.turnover,
+        is_following: request.follow_seconds > 0.0,
         boosts: request.boosts.iter().map(boost).collect::<Result<_, Status>>()?,
         endless: !request.one_window,
         has_records: request.records,

@@ -68,9 +68,12 @@ struct Slicer {
 impl Slicer {
     fn add(&mut self, events: &[(Nanos, Edge)]) {
         let linked = self.linker.link(events);
-        let places = events.iter().map(|&(_, edge)| self.index.find(edge).expect("the part has its events' edges"));
+        let places: Vec<u32> =
+            events.iter().map(|&(_, edge)| self.index.find(edge).expect("the part has its events' edges")).collect();
+        // A model with pseudonyms must not tell how the real ids sorted, so this cannot be computed from one.
+        let salt = places.iter().fold(0u64, |sum, &place| sum.wrapping_add(mix(u64::from(place) + 1)));
         let (mut bursts, mut origins, mut later_edges) = (Vec::<Burst>::new(), Vec::new(), Vec::new());
-        for ((&(time, _), place), event) in events.iter().zip(places.collect::<Vec<_>>()).zip(&linked) {
+        for ((&(time, _), place), event) in events.iter().zip(places).zip(&linked) {
             let Some(step) = event.step else {
                 origins.push(event.origin);
                 let (is_on_ticks, goes_on_at_target) = (false, false);
@@ -92,7 +95,7 @@ impl Slicer {
         }
         self.count_steps(&linked, &bursts);
         ticks::find(events, &linked, self.resolution, &mut bursts, &mut self.slices.ticks);
-        detach_times(&mut bursts, &origins);
+        detach_times(&mut bursts, &origins, salt);
 
         let Slices { slices, bursts: all_bursts, budgets, .. } = &mut self.slices;
         let (first_burst, first_budget) = (all_bursts.len(), budgets.len());
@@ -118,22 +121,26 @@ impl Slicer {
 /// On a dense stream most bursts are lone events, or the rest of a visit that a slice's end has cut. So that the model
 /// does not list those hot events, such bursts of one length take each other's first edges, in an order that owes
 /// nothing to time.
-fn detach_times(bursts: &mut [Burst], origins: &[Origin]) {
-    let salt = mix(bursts.len() as u64);
+fn detach_times(bursts: &mut [Burst], origins: &[Origin], salt: u64) {
     let is_detached = |&(length, place): &(u16, usize)| match origins[place] {
         Origin::Resumed => true,
         Origin::Hot => length == 1,
         Origin::Cold | Origin::OnBeat => false,
     };
     let mut places: Vec<(u16, usize)> = bursts.iter().map(|burst| burst.length).zip(0..).filter(is_detached).collect();
-    let edge = |&(length, place): &(u16, usize)| {
-        let Burst { first_edge, goes_on_at_target, .. } = bursts[place];
-        (length, mix(salt ^ u64::from(first_edge)) as u32, first_edge, goes_on_at_target)
-    };
-    let mut edges: Vec<_> = places.iter().map(edge).collect();
+    let first_edge =
+        |&(length, place): &(u16, usize)| (length, bursts[place].first_edge, bursts[place].goes_on_at_target);
+    let mut edges: Vec<_> = places.iter().map(first_edge).collect();
     edges.sort_unstable();
     places.sort_by_key(|&(length, _)| length);
-    for ((_, place), (_, _, first_edge, goes_on_at_target)) in places.into_iter().zip(edges) {
+    let mut bits = salt;
+    for alike in edges.chunk_by_mut(|a, b| a.0 == b.0) {
+        for last in 1..alike.len() {
+            bits = bits.wrapping_add(1);
+            alike.swap(last, (mix(bits) % (last as u64 + 1)) as usize);
+        }
+    }
+    for ((_, place), (_, first_edge, goes_on_at_target)) in places.into_iter().zip(edges) {
         bursts[place] = Burst { first_edge, goes_on_at_target, ..bursts[place] };
     }
 }

@@ -24,13 +24,17 @@ pub fn find(
 
     // For each burst, its later instants that are ticks less those that are not.
     let (mut votes, mut rest) = (vec![0i32; bursts.len()], linked);
+    let mut events_on_ticks = 0;
     for instant in events.chunk_by(|a, b| a.0 == b.0) {
         let acting = rest.split_off(..instant.len()).unwrap_or_default().iter().filter(is_first_at_its_time);
         let is_tick = acting.clone().count() > most_by_chance;
+        events_on_ticks += if is_tick { instant.len() } else { 0 };
         ticks.extend(is_tick.then_some(instant[0].0));
         acting
             .filter(|event| event.step.is_some())
             .for_each(|event| votes[event.burst as usize] += if is_tick { 1 } else { -1 });
     }
-    bursts.iter_mut().zip(votes).for_each(|(burst, votes)| burst.is_on_ticks = votes > 0);
+    // Where the clock rules, the other instants are only ticks at which little happened.
+    let clock_rules = 4 * events_on_ticks > 3 * events.len();
+    bursts.iter_mut().zip(votes).for_each(|(burst, votes)| burst.is_on_ticks = clock_rules || votes > 0);
 }

@@ -145,9 +145,7 @@ impl Chain {
 
 /// Whether a step of the part completes `motif`.
 pub fn makes(part: &Part, motif: Motif) -> bool {
-    let of_slices = part.slices.iter().flat_map(|slices| &slices.moves).map(|(one, _)| one.motif);
-    let mut made = part.steps.iter().map(|(step, _)| step.motif).chain(of_slices);
-    motif != Motif::COLD && made.any(|made| suffixes(made).any(|suffix| suffix == motif))
+    motif != Motif::COLD && part.steps.iter().any(|(step, _)| suffixes(step.motif).any(|suffix| suffix == motif))
 }
 
 /// The motif, and those of its later events.

@@ -8,7 +8,9 @@ mod chain;
 mod graph;
 mod odds;
 mod player;
+mod repeats;
 mod rewiring;
+mod starts;
 mod timing;
 mod walk;
 
@@ -45,7 +47,9 @@ impl Plan {
     /// `None` if the part has no events.
     pub fn new(part: &Arc<Part>, params: &Params, boosts: &[(Motif, f64)], random: &mut Random) -> Option<Self> {
         let window = part.tally.window.filter(|_| !part.bursts.is_empty() && !part.edges.is_empty())?;
-        let slices = part.slices.clone().unwrap_or_else(|| Slices::of_whole_window(part).into());
+        // The budgets of a short slice leave the chain too little choice to follow a boost.
+        let slices =
+            part.slices.clone().filter(|_| boosts.is_empty()).unwrap_or_else(|| Slices::of_whole_window(part).into());
         Some(Self {
             events: part.tally.events,
             node_count: part.nodes.len(),
@@ -53,7 +57,7 @@ impl Plan {
             rewired: rewiring::rewire(part, &slices, random),
             graphs: slices.slices.iter().map(|_| OnceLock::new()).collect(),
             // Within a short slice, the partners are active about as often as the real ones anyway.
-            partners_considered: if slices.slices.len() == 1 { 8 } else { 2 },
+            partners_considered: if slices.slices.len() == 1 { 12 } else { 2 },
             chain: Chain::new(&slices, params, boosts),
             timing: Timing::new(&slices, part.tally.resolution, params.delta, window.end),
             slices,
@@ -70,9 +74,9 @@ impl Plan {
 }
 
 /// The bytes of a plan, and of each player.
-pub fn memory_estimate(part: &Part) -> (usize, usize) {
+pub fn memory_estimate(part: &Part, is_boosted: bool) -> (usize, usize) {
     let (events, edges) = (part.tally.events as usize, part.edges.len());
-    let (entries, moves, largest_slice) = match &part.slices {
+    let (entries, moves, largest_slice) = match part.slices.as_ref().filter(|_| !is_boosted) {
         Some(all) => {
             let events =
                 |slice: &Slice| all.bursts[slice.bursts.clone()].iter().map(|burst| usize::from(burst.length)).sum();

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Plan;
-use super::timing::trade_starts;
+use super::repeats::PutOff;
+use super::starts::move_starts;
 use super::walk::{LAST_STEPS, Step, Walk, Walker};
 use crate::event::Nanos;
 use crate::generate::instant::Instant;
-use crate::generate::queue::Queue;
 use crate::generate::random::Random;
 use crate::generate::timetable::{Timeline, Timetable};
 use crate::model::Edge;
@@ -16,21 +16,19 @@ use crate::model::slices::Burst;
 /// A larger slice is played in several batches, which keeps pauses to a few milliseconds.
 pub const BATCH_EVENTS: usize = 8192;
 
-/// An event that would be an exact repeat is put off by one unit of time, at most this often.
-const MAX_DELAYS: u8 = 64;
-
 pub struct Player {
     plan: Arc<Plan>,
     timetable: Timetable,
     walker: Walker,
     /// The slice whose budgets the walker has.
     slice: Option<usize>,
+    /// That of the last batch.
+    shift: Nanos,
     /// In time order. Those from `given` on are still to come.
     events: Vec<(Nanos, Edge)>,
     given: usize,
     instant: Instant,
-    /// Each with how often it has been put off.
-    delayed: Queue<(Edge, u8)>,
+    put_off: PutOff,
 }
 
 /// Bursts of one slice that follow each other.
@@ -50,10 +48,11 @@ impl Player {
             walker: Walker::new(&plan, random),
             plan,
             slice: None,
+            shift: 0,
             events: Vec::new(),
             given: 0,
             instant: Instant::default(),
-            delayed: Queue::default(),
+            put_off: PutOff::default(),
         }
     }
 
@@ -63,11 +62,11 @@ impl Player {
             // No later batch has an event before its first start.
             let horizon = self.timetable.due();
             let ready = self.events.get(self.given).filter(|&&(time, _)| horizon.is_none_or(|horizon| time <= horizon));
-            let (time, (edge, delays)) = if self.delayed.is_due_by(ready.map(|&(time, _)| time).or(horizon)) {
-                self.delayed.pop()?
-            } else if let Some(&(time, edge)) = ready {
+            let (time, edge) = if let Some(event) = self.put_off.pop_due_by(ready.map(|&(time, _)| time).or(horizon)) {
+                event
+            } else if let Some(&event) = ready {
                 self.given += 1;
-                (time, (edge, 0))
+                event
             } else {
                 let batch = self.take_batch()?;
                 self.play(batch);
@@ -76,8 +75,12 @@ impl Player {
             if self.instant.insert(time, edge) {
                 return Some((time, edge));
             }
-            if delays < MAX_DELAYS {
-                self.delayed.push(time.saturating_add(self.plan.timing.resolution), (edge, delays + 1));
+            // Only a damaged model has more events on an edge than there is time for.
+            if (self.put_off.len() as u64) < self.plan.events {
+                let after = |time| {
+                    self.plan.timing.after(time - self.shift, &self.plan.slices.ticks).saturating_add(self.shift)
+                };
+                self.put_off.push((time, edge), after);
             }
         }
     }
@@ -102,8 +105,9 @@ impl Player {
         if self.slice.replace(slice) != Some(slice) || first == 0 {
             walker.ground.budgets.refill(graph);
         }
+        self.shift = shift;
         self.events.drain(..std::mem::take(&mut self.given));
-        trade_starts(&mut bursts, &mut walker.random);
+        move_starts(&mut bursts, (plan.timing.resolution, plan.timing.window_end), &mut walker.random);
 
         let unchosen = Step { edge: Edge { source: 0, target: 0 }, is_at_once: false, is_on_same_pair: false };
         let mut steps = vec![unchosen; bursts.iter().map(|burst| usize::from(burst.length - 1)).sum()];

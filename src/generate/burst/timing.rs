@@ -10,27 +10,8 @@ use crate::model::Edge;
 use crate::model::burst::GapBucket;
 use crate::model::slices::{Burst, Slices};
 
-/// So many neighbouring instants trade their bursts. More would hide more, and part what belongs together.
-const INSTANTS_PER_TRADE: usize = 4;
-
 /// An event does not move to a tick that is further away than this many times its burst's duration.
 const MAX_DURATIONS_TO_TICK: u64 = 4;
-
-/// Moves the bursts of each instant to another one nearby, so that none starts at its real time.
-pub fn trade_starts(bursts: &mut [Burst], random: &mut Random) {
-    let mut times: Vec<Nanos> = bursts.chunk_by(|a, b| a.start == b.start).map(|same| same[0].start).collect();
-    let mut rest = times.as_mut_slice();
-    while !rest.is_empty() {
-        // The last must not be left alone.
-        let count = if rest.len() <= INSTANTS_PER_TRADE + 1 { rest.len() } else { INSTANTS_PER_TRADE };
-        let neighbours = rest.split_off_mut(..count).unwrap_or_default();
-        // Sattolo's shuffle, which leaves none in its place.
-        (1..count).rev().for_each(|last| neighbours.swap(last, random.index(last)));
-    }
-    for (same, time) in bursts.chunk_by_mut(|a, b| a.start == b.start).zip(times) {
-        same.iter_mut().for_each(|burst| burst.start = time);
-    }
-}
 
 /// The spans of a bucket, in units of the resolution.
 #[derive(Clone, Copy)]
@@ -63,7 +44,7 @@ pub struct Timing {
     pub resolution: Nanos,
     /// `delta`, in units of the resolution.
     longest_gap: f64,
-    window_end: Nanos,
+    pub window_end: Nanos,
     spans: [Spans; 256],
     gaps: Vec<GapBucket>,
     gap_shares: AliasTables,
@@ -101,6 +82,12 @@ impl Timing {
             }
         }
         timing
+    }
+
+    /// The next time after `time` at which an event could happen.
+    pub fn after(&self, time: Nanos, ticks: &[Nanos]) -> Nanos {
+        let next_tick = ticks.binary_search(&time).ok().and_then(|place| ticks.get(place + 1));
+        next_tick.copied().unwrap_or(time.saturating_add(self.resolution))
     }
 
     /// Gives the time of each of a burst's steps to `emit`. `gaps` is only room to work in.

@@ -16,7 +16,7 @@ use crate::motif::MAX_EVENTS;
 const DRAWS: u32 = 16;
 
 /// A burst leaves the nodes of this many of its last events active. It has long left the others behind.
-pub const LAST_STEPS: usize = 10;
+pub const LAST_STEPS: usize = 12;
 
 /// Bounds the meetings that are due or made in advance, so that a quiet stretch is not made up for much later.
 const MAX_MEETINGS_DUE: f32 = 64.0;

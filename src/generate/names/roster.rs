@@ -6,11 +6,12 @@ use smol_str::SmolStr;
 
 use super::passing::passing_nodes;
 use super::style::{Style, Taken};
-use super::{IdChoice, Ids, Names, Options, SyntheticEvent};
+use super::{Ids, Names, Options, SyntheticEvent};
 use crate::event::{Event, Nanos};
 use crate::generate::Generator;
-use crate::layout::Role;
-use crate::model::Model;
+use crate::layout::{ByRole, Role};
+use crate::mix::mix;
+use crate::model::{Model, Node};
 use crate::records::Occasion;
 
 pub(crate) struct Roster {
@@ -20,32 +21,35 @@ pub(crate) struct Roster {
     of_target_ids: Option<Turnover>,
     start: Nanos,
     period: Nanos,
+    /// Runs with other seeds bring other new ids.
+    salt: u64,
 }
 
 /// The renewal of one list of ids.
 struct Turnover {
     nodes: Vec<NodeState>,
+    /// Each new id is made from the node's first, or it would lose its look step by step.
+    first_ids: Vec<SmolStr>,
     taken: Taken,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct NodeState {
     is_passing: bool,
     is_target: bool,
-    /// The pass for which its id was made.
+    /// The last pass in which it had an event.
     pass: u64,
+    /// How often it has had a new id.
+    renewals: u64,
+    /// How many records the node had before its present id, once that id has had one in the role.
+    earlier_records: ByRole<Option<u64>>,
 }
 
 impl Roster {
-    /// A list's ids exist in some database, so no others may take their place.
+    /// Ids that were chosen for one role exist in some database, so no others may take their place.
     pub fn turns_over(model: &Model, options: &Options, role: Role) -> bool {
-        let by_default = |is_pseudonym: bool| options.turnover.unwrap_or(is_pseudonym && model.has_records());
-        options.endless
-            && match &options.id_choices[role] {
-                Some(IdChoice::Listed(_)) => false,
-                Some(IdChoice::Keep) => by_default(false),
-                None => by_default(options.ids == Ids::Pseudonyms),
-            }
+        let by_default = options.ids == Ids::Pseudonyms && model.has_records();
+        options.endless && options.id_choices[role].is_none() && options.turnover.unwrap_or(by_default)
     }
 
     pub fn new(model: &Model, options: &Options, generator: &Generator) -> Self {
@@ -56,7 +60,8 @@ impl Roster {
         let of_target_ids = names.target_ids.as_ref().and_then(|ids| turnover(Role::Target, ids));
         // A copy in the middle of a run would show as lag.
         let names = if of_ids.is_some() || of_target_ids.is_some() { Arc::new(Names::clone(&names)) } else { names };
-        Self { names, of_ids, of_target_ids, start: generator.start(), period: generator.period() }
+        let (start, period) = (generator.start(), generator.period());
+        Self { names, of_ids, of_target_ids, start, period, salt: mix(options.seed) }
     }
 
     /// Brings the ids of the event's nodes up to its time. Every event must be given, in order.
@@ -68,25 +73,41 @@ impl Roster {
         }
     }
 
+    /// The same for a record, whose counts begin again with each new id.
     #[inline]
-    pub fn renew_record(&mut self, occasion: &Occasion) {
-        self.renew(occasion.into());
-        occasion.more_targets.iter().for_each(|&node| self.renew_node(node, Role::Target, occasion.time));
+    pub fn renew_record(&mut self, occasion: &mut Occasion) {
+        for role in Role::IDS {
+            if let Some(state) = self.renew_node(occasion.node(role, 0), role, occasion.time) {
+                occasion.of_node[role] -= *state.earlier_records[role].get_or_insert(occasion.of_node[role]);
+            }
+        }
+        occasion.more_targets.iter().for_each(|&node| _ = self.renew_node(node, Role::Target, occasion.time));
     }
 
-    fn renew_node(&mut self, node: u32, role: Role, time: Nanos) {
-        let has_own_ids = role == Role::Target && self.names.target_ids.is_some();
-        let Some(turnover) = (if has_own_ids { &mut self.of_target_ids } else { &mut self.of_ids }) else { return };
-        let (state, pass) = (&mut turnover.nodes[node as usize], ((time - self.start) / self.period) as u64);
-        if !state.is_passing || pass <= state.pass {
-            return;
+    #[inline]
+    fn has_own_ids(&self, role: Role) -> bool {
+        role == Role::Target && self.names.target_ids.is_some()
+    }
+
+    #[inline]
+    fn renew_node(&mut self, node: u32, role: Role, time: Nanos) -> Option<&mut NodeState> {
+        let has_own_ids = self.has_own_ids(role);
+        let turnover = if has_own_ids { &mut self.of_target_ids } else { &mut self.of_ids }.as_mut()?;
+        let state = Some(&mut turnover.nodes[node as usize]).filter(|state| state.is_passing)?;
+        let pass = ((time - self.start) / self.period) as u64;
+        if pass > state.pass {
+            state.pass = pass;
+            let first_id = &turnover.first_ids[node as usize];
+            if let Some(successor) =
+                turnover.taken.take_successor(first_id, state.is_target, self.salt.wrapping_add(pass))
+            {
+                let Names { ids, target_ids, .. } = Arc::make_mut(&mut self.names);
+                let id = &mut target_ids.as_mut().filter(|_| has_own_ids).unwrap_or(ids)[node as usize];
+                turnover.taken.release(std::mem::replace(id, successor), state.is_target);
+                (state.renewals, state.earlier_records) = (state.renewals + 1, ByRole::default());
+            }
         }
-        state.pass = pass;
-        let Names { ids, target_ids, .. } = Arc::make_mut(&mut self.names);
-        let id = &mut target_ids.as_mut().filter(|_| has_own_ids).unwrap_or(ids)[node as usize];
-        if let Some(successor) = turnover.taken.take_successor(id, state.is_target, pass) {
-            turnover.taken.release(std::mem::replace(id, successor), state.is_target);
-        }
+        Some(state)
     }
 
     #[inline]
@@ -102,10 +123,9 @@ impl crate::records::Ids for Roster {
     }
 
     fn serial(&self, node: u32, role: Role) -> u64 {
-        let turnover =
-            if role == Role::Target && self.names.target_ids.is_some() { &self.of_target_ids } else { &self.of_ids };
-        let pass = turnover.as_ref().map_or(0, |turnover| turnover.nodes[node as usize].pass);
-        pass.wrapping_mul(self.names.ids.len() as u64).wrapping_add(node.into())
+        let turnover = if self.has_own_ids(role) { &self.of_target_ids } else { &self.of_ids };
+        let renewals = turnover.as_ref().map_or(0, |turnover| turnover.nodes[node as usize].renewals);
+        renewals.wrapping_mul(self.names.ids.len() as u64).wrapping_add(node.into())
     }
 }
 
@@ -113,16 +133,16 @@ impl Turnover {
     fn new(model: &Model, options: &Options, ids: &[SmolStr]) -> Self {
         let mut nodes = Vec::with_capacity(ids.len());
         for part in &model.parts {
-            let state = |(is_passing, node): (bool, &crate::model::Node)| NodeState {
+            let state = |(is_passing, node): (bool, &Node)| NodeState {
                 is_passing,
                 is_target: node.is_target,
-                pass: 0,
+                ..Default::default()
             };
             let of_copy: Vec<NodeState> = passing_nodes(part).into_iter().zip(&part.nodes).map(state).collect();
             (0..options.copies()).for_each(|_| nodes.extend_from_slice(&of_copy));
         }
         let mut taken = Taken::new(Style::of_model(model), ids.len());
         ids.iter().zip(&nodes).for_each(|(id, node)| _ = taken.take(id, node.is_target));
-        Self { nodes, taken }
+        Self { nodes, first_ids: ids.to_vec(), taken }
     }
 }

@@ -45,7 +45,7 @@ pub struct Burst {
     /// The number of events, the first included.
     pub length: u16,
     pub duration: Option<GapBucket>,
-    /// Most of its later events fell on ticks.
+    /// Most of its later events fell on ticks, or nearly all of its slice's.
     pub is_on_ticks: bool,
     /// Its second event does not touch the source of its first.
     pub goes_on_at_target: bool,

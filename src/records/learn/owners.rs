@@ -115,7 +115,11 @@ pub fn find(index: usize, columns: &Columns<'_>, is_private: bool) -> Option<Bel
     let best = candidates
         .into_iter()
         .reduce(|best, other| if rank(&other) > (rank(&best).0, rank(&best).1 * 1.02) { other } else { best })?;
-    Some(search.with_changes(best, is_private))
+    let mut belonging = search.with_changes(best, is_private);
+    if belonging.owner.key == Key::Node(Role::Target) && belonging.tie >= OUTRIGHT && column.scope == 0 {
+        belonging.owner.kinship = search.kinship(&belonging.keys);
+    }
+    Some(belonging)
 }
 
 impl Search<'_> {
@@ -136,7 +140,7 @@ impl Search<'_> {
         };
         let gain: f64 = pairs.iter().map(gain_of).sum();
         let least = if let Key::Field(_) = key { 0.9 } else { 0.1 };
-        let belonging = Belonging { owner: Owner { key, loyalty: 1.0, tenures: Vec::new() }, keys, tie };
+        let belonging = Belonging { owner: Owner::outright(key), keys, tie };
         (pairs.len() >= ENOUGH_PAIRS && strength >= least && gain > 4.0).then_some(Evidence {
             belonging,
             pairs,
@@ -180,8 +184,37 @@ impl Search<'_> {
             evidence.belonging.keys.iter().enumerate().map(|(cell, key)| (key, self.value(cell))).collect();
         let is_shared = is_private && holdings.len() * 2 > self.column.values.len() * 3;
         let mut belonging = is_shared.then(|| self.weigh(Key::Stream)).flatten().unwrap_or(evidence).belonging;
-        belonging.owner.tenures = self.tenures(&belonging.keys, is_private);
+        belonging.owner.tenures = self.stretched(self.tenures(&belonging.keys, is_private), &belonging);
         belonging
+    }
+
+    /// A source may go from one target to another of the same kind. When drawn, that needs the second to be new and
+    /// both to take their family's value.
+    fn kinship(&self, targets: &[Option<u64>]) -> f64 {
+        let mut changes = pairs(&keys(Key::Node(Role::Source), self.column, self.columns));
+        changes.retain(|&(cell, earlier)| targets[cell] != targets[earlier]);
+        let strength = (tie(&changes, |cell| self.value(cell)) - self.chance) / (1.0 - self.chance);
+        if changes.len() < 10 * ENOUGH_PAIRS || strength < 0.1 {
+            return 0.0;
+        }
+        let seen_before: HashSet<usize> = pairs(targets).into_iter().map(|(cell, _)| cell).collect();
+        let to_new = changes.iter().filter(|(cell, _)| !seen_before.contains(cell)).count().max(1);
+        (strength * changes.len() as f64 / to_new as f64).min(1.0).sqrt()
+    }
+
+    /// A tenure is seen only as far as its key's cells go, and is counted off in all of the key's records, also those
+    /// that lack the field.
+    fn stretched(&self, tenures: Vec<u32>, belonging: &Belonging) -> Vec<u32> {
+        let changes = tenures.iter().map(|&length| 1.0 / f64::from(length)).sum::<f64>() / tenures.len() as f64;
+        let mut cells = HashMap::<u32, usize>::default();
+        let node =
+            |row: &super::rows::Row<'_>| if let Key::Node(role) = belonging.owner.key { row.numbers[role] } else { 0 };
+        self.column.cells.iter().for_each(|&cell| *cells.entry(node(self.columns.row(cell))).or_default() += 1);
+        cells.retain(|_, count| *count > 1);
+        let records = self.columns.rows.iter().filter(|row| cells.contains_key(&node(row))).count();
+        let records_per_cell = records as f64 / cells.values().sum::<usize>().max(1) as f64;
+        let factor = (changes / (1.0 - belonging.tie).max(0.01)).max(1.0) * records_per_cell.max(1.0);
+        tenures.into_iter().map(|length| (f64::from(length) * factor).round() as u32).collect()
     }
 
     /// Whether cells of one key that are far apart agree much less than neighbours do.

@@ -30,7 +30,7 @@ pub enum Token<'a> {
 }
 
 impl<'a> Token<'a> {
-    fn text(&self) -> &'a str {
+    pub fn text(&self) -> &'a str {
         let (Self::Word(text) | Self::Marks(text) | Self::Secret(text) | Self::Quote(_, text)) = self;
         text
     }

@@ -12,7 +12,7 @@ use crate::records::learn::usage::Usage;
 use crate::records::learn::{counters, times};
 use crate::records::look::{mask_date, mask_hex, push_text};
 use crate::records::recipe::{Alphabet, Counted, Form, Key, Leaf, Owner, Piece, Range};
-use crate::records::rules::{FEW_VALUES, Treatment};
+use crate::records::rules::{FEW_VALUES, PUBLIC_RECORDS, Treatment};
 
 fn cell(pieces: Vec<Piece>, is_hidden: bool) -> DraftCell {
     DraftCell { form: Some(Form { pieces, ..Form::default() }), is_hidden }
@@ -159,18 +159,28 @@ impl<'a> Learner<'a> {
         let is_exact = |start: &i128| key.is_none() || start.abs() < 10 || usage[start].has_enough_sources();
         let ranges =
             ranges_of(counting.starts.iter().filter(|start| !is_exact(start)).map(|&start| Decimal::integer(start)));
-        let range =
-            |&start: &i128| if is_exact(&start) { Range::of_integers(start, start) } else { ranges[&(start, 0)] };
+        let mut cells = HashMap::<i128, usize>::default();
+        counting.starts.iter().for_each(|&start| *cells.entry(start).or_default() += 1);
+        let range = |&start: &i128| match start {
+            _ if is_exact(&start) => Range::of_integers(start, start),
+            // In a range shared with others, the count of a hub would decide the whole distribution by chance.
+            _ if cells[&start] >= PUBLIC_RECORDS.max(counting.starts.len() / 100) => of_same_two_digits(start),
+            _ => ranges[&(start, 0)],
+        };
         draft.cells = counting.starts.iter().map(|start| cell(vec![Piece::Number(range(start))], false)).collect();
         draft.field.counter = Some(counting.counter);
-        let belonging = |key| Belonging {
-            owner: Owner { key, loyalty: 1.0, tenures: Vec::new() },
-            keys: owners::keys(key, column, self.columns),
-            tie: 1.0,
-        };
+        let belonging =
+            |key| Belonging { owner: Owner::outright(key), keys: owners::keys(key, column, self.columns), tie: 1.0 };
         draft.belonging = key.map(belonging);
         draft
     }
+}
+
+/// The integers that begin as `number` does: at least ten.
+fn of_same_two_digits(number: i128) -> Range {
+    let grain = 10i128.pow(number.unsigned_abs().max(100).ilog10() - 1);
+    let low = number - number.rem_euclid(grain);
+    Range::of_integers(low, low + grain - 1)
 }
 
 /// By each number's digits and decimals.
