@@ -75,16 +75,16 @@ def test_github_as_json_with_and_without_a_crash(
     real = sorted(lines("github.jsonl.gz")[:COUNT], key=lambda line: json.loads(line)["created_at"])
     fields, state, other_state = ["actor.login", "repo.name", "created_at"], tmp_path / "state", tmp_path / "other"
     flags = ["--checkpoint-interval", "200ms", "--lateness", "0s", "--state-dir"]
-    # A model depends on its daemon's secret key, so both daemons begin from one empty checkpoint.
-    first = serve(0, fields, *flags, str(state))
+    # Each batch ends between two instants, or the rest of one would come late.
+    times = [json.loads(line)["created_at"] for line in real]
+    few, half = (next(n for n in range(least, COUNT) if times[n - 1] != times[n]) for least in (1, COUNT // 2))
+    # A model depends on its daemon's secret key, so both daemons begin from one checkpoint of the first instant.
+    produce((None, [], line) for line in real[:few])
+    first = serve(few, fields, *flags, str(state))
     first.process.terminate()
-    assert first.process.wait() == 0
+    assert first.process.wait() == 0 and (state / "checkpoint").exists()
     shutil.copytree(state, other_state)
-    # The halves part between two instants, or the rest of one would come late.
-    half = next(
-        n for n in range(COUNT // 2, COUNT) if len({json.loads(r)["created_at"] for r in real[n - 1 : n + 1]}) > 1
-    )
-    produce((None, [], line) for line in real[:half])
+    produce((None, [], line) for line in real[few:half])
     crashing = serve(half, fields, *flags, str(state))
     wait_for(lambda: any(file.stat().st_size > 100_000 for file in state.iterdir() if "." not in file.name))
     crashing.process.kill()
