@@ -67,8 +67,11 @@ mod simulate;
 mod stored;
 mod system;
 mod text;
+mod thinned;
 mod units;
 mod usage;
+mod verdict;
+mod watch;
 
 #[doc(hidden)]
 pub use cli::main as run_command_line;

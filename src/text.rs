@@ -53,6 +53,12 @@ pub fn to_hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
+/// The text or else the hex, and whether it is hex.
+pub fn text_or_hex(bytes: &[u8]) -> (String, bool) {
+    let text = str::from_utf8(bytes).ok().filter(|text| !text.contains(|c: char| c.is_control() && c != '\n'));
+    (text.map_or_else(|| to_hex(bytes), |text| text.trim_end_matches('\n').to_owned()), text.is_none())
+}
+
 pub fn from_hex(text: &str) -> Option<Vec<u8>> {
     let (pairs, []) = text.as_bytes().as_chunks::<2>() else { return None };
     let digit = |byte: u8| char::from(byte).to_digit(16);

@@ -60,6 +60,14 @@ pub fn parse_time(text: &str) -> Result<Nanos, String> {
         .ok_or_else(|| "expected a time such as 2026-01-31T12:00:00Z".to_owned())
 }
 
+pub fn parse_share(text: &str) -> Result<f64, String> {
+    let (number, whole) = text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+    let share = number.trim().parse::<f64>().ok().map(|number| number / whole);
+    share
+        .filter(|share| (0.0..=1.0).contains(share))
+        .ok_or_else(|| "expected a share from 0 to 1, such as 0.01 or 1%".to_owned())
+}
+
 pub fn parse_size(text: &str) -> Result<usize, String> {
     // bytesize wants a unit after a fraction (`1.5`), so the optional `B` is always supplied.
     let in_bytes = format!("{}B", text.trim().trim_end_matches(['b', 'B']));
@@ -78,6 +86,14 @@ pub fn format_span(span: Nanos) -> String {
 
 pub fn format_seconds(seconds: f64) -> String {
     format_span((seconds.max(0.0) * SECOND as f64) as Nanos)
+}
+
+pub fn format_rate(rate: f64) -> String {
+    match rate {
+        100.0.. => format_count(rate.round() as u64),
+        1.0.. => format!("{rate:.2}"),
+        _ => format!("{rate:.3}"),
+    }
 }
 
 /// `1234567` as `1,234,567`.

@@ -29,6 +29,7 @@ use std::io;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::usage::UsageError;
+use crate::verdict::ThresholdBroken;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 110)]
@@ -75,7 +76,11 @@ pub fn main() -> ! {
         Err(error) if is_closed_pipe(&error) => 0,
         Err(error) => {
             tracing::error!("{error:#}");
-            if error.is::<UsageError>() { 2 } else { 1 }
+            match error {
+                _ if error.is::<UsageError>() => 2,
+                _ if error.is::<ThresholdBroken>() => 3,
+                _ => 1,
+            }
         }
     })
 }

@@ -8,17 +8,15 @@ use super::measure::{Distribution, format_mean_count};
 use super::motifs::{SIZES, SLICES};
 use super::profile::{Profile, RATE_BINS, Timeline};
 use super::{Comparison, MotifRow};
-use crate::draw::{self, Plot, Scale, Series, Side, Table, Unit, bar, percent, placeholder, section};
+use crate::draw::{self, Plot, Scale, Series, Stroke, Table, Unit, bar, percent, placeholder, section};
 use crate::event::seconds;
 use crate::units::{format_count, format_span};
 
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 const MOTIFS_DRAWN: usize = 12;
 const RUNS_PLOTTED: usize = 10;
 
 impl Comparison {
     pub fn html(&self) -> String {
-        let head = html! { meta http-equiv="Content-Security-Policy" content=(POLICY); };
         let body = html! {
             (self.header())
             (self.headlines())
@@ -29,7 +27,7 @@ impl Comparison {
             (self.over_time())
             (self.spectrum())
         };
-        draw::document(&format!("{}: real against synthetic", self.real.name), head, body).into()
+        draw::standalone(&format!("{}: real against synthetic", self.real.name), body).into()
     }
 
     fn header(&self) -> Markup {
@@ -100,9 +98,9 @@ impl Comparison {
 
     /// The real line first, so that the thinner synthetic ones lie on top of it.
     fn series(&self, points: impl Fn(&Profile) -> Vec<(f64, f64)>) -> Vec<Series> {
-        let runs = self.runs.iter().take(RUNS_PLOTTED).map(|run| (Side::Synthetic, &run.profile));
-        let profiles = [(Side::Real, &self.real)].into_iter().chain(runs);
-        profiles.map(|(side, profile)| Series { side, points: points(profile) }).collect()
+        let runs = self.runs.iter().take(RUNS_PLOTTED).map(|run| (Stroke::Measured, &run.profile));
+        let profiles = [(Stroke::Reference, &self.real)].into_iter().chain(runs);
+        profiles.map(|(stroke, profile)| Series { stroke, points: points(profile) }).collect()
     }
 
     fn distributions(&self) -> Markup {

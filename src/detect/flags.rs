@@ -186,6 +186,22 @@ impl InputOptions {
         Self { registry_in_properties: registry_in_properties.clone(), ..self.clone() }
     }
 
+    /// For reading other records than those that the layout's flags describe.
+    pub fn schemas_only(&self) -> Self {
+        let all = self.clone();
+        Self {
+            schema: all.schema,
+            key_schema: all.key_schema,
+            proto_message: all.proto_message,
+            proto_path: all.proto_path,
+            schema_registry: all.schema_registry,
+            registry_auth_file: all.registry_auth_file,
+            registry_ca: all.registry_ca,
+            registry_in_properties: all.registry_in_properties,
+            ..Self::default()
+        }
+    }
+
     pub fn fields(&self) -> ByRole<Option<&str>> {
         ByRole { source: &self.source_field, target: &self.target_field, time: &self.time_field }.map(Option::as_deref)
     }

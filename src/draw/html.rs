@@ -26,6 +26,12 @@ pub fn document(title: &str, head: Markup, body: Markup) -> Markup {
     }
 }
 
+/// A page that may load nothing and run nothing.
+pub fn standalone(title: &str, body: Markup) -> Markup {
+    let policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+    document(title, html! { meta http-equiv="Content-Security-Policy" content=(policy); }, body)
+}
+
 pub fn section(heading: &str, introduction: &str, content: Markup) -> Markup {
     html! { section { h2 { (heading) } p.note { (introduction) } (content) } }
 }

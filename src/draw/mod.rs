@@ -7,7 +7,7 @@ mod scale;
 mod table;
 
 pub use self::glyph::motif_card;
-pub use self::html::{bar, document, notice, percent, placeholder, section, tile, tile_grid};
-pub use self::plot::{Plot, Series, Side, sparkline};
+pub use self::html::{bar, document, notice, percent, placeholder, section, standalone, tile, tile_grid};
+pub use self::plot::{Plot, Series, Stroke, sparkline};
 pub use self::scale::{Scale, Unit};
 pub use self::table::Table;

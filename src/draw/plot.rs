@@ -12,22 +12,27 @@ const TOP: f64 = 8.0;
 const BOTTOM: f64 = HEIGHT - 38.0;
 
 #[derive(Clone, Copy)]
-pub enum Side {
-    Real,
-    Synthetic,
+pub enum Stroke {
+    /// Thick, so that a measured line which matches it lies within it.
+    Reference,
+    Measured,
+    Limit,
+    Marker,
 }
 
-impl Side {
+impl Stroke {
     fn class(self) -> &'static str {
         match self {
-            Self::Real => "real",
-            Self::Synthetic => "synthetic",
+            Self::Reference => "real",
+            Self::Measured => "synthetic",
+            Self::Limit => "problem",
+            Self::Marker => "usual",
         }
     }
 }
 
 pub struct Series {
-    pub side: Side,
+    pub stroke: Stroke,
     pub points: Vec<(f64, f64)>,
 }
 
@@ -63,7 +68,7 @@ impl Plot<'_> {
                         text.y x=(LEFT - 5.0) y=(at) dy="4" { (label) }
                     }
                     @for series in &self.series {
-                        path.line.(series.side.class()) d=(path(series.points.iter().map(place))) {}
+                        path.line.(series.stroke.class()) d=(path(series.points.iter().map(place))) {}
                     }
                     text x=(across(0.5)) y=(HEIGHT - 5.0) { (self.x_label) }
                 }

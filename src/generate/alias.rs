@@ -9,7 +9,7 @@ struct Cell {
     otherwise: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct AliasTables {
     cells: Vec<Cell>,
     scratch: (Vec<f64>, Vec<usize>, Vec<usize>),

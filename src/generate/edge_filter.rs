@@ -5,6 +5,7 @@ use crate::mix::mix;
 const BITS_PER_EDGE: usize = 32;
 
 /// A Bloom filter over edge keys.
+#[derive(Clone)]
 pub struct EdgeFilter(Vec<u64>);
 
 impl EdgeFilter {

@@ -8,7 +8,7 @@ use crate::model::Edge;
 /// Most instants hold this few events, which a scan finds sooner than a hash table.
 const FEW: usize = 16;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Instant {
     time: Nanos,
     few: Vec<Edge>,

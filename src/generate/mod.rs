@@ -61,6 +61,7 @@ pub struct SyntheticEvent {
 }
 
 /// Synthetic events in time order.
+#[derive(Clone)]
 pub struct Generator {
     populations: Vec<Population>,
     /// The next event of each population, when there are several.
@@ -71,6 +72,7 @@ pub struct Generator {
 }
 
 /// One copy of one part of the model.
+#[derive(Clone)]
 struct Population {
     player: Player,
     /// Where its nodes begin among all, in each role.
@@ -107,6 +109,7 @@ impl Plan {
     }
 }
 
+#[derive(Clone)]
 enum Player {
     Burst(Box<burst::Player>),
     Paper(Box<paper::Player>),

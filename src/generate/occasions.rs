@@ -44,6 +44,7 @@ struct NodeCounts {
 }
 
 /// One copy of one part.
+#[derive(Clone)]
 struct Population {
     part: usize,
     first_node: ByRole<u32>,
@@ -58,6 +59,7 @@ struct Population {
     surplus: f64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Occasions {
     generator: Generator,
     cast: Arc<Cast>,

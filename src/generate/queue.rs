@@ -5,11 +5,13 @@ use std::collections::BinaryHeap;
 
 use crate::event::Nanos;
 
+#[derive(Clone)]
 pub struct Queue<T> {
     heap: BinaryHeap<Entry<T>>,
     pushed: u64,
 }
 
+#[derive(Clone)]
 struct Entry<T> {
     time: Nanos,
     number: u64,

@@ -45,6 +45,7 @@ impl Timeline {
 }
 
 /// A place in a list of start times. Those that the delay pushes out of the window come first.
+#[derive(Clone)]
 pub struct Timetable {
     timeline: Timeline,
     index: usize,

@@ -15,8 +15,16 @@ impl EmbeddedCluster {
         Ok(Self(cluster))
     }
 
+    pub fn add_topic(&self, topic: &str, partitions: i32) -> anyhow::Result<()> {
+        Ok(self.0.create_topic(topic, partitions, 1)?)
+    }
+
     pub fn connection(&self, properties: &[(&str, &str)]) -> anyhow::Result<Connection> {
         let client = properties.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect();
         Connection::new(Properties { brokers: self.0.bootstrap_servers(), client, ..Properties::default() })
     }
+}
+
+pub(super) fn has_id(cluster_id: &str) -> bool {
+    cluster_id.starts_with("mockCluster")
 }

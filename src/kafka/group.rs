@@ -12,8 +12,9 @@ use rdkafka::{ClientContext, Offset, TopicPartitionList};
 use super::close_within;
 use super::connection::Connection;
 use super::diagnosis::{Diagnosis, denied, is_denial};
-use super::members::Question;
-use super::probe::Offsets;
+use super::members::{Description, Question};
+use super::probe::{Denied, Offsets};
+use crate::watch::Members;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -192,11 +193,8 @@ impl Outsider {
 
     /// Fails if the cluster does not answer just now.
     pub fn occupancy(&mut self, partitions: u32) -> anyhow::Result<Occupancy> {
-        let GroupClient { consumer, group, .. } = &self.client;
-        let question = self.question.take().map_or_else(|| Question::ask(consumer.clone(), group), Ok)?;
-        let answer = question.answer(TIMEOUT);
-        self.question = answer.is_none().then_some(question);
-        let description = match answer.unwrap_or(Err(RDKafkaErrorCode::OperationTimedOut)) {
+        let (answer, group) = (self.describe(TIMEOUT), &self.client.group);
+        let description = match answer {
             Ok(description) => description,
             // Every real broker has the call. librdkafka's embedded cluster does not.
             Err(RDKafkaErrorCode::UnsupportedFeature) => return Ok(Occupancy::Ours),
@@ -211,14 +209,53 @@ impl Outsider {
         })
     }
 
-    fn has_unmarked_offsets(&self, partitions: u32) -> anyhow::Result<bool> {
+    /// A question that is not answered in time stays open for the next call.
+    fn describe(&mut self, patience: Duration) -> Result<Description, RDKafkaErrorCode> {
+        let GroupClient { consumer, group, .. } = &self.client;
+        let question = self.question.take().map_or_else(|| Question::ask(consumer.clone(), group), Ok)?;
+        let answer = question.answer(patience);
+        self.question = answer.is_none().then_some(question);
+        answer.unwrap_or(Err(RDKafkaErrorCode::OperationTimedOut))
+    }
+
+    /// `None` if the cluster has not told within `patience`.
+    pub fn members(&mut self, patience: Duration) -> Option<Members> {
+        let Description { member_ids: mut ids, is_rebalancing, .. } = self.describe(patience).ok()?;
+        ids.sort();
+        Some(Members { ids, is_rebalancing })
+    }
+
+    fn fetch_offsets(&self, partitions: u32) -> KafkaResult<TopicPartitionList> {
         let mut list = TopicPartitionList::new();
         list.add_partition_range(&self.client.topic, 0, partitions as i32 - 1);
-        let committed = self.client.consumer.committed_offsets(list, TIMEOUT)?;
-        Ok(committed
+        self.client.consumer.committed_offsets(list, TIMEOUT)
+    }
+
+    fn has_unmarked_offsets(&self, partitions: u32) -> anyhow::Result<bool> {
+        Ok(self
+            .fetch_offsets(partitions)?
             .elements()
             .iter()
             .any(|element| matches!(element.offset(), Offset::Offset(_)) && element.metadata() != OUR_MARK))
+    }
+
+    /// A partition that has no committed offset is left out.
+    pub fn committed(&self, partitions: u32) -> anyhow::Result<Offsets> {
+        let explain = |error: KafkaError| match error.rdkafka_error_code() {
+            Some(RDKafkaErrorCode::GroupAuthorizationFailed) => {
+                Denied(denied("Describe", "group", &self.client.group)).into()
+            }
+            _ => anyhow!(self.client.consumer.context().diagnosis.explain(&self.connection, &error)),
+        };
+        while self.client.poll(Duration::ZERO).is_some() {}
+        let mut offsets = Offsets::new();
+        for element in self.fetch_offsets(partitions).map_err(explain)?.elements() {
+            element.error().map_err(explain)?;
+            if let Offset::Offset(offset) = element.offset() {
+                offsets.insert(element.partition() as u32, offset);
+            }
+        }
+        Ok(offsets)
     }
 
     /// Serves the client, and returns the ACL for lack of which something has been refused.

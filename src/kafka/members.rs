@@ -3,12 +3,12 @@
 //! rdkafka wraps only the old call, to which a group of the newer protocol seems not to exist.
 #![allow(unsafe_code, reason = "rdkafka does not wrap DescribeConsumerGroups")]
 
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_char};
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rdkafka::bindings as c;
+use rdkafka::bindings::{self as c, rd_kafka_consumer_group_state_t as State};
 use rdkafka::error::RDKafkaErrorCode;
 
 use super::tokens::NativeClient;
@@ -17,6 +17,9 @@ use super::tokens::NativeClient;
 pub struct Description {
     /// The client id of each present member.
     pub members: Vec<String>,
+    /// The id that the coordinator gave each, which a restart changes.
+    pub member_ids: Vec<String>,
+    pub is_rebalancing: bool,
     /// Someone has joined it, now or earlier, rather than only committed to it.
     pub has_been_joined: bool,
 }
@@ -100,12 +103,20 @@ fn read(event: &Owned<c::rd_kafka_event_t>) -> Result<Description, RDKafkaErrorC
                 Err(code) => Err(code),
             };
         }
-        let client_id = |index| {
-            let id = c::rd_kafka_MemberDescription_client_id(c::rd_kafka_ConsumerGroupDescription_member(group, index));
-            if id.is_null() { String::new() } else { CStr::from_ptr(id).to_string_lossy().into_owned() }
+        let of_members = |read: unsafe extern "C" fn(*const c::rd_kafka_MemberDescription_t) -> *const c_char| {
+            let ids = (0..c::rd_kafka_ConsumerGroupDescription_member_count(group))
+                .map(|index| read(c::rd_kafka_ConsumerGroupDescription_member(group, index)));
+            ids.map(|id| if id.is_null() { String::new() } else { CStr::from_ptr(id).to_string_lossy().into_owned() })
+                .collect()
         };
         Ok(Description {
-            members: (0..c::rd_kafka_ConsumerGroupDescription_member_count(group)).map(client_id).collect(),
+            members: of_members(c::rd_kafka_MemberDescription_client_id),
+            member_ids: of_members(c::rd_kafka_MemberDescription_consumer_id),
+            is_rebalancing: matches!(
+                c::rd_kafka_ConsumerGroupDescription_state(group),
+                State::RD_KAFKA_CONSUMER_GROUP_STATE_PREPARING_REBALANCE
+                    | State::RD_KAFKA_CONSUMER_GROUP_STATE_COMPLETING_REBALANCE
+            ),
             has_been_joined: c::rd_kafka_ConsumerGroupDescription_is_simple_consumer_group(group) == 0,
         })
     }

@@ -46,7 +46,7 @@ impl MissingTopic {
 /// An ACL is missing, which trying again will not mend.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-struct Denied(String);
+pub struct Denied(pub(super) String);
 
 pub struct Probe {
     client: Arc<BaseConsumer<Diagnosis>>,

@@ -13,7 +13,7 @@ use super::connection::Connection;
 use super::diagnosis::{denied, is_denial};
 use super::probe::{MissingTopic, Probe};
 use super::receipts::{Deliveries, Receipts};
-use super::{SYNTHETIC_HEADER, admin};
+use super::{SYNTHETIC_HEADER, admin, embedded};
 use crate::layout::Message;
 use crate::model::Origin;
 
@@ -47,6 +47,10 @@ impl Destination {
         self.origin.partitions > 0
     }
 
+    pub fn connection(&self) -> &Connection {
+        &self.connection
+    }
+
     pub fn brokers(&self) -> &str {
         self.connection.brokers()
     }
@@ -73,6 +77,7 @@ pub struct TopicWriter {
     topic: String,
     marks_synthetic: bool,
     sent: u64,
+    blocked: Duration,
 }
 
 impl TopicWriter {
@@ -81,9 +86,11 @@ impl TopicWriter {
         if !destination.exists() {
             destination.create()?;
         }
-        let Destination { origin: Origin { topic, partitions, .. }, connection } = destination;
-        let limit = admin::topic_settings(&connection, &topic).map(|settings| settings.max_message_bytes);
-        let limit = limit.inspect_err(|why| tracing::debug!("{}", why.reason(&topic))).ok();
+        let Destination { origin: Origin { topic, partitions, cluster_id }, connection } = destination;
+        // The embedded cluster has no controller, for which the question would wait.
+        let settings = (!embedded::has_id(&cluster_id)).then(|| admin::topic_settings(&connection, &topic));
+        let settings = settings.and_then(|asked| asked.inspect_err(|why| tracing::debug!("{}", why.reason(&topic))).ok());
+        let limit = settings.map(|settings| settings.max_message_bytes);
         let is_idempotent = is_idempotent(&connection);
         // Each report describes every partition, so with many they are asked for less often.
         let statistics_millis = if is_idempotent { 100 + 2 * partitions } else { 0 }.to_string();
@@ -103,8 +110,8 @@ impl TopicWriter {
             ("batch.size", &batch_bytes),
             ("message.max.bytes", &LARGEST_MESSAGE_BYTES.to_string()),
         ];
-        let producer = connection.create(&defaults, &required, Receipts::new(&topic, limit)?)?;
-        let writer = Self { producer, topic, marks_synthetic, sent: 0 };
+        let producer = connection.create(&defaults, &required, Receipts::new(&topic, limit))?;
+        let writer = Self { producer, topic, marks_synthetic, sent: 0, blocked: Duration::ZERO };
         writer.connect_to_leaders();
         if is_idempotent {
             writer.wait_for_producer_id(&connection)?;
@@ -166,9 +173,29 @@ impl TopicWriter {
                 bail!("the Kafka client refused a record: {}", receipts.first_error().unwrap_or_default());
             }
             record = returned;
+            let began = Instant::now();
             std::thread::sleep(Duration::from_millis(1));
+            self.blocked += began.elapsed();
         }
         Ok(())
+    }
+
+    /// From now on, the deliveries tell the commonest keys of each partition.
+    pub fn count_keys(&self) {
+        self.producer.context().deliveries().keys = Some(Default::default());
+    }
+
+    /// What has been acknowledged so far stays counted, but its latencies and keys are forgotten.
+    pub fn end_warm_up(&mut self) {
+        let mut deliveries = self.producer.context().deliveries();
+        deliveries.latency.reset();
+        deliveries.keys.iter_mut().for_each(|keys| *keys = Default::default());
+        self.blocked = Duration::ZERO;
+    }
+
+    /// For how long the client's queue has been full since this was last asked.
+    pub fn take_time_blocked(&mut self) -> Duration {
+        std::mem::take(&mut self.blocked)
     }
 
     /// Why the first record to be lost was.
@@ -177,12 +204,14 @@ impl TopicWriter {
     }
 
     /// Waits until every record is acknowledged or has failed, which `message.timeout.ms` bounds.
-    pub fn finish(&self) -> Deliveries {
+    /// Counting then starts anew.
+    pub fn finish(&mut self) -> Deliveries {
         let receipts = self.producer.context();
         while receipts.answered() < self.sent {
             let _ = self.producer.flush(Duration::from_millis(5));
         }
-        receipts.deliveries()
+        self.sent = 0;
+        receipts.take()
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a producer hears back: that it is ready, and what became of each record.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
@@ -11,9 +11,9 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientContext, Message};
 
 use super::diagnosis::{Diagnosis, denied, is_denial};
+use crate::replay::Percentiles;
 use crate::units::format_count;
-
-const LONGEST_LATENCY_MICROS: u64 = 3_600_000_000;
+use crate::watch::KeyCounts;
 
 /// What has become of the records sent so far.
 pub struct Deliveries {
@@ -23,6 +23,15 @@ pub struct Deliveries {
     pub first_error: Option<String>,
     /// From sending to acknowledgement, in microseconds.
     pub latency: Histogram<u64>,
+    /// `None` unless they were asked for.
+    pub keys: Option<KeyCounts>,
+}
+
+impl Deliveries {
+    fn none(counts_keys: bool) -> Self {
+        let (latency, keys) = (Percentiles::histogram(), counts_keys.then(KeyCounts::default));
+        Self { acknowledged: 0, failed: 0, first_error: None, latency, keys }
+    }
 }
 
 pub struct Receipts {
@@ -32,10 +41,8 @@ pub struct Receipts {
     limit: Option<usize>,
     epoch: Instant,
     has_producer_id: AtomicBool,
-    failed: AtomicU64,
     first_error: OnceLock<String>,
-    /// One sample for each record acknowledged.
-    latency: Mutex<Histogram<u64>>,
+    deliveries: Mutex<Deliveries>,
 }
 
 impl ClientContext for Receipts {
@@ -62,7 +69,12 @@ impl ProducerContext for Receipts {
 
     fn delivery(&self, result: &DeliveryResult<'_>, sent_at: usize) {
         match result {
-            Ok(_) => self.latency().saturating_record(self.micros().wrapping_sub(sent_at) as u64),
+            Ok(record) => {
+                let deliveries = &mut *self.deliveries();
+                deliveries.acknowledged += 1;
+                deliveries.latency.saturating_record(self.micros().wrapping_sub(sent_at) as u64);
+                deliveries.keys.iter_mut().for_each(|keys| keys.add(record.partition() as u32, record.key()));
+            }
             Err((error, record)) => {
                 self.fail(error, record.key().map_or(0, <[u8]>::len) + record.payload().map_or(0, <[u8]>::len));
             }
@@ -71,17 +83,16 @@ impl ProducerContext for Receipts {
 }
 
 impl Receipts {
-    pub fn new(topic: &str, limit: Option<usize>) -> anyhow::Result<Self> {
-        Ok(Self {
+    pub fn new(topic: &str, limit: Option<usize>) -> Self {
+        Self {
             diagnosis: Diagnosis::default(),
             topic: topic.to_owned(),
             limit,
             epoch: Instant::now(),
             has_producer_id: AtomicBool::new(false),
-            failed: AtomicU64::new(0),
             first_error: OnceLock::new(),
-            latency: Mutex::new(Histogram::new_with_max(LONGEST_LATENCY_MICROS, 3)?),
-        })
+            deliveries: Mutex::new(Deliveries::none(false)),
+        }
     }
 
     pub fn micros(&self) -> usize {
@@ -94,33 +105,27 @@ impl Receipts {
 
     pub fn fail(&self, error: &KafkaError, record_bytes: usize) {
         self.first_error.get_or_init(|| explain_loss(error, &self.topic, record_bytes, self.limit));
-        self.failed.fetch_add(1, Relaxed);
+        self.deliveries().failed += 1;
     }
 
     pub fn first_error(&self) -> Option<&str> {
         self.first_error.get().map(String::as_str)
     }
 
-    pub fn failed(&self) -> u64 {
-        self.failed.load(Relaxed)
-    }
-
     pub fn answered(&self) -> u64 {
-        self.latency().len() + self.failed()
+        let deliveries = self.deliveries();
+        deliveries.acknowledged + deliveries.failed
     }
 
-    pub fn deliveries(&self) -> Deliveries {
-        let latency = self.latency().clone();
-        Deliveries {
-            acknowledged: latency.len(),
-            failed: self.failed(),
-            first_error: self.first_error.get().cloned(),
-            latency,
-        }
+    /// Counting starts anew.
+    pub fn take(&self) -> Deliveries {
+        let deliveries = &mut *self.deliveries();
+        let taken = std::mem::replace(deliveries, Deliveries::none(deliveries.keys.is_some()));
+        Deliveries { first_error: self.first_error.get().cloned(), ..taken }
     }
 
-    fn latency(&self) -> MutexGuard<'_, Histogram<u64>> {
-        self.latency.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn deliveries(&self) -> MutexGuard<'_, Deliveries> {
+        self.deliveries.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -6,6 +6,7 @@ use super::{Model, Params, Part};
 use crate::encode::Settings;
 use crate::layout::{ByRole, Encoding, Format, Framing, Layout, Message, Role};
 use crate::records::learn::{Material, Population, learn};
+use crate::records::recipe::{Counted, Distinct, Field};
 use crate::records::rules::Rules;
 use crate::records::sample::Sample;
 use crate::records::write::RecordWriter;
@@ -52,6 +53,16 @@ impl Model {
     pub(crate) fn has_records(&self) -> bool {
         let mut filled = self.parts.iter().filter(|part| !part.edges.is_empty()).peekable();
         self.layout.is_some() && filled.peek().is_some() && filled.all(|part| part.recipe.is_some())
+    }
+
+    /// The paths of the fields that no two records share, and that a flag can name.
+    pub(crate) fn unique_fields(&self) -> impl Iterator<Item = &str> {
+        let fields = self.parts.iter().find_map(|part| part.recipe.as_ref()).into_iter().flat_map(|one| &one.fields);
+        let is_unique = |field: &&Field| {
+            field.distinct == Some(Distinct::Records(1))
+                || field.counter.is_some_and(|one| one.counts == Counted::Records)
+        };
+        fields.filter(is_unique).map(|field| field.path.as_str()).filter(|path| !path.contains(['[', '*', '#']))
     }
 
     /// One record between the model's own ids, with JSON in place of Avro or Protobuf.

@@ -29,6 +29,13 @@ impl Control {
         self.heard_at.store(span(self.created.elapsed()), Relaxed);
     }
 
+    /// Silence after this is no sign of a blocked sink.
+    pub(super) fn report_end(&self, sent: u64) {
+        self.sent.store(sent, Relaxed);
+        self.lag.store(0, Relaxed);
+        self.heard_at.store(Nanos::MAX, Relaxed);
+    }
+
     pub fn sent(&self) -> u64 {
         self.sent.load(Relaxed)
     }

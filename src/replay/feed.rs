@@ -12,6 +12,7 @@ use crate::generate::{GenerateError, Generator, Occasions, Options, Roster, Synt
 use crate::model::Model;
 use crate::records::{Occasion, Scene};
 
+#[derive(Clone)]
 enum Stream {
     Events(Generator),
     /// With the occasion of the next event.
@@ -19,6 +20,7 @@ enum Stream {
 }
 
 /// A generator and the event that it is about to give.
+#[derive(Clone)]
 struct Source {
     model: Arc<Model>,
     options: Options,
@@ -65,11 +67,15 @@ impl Source {
         }
     }
 
-    /// Puts `successor` in its place, and returns what was here.
-    fn replace_with(&mut self, mut successor: Self) -> Self {
-        if let (Stream::Records(earlier, _), Stream::Records(later, next)) = (&self.stream, &mut successor.stream) {
+    fn continue_from(&mut self, earlier: &Self) {
+        if let (Stream::Records(earlier, _), Stream::Records(later, next)) = (&earlier.stream, &mut self.stream) {
             later.continue_from(earlier, next.as_mut());
         }
+    }
+
+    /// Puts `successor` in its place, and returns what was here.
+    fn replace_with(&mut self, mut successor: Self) -> Self {
+        successor.continue_from(self);
         std::mem::replace(self, successor)
     }
 }
@@ -135,12 +141,56 @@ impl Feed {
         let follower = Follower {
             model: self.source.model.clone(),
             options: self.source.options.clone(),
-            timeline: (self.source.generator().start(), self.source.generator().period()),
+            timeline: self.pass(),
             time: time.clone(),
         };
         thread::Builder::new().name("follow".to_owned()).spawn(move || follower.run(interval, newest, &sender))?;
         self.following = Some(Following { successors, time });
         Ok(())
+    }
+
+    /// The same events from here on, under another plan. It does not follow.
+    pub fn fork(&self, plan: &Plan) -> Self {
+        let mut fork = Self { source: self.source.clone(), pace: plan.pace, following: None, ..*self };
+        fork.set_anchor(self.anchor.0, 0.0);
+        fork
+    }
+
+    /// Starts the run at the first event from `time` on. Nothing may have been taken yet.
+    pub fn skip_to(&mut self, time: Nanos) {
+        self.source.skip_through(time - 1);
+        if let Some(first) = self.source.next {
+            self.set_anchor(first.time, 0.0);
+            self.last_time = first.time - 1;
+        }
+    }
+
+    /// Numbers its records after those of `earlier`, so that no unique value returns.
+    pub fn continue_from(&mut self, earlier: &Self) {
+        self.source.continue_from(&earlier.source);
+    }
+
+    /// The simulated times of what is to come, drawn on a copy.
+    pub(super) fn times(&self) -> Box<dyn Iterator<Item = Nanos>> {
+        let next = self.source.next.map(|event| event.time).into_iter();
+        match self.source.stream.clone() {
+            Stream::Events(generator) => Box::new(next.chain(generator.map(|event| event.time))),
+            Stream::Records(occasions, _) => Box::new(next.chain(occasions.map(|occasion| occasion.time))),
+        }
+    }
+
+    /// The simulated time of the first event, until the run has begun.
+    pub fn first_time(&self) -> Nanos {
+        self.anchor.0
+    }
+
+    /// Where the first pass over the model's window starts, and its length.
+    pub fn pass(&self) -> (Nanos, Nanos) {
+        (self.source.generator().start(), self.source.generator().period())
+    }
+
+    pub(super) fn position_per_nano(&self) -> f64 {
+        self.position_per_nano
     }
 
     pub fn seed(&self) -> u64 {

@@ -6,9 +6,11 @@
 mod clock;
 mod control;
 mod feed;
+mod injection;
 mod outlook;
 mod plan;
 mod report;
+mod stretch;
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -17,11 +19,14 @@ use hdrhistogram::Histogram;
 pub use self::clock::{Clock, SystemClock};
 pub use self::control::Control;
 pub use self::feed::Feed;
-pub use self::outlook::{Outlook, look_ahead};
+pub use self::injection::{Disorder, Faults, Injected, Injector};
+pub use self::outlook::{Outlook, show_first};
 pub use self::plan::{Pace, Plan, Ramp, Shard};
 pub use self::report::{Percentiles, Report};
+pub use self::stretch::{Extent, StartPoint};
 use crate::event::{Event, MILLISECOND, Nanos, SECOND, seconds, span};
 use crate::records::Scene;
+use crate::thinned::Thinned;
 
 /// Events that fall due within this go out together, which keeps wake-ups and writes few.
 const SHORTEST_SLEEP: Nanos = MILLISECOND / 2;
@@ -35,9 +40,22 @@ const EVENTS_PER_READING: u64 = 32;
 /// How long past `--duration` a run that is behind may go on.
 const GRACE: Nanos = SECOND;
 
+/// The count of events sent is noted at this interval, and at most this often, for the plot of the rate.
+const NOTE_INTERVAL: Nanos = 20 * MILLISECOND;
+const MOST_NOTES: usize = 4096;
+
+/// An event's place in the run.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    /// Over all shards.
+    pub number: u64,
+    /// From the start. If unpaced, it is due when it is sent.
+    pub due: Nanos,
+}
+
 pub trait Sink {
     /// There is a scene if whole records are wanted.
-    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>) -> anyhow::Result<()>;
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>, slot: Slot) -> anyhow::Result<()>;
 
     /// No more is due for now.
     fn flush(&mut self) -> anyhow::Result<()>;
@@ -45,7 +63,7 @@ pub trait Sink {
 
 /// Runs until the plan or the feed ends, `control` says stop, or the sink fails.
 pub fn run(
-    feed: Feed,
+    feed: &mut Feed,
     plan: &Plan,
     clock: &impl Clock,
     sink: &mut impl Sink,
@@ -59,12 +77,20 @@ pub fn run(
         sent: 0,
         lags: Percentiles::histogram(),
         last_stamp: (f64::NAN, Nanos::MIN),
+        sent_over_time: Thinned::new(MOST_NOTES),
+        next_note: 0,
     };
     let result = run.send_all(clock, sink, control).and_then(|()| sink.flush());
     let elapsed = clock.now().max(0);
-    control.report(run.sent);
+    control.report_end(run.sent);
     let unsent = if result.is_ok() { run.count_unsent(elapsed, clock) } else { None };
-    let report = Report::new(run.feed.seed(), run.sent, seconds(elapsed));
+    let sent_over_time = run.sent_over_time.items().iter().copied().chain([(seconds(elapsed), run.sent)]);
+    let report = Report::new(
+        run.feed.seed(),
+        sent_over_time.map(|(time, sent)| (time, sent as f64)).collect(),
+        run.sent,
+        seconds(elapsed),
+    );
     let target_rate = plan.mean_rate(run.feed.mean_rate(), seconds(elapsed.min(run.deadline)));
     let report = match target_rate {
         Some(target_rate) => report.paced(target_rate, unsent.map(|unsent| run.sent + unsent), &run.lags),
@@ -74,7 +100,7 @@ pub fn run(
 }
 
 struct Run<'a> {
-    feed: Feed,
+    feed: &'a mut Feed,
     plan: &'a Plan,
     deadline: Nanos,
     /// Events of all shards.
@@ -84,6 +110,8 @@ struct Run<'a> {
     lags: Histogram<u64>,
     /// The position and stamp of the last unpaced event.
     last_stamp: (f64, Nanos),
+    sent_over_time: Thinned<(f64, u64)>,
+    next_note: Nanos,
 }
 
 impl Run<'_> {
@@ -95,6 +123,10 @@ impl Run<'_> {
             if wake_at > now || self.drawn.is_multiple_of(EVENTS_PER_READING) {
                 now = clock.now();
                 control.report(self.sent);
+                if now >= self.next_note {
+                    self.sent_over_time.offer(|| (seconds(now), self.sent));
+                    self.next_note = now + NOTE_INTERVAL;
+                }
                 let grace = if due.is_some() { GRACE } else { 0 };
                 if control.stop.load(Relaxed) || now.saturating_sub(grace) >= self.deadline {
                     break;
@@ -115,7 +147,9 @@ impl Run<'_> {
             }
             if self.plan.shard.takes(self.drawn) {
                 if let Some(due) = due {
-                    self.lags.saturating_record((now - due) as u64 / 1000);
+                    if due >= self.plan.warm_up {
+                        self.lags.saturating_record((now - due) as u64 / 1000);
+                    }
                     control.lag.store(now - due, Relaxed);
                 }
                 let offset = due.unwrap_or_else(|| self.unpaced_stamp(position, now));
@@ -123,7 +157,7 @@ impl Run<'_> {
                 if !self.plan.simulated_time {
                     event.time = clock.start().saturating_add(offset);
                 }
-                sink.send(event, self.feed.scene(event.time))?;
+                sink.send(event, self.feed.scene(event.time), Slot { number: self.drawn, due: offset })?;
                 self.sent += 1;
             }
             self.advance();

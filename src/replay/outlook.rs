@@ -2,68 +2,61 @@
 
 use serde::Serialize;
 
-use super::{Feed, Plan};
-use crate::event::{Event, MINUTE, Nanos, seconds, span};
+use super::{Extent, Feed, Pace, Plan};
+use crate::event::{Event, Nanos, rfc3339, seconds, span};
 use crate::records::Scene;
 
-/// A longer run is judged by its beginning, which takes about a second to draw.
-const MOST_EVENTS: u64 = 2_000_000;
-
-/// How much of a run that has no end is looked at.
-const OF_ENDLESS_RUN: Nanos = 15 * MINUTE;
-
-/// Each is `None` for an unpaced run.
+/// The rates are `None` for an unpaced run.
 #[derive(Serialize)]
 pub struct Outlook {
+    /// Where in the model's window the run begins.
+    pub from: String,
     /// The mean that the plan asks for.
     pub target_rate: Option<f64>,
-    /// The mean over the run's first seconds, which may be busier or quieter than the whole window.
+    /// The mean over the run's own stretch, which may be busier or quieter than the whole window.
     pub expected_rate: Option<f64>,
     pub expected_over_seconds: Option<f64>,
 }
 
+impl Outlook {
+    pub fn of(feed: &Feed, plan: &Plan) -> Self {
+        let bound = Extent::of_run(plan, feed);
+        let stretch = match plan.pace {
+            Pace::Unpaced => None,
+            Pace::SteadyRate(_) => Some((bound.records, bound.records)),
+            _ => Some(feed.reach(bound)).map(|reach| (reach.records, reach.span * feed.position_per_nano())),
+        };
+        let (records, over) =
+            stretch.and_then(|(records, position)| Some((records, seconds(plan.due(position)?)))).unzip();
+        // Rounding takes away what the way through simulated time has added.
+        let over = over.map(|over| (over * 1e6).round() / 1e6).filter(|&over| over > 0.0);
+        Self {
+            from: rfc3339(feed.first_time()),
+            target_rate: plan.mean_rate(feed.mean_rate(), over.unwrap_or(0.0)),
+            expected_rate: records.zip(over).map(|(records, over)| records / f64::from(plan.shard.count) / over),
+            expected_over_seconds: over,
+        }
+    }
+}
+
 /// Passes the first `count` events of a run that starts at `start` to `show`.
-pub fn look_ahead(
+pub fn show_first(
     mut feed: Feed,
     plan: &Plan,
     start: Nanos,
     count: usize,
     mut show: impl FnMut(Event<'_>, Option<Scene<'_>>) -> anyhow::Result<()>,
-) -> anyhow::Result<Outlook> {
+) -> anyhow::Result<()> {
     let deadline = plan.duration.map_or(Nanos::MAX, span);
-    let mut horizon = if plan.duration.is_none() && plan.count.is_none() { OF_ENDLESS_RUN } else { deadline };
-    let (mut drawn, mut sent, mut sent_within_horizon, mut last_due) = (0, 0, 0, 0);
-    loop {
-        let Some(position) = feed.position() else {
-            horizon = horizon.min(last_due);
-            break;
-        };
-        let due = plan.due(position);
-        last_due = due.unwrap_or(0);
-        if drawn >= plan.count.unwrap_or(u64::MAX).min(MOST_EVENTS) {
-            horizon = horizon.min(last_due);
-            break;
-        }
-        if last_due >= deadline || (sent >= count && due.is_none_or(|due| due >= horizon)) {
-            break;
-        }
-        if plan.shard.takes(drawn) {
-            if sent < count {
-                let event = feed.event();
-                let time = if plan.simulated_time { event.time } else { start.saturating_add(last_due) };
-                show(Event { time, ..event }, feed.scene(time))?;
-            }
-            sent += 1;
-            sent_within_horizon += u64::from(last_due < horizon);
+    for number in 0..plan.count.unwrap_or(u64::MAX).min(count as u64 * u64::from(plan.shard.count)) {
+        let due = feed.position().map(|position| plan.due(position).unwrap_or(0));
+        let Some(due) = due.filter(|&due| due < deadline) else { break };
+        if plan.shard.takes(number) {
+            let event = feed.event();
+            let time = if plan.simulated_time { event.time } else { start.saturating_add(due) };
+            show(Event { time, ..event }, feed.scene(time))?;
         }
         feed.advance();
-        drawn += 1;
     }
-    let target_rate = plan.mean_rate(feed.mean_rate(), seconds(horizon));
-    let over = Some(seconds(horizon)).filter(|&over| over > 0.0 && target_rate.is_some());
-    Ok(Outlook {
-        target_rate,
-        expected_rate: over.map(|over| sent_within_horizon as f64 / over),
-        expected_over_seconds: over,
-    })
+    Ok(())
 }

@@ -7,7 +7,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::event::{Nanos, SECOND, seconds};
+use crate::event::{Nanos, SECOND, seconds, span};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pace {
@@ -64,6 +64,8 @@ pub struct Plan {
     pub shard: Shard,
     /// Events keep their time on the model's timeline, instead of the time at which they are due.
     pub simulated_time: bool,
+    /// What is due before this is left out of the figures.
+    pub warm_up: Nanos,
 }
 
 impl Plan {
@@ -74,6 +76,9 @@ impl Plan {
         }
         if self.ramp.is_some_and(|ramp| ramp.over.is_zero() || self.pace == Pace::Unpaced) {
             return Err("a ramp needs a length above zero, and a speed or rate to start from");
+        }
+        if self.duration.is_some_and(|duration| span(duration) <= self.warm_up) {
+            return Err("the warm-up is a part of the run, so it must be shorter than the duration");
         }
         if self.shard.index >= self.shard.count {
             return Err("the shard's index must be below the number of shards");

@@ -5,7 +5,7 @@ use std::fmt;
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use crate::units::{format_count, format_seconds};
+use crate::units::{format_count, format_rate, format_seconds};
 
 /// A lag that a load test would notice, in seconds.
 const NOTICEABLE_LAG: f64 = 0.1;
@@ -20,7 +20,7 @@ pub struct Percentiles {
 
 impl Percentiles {
     /// For up to a day, in microseconds.
-    pub(super) fn histogram() -> Histogram<u64> {
+    pub fn histogram() -> Histogram<u64> {
         Histogram::new_with_max(86_400_000_000, 3).expect("the bounds are valid")
     }
 
@@ -53,10 +53,16 @@ pub struct Report {
     pub schedule_lag_seconds: Option<Percentiles>,
     /// `None` unless the events went to Kafka.
     pub ack_latency_seconds: Option<Percentiles>,
+    /// For how long the Kafka client's queue was full.
+    #[serde(skip)]
+    pub blocked_seconds: f64,
+    /// Points (seconds, events sent so far).
+    #[serde(skip)]
+    pub sent_over_time: Vec<(f64, f64)>,
 }
 
 impl Report {
-    pub(super) fn new(seed: u64, sent: u64, elapsed_seconds: f64) -> Self {
+    pub(super) fn new(seed: u64, sent_over_time: Vec<(f64, f64)>, sent: u64, elapsed_seconds: f64) -> Self {
         Self {
             seed,
             elapsed_seconds,
@@ -69,6 +75,8 @@ impl Report {
             fell_behind: false,
             schedule_lag_seconds: None,
             ack_latency_seconds: None,
+            blocked_seconds: 0.0,
+            sent_over_time,
         }
     }
 
@@ -82,7 +90,6 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rate = |rate: f64| if rate < 100.0 { format!("{rate:.2}") } else { format_count(rate.round() as u64) };
         let [sent, acknowledged, failed] = [self.sent, self.acknowledged, self.failed].map(format_count);
         let due = self.due.map(|due| format!(" of {} due", format_count(due))).unwrap_or_default();
         writeln!(
@@ -90,9 +97,10 @@ impl fmt::Display for Report {
             "Sent          {sent}{due} in {:.2}s; {acknowledged} acknowledged, {failed} failed",
             self.elapsed_seconds
         )?;
-        let target =
-            self.target_rate.map_or_else(|| "unpaced".to_owned(), |target| format!("target mean {}", rate(target)));
-        writeln!(f, "Rate          {} events a second ({target})", rate(self.achieved_rate))?;
+        let target = self
+            .target_rate
+            .map_or_else(|| "unpaced".to_owned(), |target| format!("target mean {}", format_rate(target)));
+        writeln!(f, "Rate          {} events a second ({target})", format_rate(self.achieved_rate))?;
         if let Some(lag) = self.schedule_lag_seconds {
             writeln!(f, "Schedule lag  {lag}")?;
         }

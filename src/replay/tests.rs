@@ -36,7 +36,7 @@ struct Recorder<'a> {
 }
 
 impl Sink for Recorder<'_> {
-    fn send(&mut self, event: Event<'_>, _: Option<Scene<'_>>) -> anyhow::Result<()> {
+    fn send(&mut self, event: Event<'_>, _: Option<Scene<'_>>, _: Slot) -> anyhow::Result<()> {
         self.events.push(event.into());
         self.clock.0.set(self.clock.now() + self.cost);
         Ok(())
@@ -59,17 +59,17 @@ fn chat() -> Arc<Model> {
 
 fn plan(pace: Pace, seconds: u64) -> Plan {
     let duration = Some(Duration::from_secs(seconds));
-    Plan { pace, ramp: None, duration, count: None, shard: Shard::WHOLE, simulated_time: false }
+    Plan { pace, ramp: None, duration, count: None, shard: Shard::WHOLE, simulated_time: false, warm_up: 0 }
 }
 
 fn feed(model: Arc<Model>, plan: &Plan) -> Feed {
     Feed::new(model, Options { endless: true, ids: Ids::Keep, ..Options::default() }, plan).unwrap()
 }
 
-fn record(feed: Feed, plan: &Plan, cost: Nanos) -> (Vec<OwnedEvent>, Report) {
+fn record(mut feed: Feed, plan: &Plan, cost: Nanos) -> (Vec<OwnedEvent>, Report) {
     let clock = FakeClock::default();
     let mut sink = Recorder { events: Vec::new(), clock: &clock, cost };
-    let (report, result) = run(feed, plan, &clock, &mut sink, &Control::default());
+    let (report, result) = run(&mut feed, plan, &clock, &mut sink, &Control::default());
     result.unwrap();
     assert!(sink.events.is_sorted_by_key(|event| event.time));
     (sink.events, report)
@@ -165,4 +165,77 @@ fn following_takes_up_the_newer_model_without_a_gap() {
     assert!((position..position + 60.0).contains(&feed.position().unwrap()));
     assert!((time..time + 60 * SECOND).contains(&feed.event().time));
     assert!(feed.event().source.starts_with("new "));
+}
+
+/// An hour at one event a second, but for a minute at twenty.
+fn rush_hour() -> Arc<Model> {
+    let times = (0..3600).map(|second| second * SECOND).chain((0..1200).map(|n| 2000 * SECOND + 1 + n * SECOND / 20));
+    let mut times: Vec<Nanos> = times.collect();
+    times.sort();
+    let event = |(n, time)| OwnedEvent { time, source: format!("u{n}").into(), target: format!("p{n}").into() };
+    model_of((0..).zip(times).map(event))
+}
+
+#[test]
+fn a_run_from_the_peak_has_the_rate_that_was_foretold() {
+    let by_count = Plan { duration: None, count: Some(1000), ..plan(Pace::Speed(1.0), 1) };
+    for plan in [plan(Pace::Speed(2.0), 25), plan(Pace::Rate(4.0 / 3.0), 50), by_count] {
+        let mut feed = feed(rush_hour(), &plan);
+        feed.start_from(StartPoint::Peak, Extent::of_run(&plan, &feed)).unwrap();
+        assert!((1999 * SECOND..2015 * SECOND).contains(&feed.first_time()), "{}", feed.first_time());
+        let outlook = Outlook::of(&feed, &plan);
+        let (events, report) = record(feed, &plan, 0);
+        assert!((1000..1060).contains(&events.len()), "{}", events.len());
+        assert!((outlook.expected_rate.unwrap() / report.achieved_rate - 1.0).abs() < 0.01);
+    }
+}
+
+#[test]
+fn a_run_from_a_time_is_the_rest_of_the_whole_run() {
+    let plan = Plan { simulated_time: true, count: Some(3000), ..plan(Pace::Unpaced, 1) };
+    let (whole, mut later) = (replay(&plan).0, feed(chat(), &plan));
+    let extent = Extent::of_run(&plan, &later);
+    assert!(later.start_from(StartPoint::Offset(DAY), extent).unwrap_err().contains("outside the model's window"));
+    later.start_from(StartPoint::Time(whole[2000].time), extent).unwrap();
+    assert!(
+        record(later, &plan, 0).0[..1000]
+            .iter()
+            .map(OwnedEvent::borrow)
+            .eq(whole[2000..].iter().map(OwnedEvent::borrow))
+    );
+}
+
+#[test]
+fn lag_in_the_warm_up_is_not_falling_behind() {
+    let falling =
+        Plan { ramp: Some(Ramp { to: 10.0, over: Duration::from_secs(1) }), ..plan(Pace::SteadyRate(2000.0), 10) };
+    let fell_behind = |plan: Plan| record(feed(chat(), &plan), &plan, 2 * MILLISECOND).1.fell_behind;
+    assert!(fell_behind(falling.clone()) && !fell_behind(Plan { warm_up: 3 * SECOND, ..falling }));
+}
+
+#[test]
+fn injected_faults_are_counted_exactly_and_lose_nothing() {
+    let inject = |seed| {
+        let faults = Faults { duplicates: 0.05, disorder: Disorder { share: 0.1, longest_delay: 500 } };
+        let (mut injector, mut times) = (Injector::new(faults, seed), Vec::new());
+        let mut emit = |message: &crate::layout::Message, copies| {
+            times.push((message.timestamp.unwrap(), copies));
+            Ok(())
+        };
+        for time in 0..20_000 {
+            let message = crate::layout::Message { timestamp: Some(time), ..Default::default() };
+            injector.offer((time as u64, time), &message, &mut emit).unwrap();
+        }
+        (injector.finish(&mut emit).0, times)
+    };
+    let (injected, mut times) = inject(1);
+    assert!(times == inject(1).1 && times != inject(2).1);
+    let lateness = times.iter().scan(0, |latest, &(time, _)| Some(std::mem::replace(latest, time.max(*latest)) - time));
+    let lateness: Vec<Nanos> = lateness.filter(|&late| late > 0).collect();
+    assert!(lateness.len() as u64 == injected.late && (1850..2150).contains(&injected.late));
+    assert!((490..=500).contains(lateness.iter().max().unwrap()));
+    assert_eq!(times.iter().filter(|(_, copies)| *copies == 2).count() as u64, injected.duplicates);
+    assert!((900..1100).contains(&injected.duplicates));
+    times.sort();
+    assert!(times.iter().map(|&(time, _)| time).eq(0..20_000));
 }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import time
 import types
@@ -12,6 +13,7 @@ import mock_registry
 import pytest
 from confluent_kafka.admin import AdminClient, NewTopic
 from confluent_kafka.schema_registry import SchemaRegistryClient
+from pages import Page
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -62,10 +64,15 @@ def other_topic(brokers):
     return new_topic(brokers)
 
 
-def new_topic(brokers):
+@pytest.fixture
+def wide_topic(brokers):
+    return new_topic(brokers, partitions=4)
+
+
+def new_topic(brokers, partitions=1):
     name = f"test-{uuid.uuid4().hex}"
     admin = AdminClient({"bootstrap.servers": brokers})
-    admin.create_topics([NewTopic(name, num_partitions=1)])[name].result(timeout=60)
+    admin.create_topics([NewTopic(name, num_partitions=partitions)])[name].result(timeout=60)
     return name
 
 
@@ -112,3 +119,34 @@ def start(motifd, tmp_path, wait_for, monkeypatch):
     for process in processes:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def browse(tmp_path, skip_without):
+    """Opens a URL, lets three seconds of its own time pass, and if `quiet` fails on any console message."""
+    chromium = os.environ.get("TEST_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        skip_without("Chromium, on PATH or named by TEST_CHROMIUM")
+
+    def browse(url, quiet=True):
+        flags = [
+            "--headless",
+            "--disable-gpu",
+            "--disable-quic",
+            "--no-first-run",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            f"--user-data-dir={tmp_path / 'profile'}",
+            "--enable-logging=stderr",
+            "--virtual-time-budget=3000",
+        ]
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            flags.append("--no-sandbox")
+        run = subprocess.run(
+            [chromium, *flags, "--dump-dom", url], capture_output=True, text=True, timeout=120, check=True
+        )
+        assert not quiet or not [line for line in run.stderr.splitlines() if ":CONSOLE" in line]
+        return Page(run.stdout)
+
+    return browse

@@ -1,73 +1,12 @@
 """The live page and the compare report, as headless Chromium shows them."""
 
-import os
-import shutil
 import subprocess
 import threading
 import urllib.request
-from html.parser import HTMLParser
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-
-HOSTILE = "\"'><img src=x onerror=document.title='owned'><blink>&amp;"
-
-
-class Page(HTMLParser):
-    """The document after its scripts have run."""
-
-    def __init__(self, markup):
-        super().__init__()
-        self.elements = []
-        self.text = ""
-        self.feed(markup)
-
-    def handle_starttag(self, tag, attrs):
-        self.elements.append((tag, dict(attrs)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def find(self, tag, **wanted):
-        wanted = {name.rstrip("_"): value for name, value in wanted.items()}
-        return [attrs for name, attrs in self.elements if name == tag and wanted.items() <= attrs.items()]
-
-
-@pytest.fixture
-def browse(tmp_path, skip_without):
-    """Opens a URL, lets three seconds of its own time pass, and if `quiet` fails on any console message."""
-    chromium = os.environ.get("TEST_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        skip_without("Chromium, on PATH or named by TEST_CHROMIUM")
-
-    def browse(url, quiet=True):
-        flags = [
-            "--headless",
-            "--disable-gpu",
-            "--disable-quic",
-            "--no-first-run",
-            "--disable-background-networking",
-            "--disable-component-update",
-            "--disable-sync",
-            f"--user-data-dir={tmp_path / 'profile'}",
-            "--enable-logging=stderr",
-            "--virtual-time-budget=3000",
-        ]
-        if hasattr(os, "geteuid") and os.geteuid() == 0:
-            flags.append("--no-sandbox")
-        run = subprocess.run(
-            [chromium, *flags, "--dump-dom", url], capture_output=True, text=True, timeout=120, check=True
-        )
-        assert not quiet or not [line for line in run.stderr.splitlines() if ":CONSOLE" in line]
-        return Page(run.stdout)
-
-    return browse
-
-
-def assert_stays_text(page):
-    assert HOSTILE in page.text
-    assert not page.find("img") and not page.find("blink")
-    assert not [name for _, attrs in page.elements for name in attrs if name.startswith("on")]
+from pages import HOSTILE, assert_stays_text
 
 
 def test_the_report_draws_plots_and_motifs_and_a_hostile_file_name_stays_text(motifd, browse, tmp_path):

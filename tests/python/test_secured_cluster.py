@@ -200,3 +200,19 @@ def test_a_daemon_names_each_acl_that_it_lacks(cluster, start, status, wait_for)
         return [partition.offset for partition in offsets.topic_partitions]
 
     wait_for(lambda: committed() == [len(EVENTS)])
+
+
+def test_watching_names_each_acl_that_it_lacks_before_anything_is_sent(cluster, run, events_file):
+    user, topic, output, group = unique(), new_topic(cluster), new_topic(cluster), unique()
+    cluster.allow(user, "WRITE", "topic", topic)
+    replay = ["replay", "--fit", events_file, "--kafka-config", cluster.oauth_file(user), "--topic", topic, "--json"]
+    replay += ["--count", 1, "--watch-group", group, "--watch-topic", output, "--drain-timeout", "500ms"]
+    for operation, kind, name in [
+        ("Describe", "group", group),
+        ("Describe", "topic", output),
+        ("Read", "topic", output),
+    ]:
+        refused = run(*replay, code=1)
+        assert f'denied {operation} on {kind} "{name}"' in refused.stderr and not refused.stdout
+        cluster.allow(user, operation.upper(), kind, name)
+    assert json.loads(run(*replay).stdout)["consumers"]["partitions"][0]["records"] == 1

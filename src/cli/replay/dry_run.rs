@@ -8,9 +8,9 @@ use crate::event::{Nanos, rfc3339};
 use crate::kafka::{Destination, SYNTHETIC_HEADER};
 use crate::layout::Message;
 use crate::output::Prepared;
-use crate::replay::{Feed, Outlook, Plan, look_ahead};
-use crate::text::{arrow, printable, to_hex};
-use crate::units::{format_count, format_seconds};
+use crate::replay::{Feed, Outlook, Plan, show_first};
+use crate::text::{arrow, printable, text_or_hex};
+use crate::units::{format_rate, format_seconds};
 
 const RECORDS_SHOWN: usize = 5;
 const CHARACTERS_SHOWN: usize = 1000;
@@ -61,12 +61,6 @@ pub fn describe(destination: &Destination) -> String {
     format!("topic {:?} on cluster {:?} at {}, {partitions}", origin.topic, origin.cluster_id, destination.brokers())
 }
 
-/// The text or the hex, and whether it is hex.
-fn shown(bytes: &[u8]) -> (String, bool) {
-    let text = str::from_utf8(bytes).ok().filter(|text| !text.contains(|c: char| c.is_control() && c != '\n'));
-    (text.map_or_else(|| to_hex(bytes), |text| text.trim_end_matches('\n').to_owned()), text.is_none())
-}
-
 impl DryRun {
     /// `file` names the place if there is no `destination`.
     pub fn new(
@@ -76,15 +70,16 @@ impl DryRun {
         file: String,
     ) -> anyhow::Result<Self> {
         let mut records = Vec::new();
-        let outlook = look_ahead(feed, plan, start, RECORDS_SHOWN, |event, scene| {
+        let outlook = Outlook::of(&feed, plan);
+        show_first(feed, plan, start, RECORDS_SHOWN, |event, scene| {
             let mut of_stream = Message::default();
             let message = match destination {
                 Some(_) => writer.write_message(event, scene)?,
                 None => writer.write_in_stream(event, scene, &mut of_stream.value).map(|()| &of_stream)?,
             };
             let ((key, key_is_hex), (value, value_is_hex)) = (
-                message.key.as_deref().map(shown).unzip(),
-                shown(if message.is_tombstone { b"" } else { &message.value }),
+                message.key.as_deref().map(text_or_hex).unzip(),
+                text_or_hex(if message.is_tombstone { b"" } else { &message.value }),
             );
             records.push(Shown {
                 source: event.source.to_owned(),
@@ -92,7 +87,7 @@ impl DryRun {
                 time: rfc3339(event.time),
                 key,
                 key_is_hex: key_is_hex.unwrap_or(false),
-                headers: message.headers.iter().map(|(name, value)| (name.clone(), shown(value).0)).collect(),
+                headers: message.headers.iter().map(|(name, value)| (name.clone(), text_or_hex(value).0)).collect(),
                 value,
                 value_is_hex,
             });
@@ -116,17 +111,17 @@ impl DryRun {
 
 impl fmt::Display for DryRun {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rate = |rate: f64| if rate < 100.0 { format!("{rate:.3}") } else { format_count(rate.round() as u64) };
         writeln!(out, "Dry run: nothing is sent, created or registered.\n\nDestination: {}", self.place)?;
         writeln!(out, "Schedule:    {}", self.schedule)?;
+        writeln!(out, "From:        {} in the model's window", self.outlook.from)?;
         if let Some(mean) = self.outlook.target_rate {
-            writeln!(out, "Rate:        {} events a second, as a mean over the model's window", rate(mean))?;
+            writeln!(out, "Rate:        {} events a second, as a mean over the model's window", format_rate(mean))?;
         }
         if let Some((expected, seconds)) = self.outlook.expected_rate.zip(self.outlook.expected_over_seconds) {
             writeln!(
                 out,
                 "             {} a second in the first {} of this run",
-                rate(expected),
+                format_rate(expected),
                 format_seconds(seconds)
             )?;
         }

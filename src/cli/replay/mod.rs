@@ -1,40 +1,53 @@
 //! `motifd replay`.
 
+mod conclusion;
 mod dry_run;
+mod flags;
+mod limit;
 mod progress;
+mod runner;
 mod sinks;
+mod watchers;
 
-use std::fs::File;
-use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, bail};
-
+use self::conclusion::ReportArgs;
 use self::dry_run::DryRun;
+use self::flags::{FaultArgs, LimitArgs, ScheduleArgs, WatchArgs};
 use self::progress::Progress;
-use self::sinks::{StreamSink, TopicSink};
+use self::runner::Runner;
+use self::sinks::{Outlet, StreamSink, TopicSink};
+use self::watchers::Watchers;
 use super::generate::{GenerationArgs, check_memory, explain};
 use super::kafka::KafkaArgs;
-use super::output::{is_standard, print, print_json, write_to};
+use super::output::{is_standard, print, print_json};
 use super::source::ModelSource;
 use crate::detect::flags::{KeyChoice, OutputOptions};
-use crate::event::{Nanos, wall_clock};
+use crate::event::wall_clock;
 use crate::kafka::{self, TopicWriter};
 use crate::model::{Model, Origin};
 use crate::output::{self, Destination, Events};
-use crate::replay::{self, Clock, Feed, Pace, Percentiles, Plan, Ramp, Report, Shard, Sink, SystemClock};
-use crate::units::{format_count, parse_positive_duration, parse_time};
+use crate::replay::{Extent, Feed, Injector, Outlook, Pace, Plan};
+use crate::units::{format_rate, format_seconds};
 use crate::usage::usage;
+use crate::verdict::Findings;
 
-/// Send endless synthetic events on schedule, to standard output or a Kafka topic
+/// Longer than the 30 s between the commits of Kafka Streams.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(45);
+
+/// Send synthetic events on schedule, to standard output or a Kafka topic, and judge its consumers
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("has_rate").args(["rate", "find_limit"]).multiple(true))]
 #[command(after_help = "Examples:
   motifd replay --fit messages.csv --speed 60
   motifd replay --server http://127.0.0.1:50051 --scale 10 --follow --brokers staging:9092 --topic orders
   motifd replay --model orders.model --rate 1000 --ramp-to 50000 --ramp-over 10m --duration 15m \\
-      --brokers staging:9092 --topic orders --report report.json")]
+      --brokers staging:9092 --topic orders --report report.json
+  motifd replay --model orders.model --from peak --duration 10m --brokers staging:9092 --topic orders \\
+      --watch-group billing --max-lag 5s --html report.html
+  motifd replay --model orders.model --brokers staging:9092 --topic orders --watch-group billing --find-limit")]
 pub struct Args {
     #[command(flatten)]
     generation: GenerationArgs,
@@ -47,16 +60,20 @@ pub struct Args {
     #[arg(long)]
     dry_run: bool,
 
-    /// Give the final report as JSON: on standard output, unless the events go there
-    #[arg(long)]
-    json: bool,
-
-    /// Also write the final report to this file, as JSON
-    #[arg(long, value_name = "FILE")]
-    report: Option<PathBuf>,
+    #[command(flatten)]
+    reports: ReportArgs,
 
     #[command(flatten)]
     schedule: ScheduleArgs,
+
+    #[command(flatten)]
+    watch: WatchArgs,
+
+    #[command(flatten)]
+    limit: LimitArgs,
+
+    #[command(flatten)]
+    faults: FaultArgs,
 
     #[command(flatten)]
     kafka: KafkaArgs,
@@ -64,6 +81,10 @@ pub struct Args {
     /// What each record is keyed by [default: source, or with --format same what the real ones are]
     #[arg(long, value_enum, requires = "topic")]
     key: Option<KeyChoice>,
+
+    /// For a control run: key each record by a number below N as text, drawn evenly, as most load tools do
+    #[arg(long, value_name = "N", requires = "topic", conflicts_with = "key", value_parser = clap::value_parser!(u64).range(1..))]
+    uniform_keys: Option<u64>,
 
     /// Allow producing into the very topic that the model was learned from
     #[arg(long)]
@@ -76,106 +97,23 @@ pub struct Args {
     layout: OutputOptions,
 }
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Schedule")]
-struct ScheduleArgs {
-    /// Run this many times faster than live [default: 1]
-    #[arg(long, value_name = "N", group = "pace")]
-    speed: Option<f64>,
-
-    /// Pick the speed that gives this mean of events a second over a window, keeping the bursts
-    #[arg(long, value_name = "N", group = "pace")]
-    rate: Option<f64>,
-
-    /// With --rate, space the events evenly instead of keeping the bursts
-    #[arg(long, requires = "rate", conflicts_with_all = ["speed", "unpaced"])]
-    steady: bool,
-
-    /// Send as fast as the destination takes them
-    #[arg(long, group = "pace")]
-    unpaced: bool,
-
-    /// Move the speed or rate along a straight line to this, and then hold it
-    #[arg(long, value_name = "N", requires = "ramp_over")]
-    ramp_to: Option<f64>,
-
-    /// How long the ramp takes
-    #[arg(long, value_name = "DURATION", value_parser = parse_positive_duration, requires = "ramp_to")]
-    ramp_over: Option<Duration>,
-
-    /// Stop after this long
-    #[arg(long, value_name = "DURATION", value_parser = parse_positive_duration)]
-    duration: Option<Duration>,
-
-    /// Stop after this many events, counted over all shards
-    #[arg(long, value_name = "N")]
-    count: Option<u64>,
-
-    /// Send only share I of N, from 0/N; with one model and seed, the N shares make up one run
-    #[arg(long, value_name = "I/N")]
-    shard: Option<Shard>,
-
-    /// Start at this RFC 3339 time, so that shards keep one schedule
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
-    start_at: Option<Nanos>,
-
-    /// Which time the events carry
-    #[arg(long, value_enum, default_value = "due")]
-    time: Stamp,
-
-    /// Take up the daemon's newer model at this interval
-    #[arg(long, value_name = "INTERVAL", num_args = 0..=1, default_missing_value = "30s")]
-    #[arg(value_parser = parse_positive_duration, conflicts_with_all = ["model", "fit", "shard"])]
-    follow: Option<Duration>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Stamp {
-    /// The wall-clock time at which each is due
-    Due,
-    /// Its time on the model's own timeline
-    Simulated,
-}
-
 impl Args {
     fn events_go_to_standard_output(&self) -> bool {
         self.kafka.topic.is_none() && self.output.as_deref().is_none_or(is_standard)
     }
 }
 
-impl ScheduleArgs {
-    fn plan(&self) -> anyhow::Result<Plan> {
-        let plan = Plan {
-            pace: match self.rate {
-                Some(rate) if self.steady => Pace::SteadyRate(rate),
-                Some(rate) => Pace::Rate(rate),
-                None if self.unpaced => Pace::Unpaced,
-                None => Pace::Speed(self.speed.unwrap_or(1.0)),
-            },
-            ramp: self.ramp_to.zip(self.ramp_over).map(|(to, over)| Ramp { to, over }),
-            duration: self.duration,
-            count: self.count,
-            shard: self.shard.unwrap_or(Shard::WHOLE),
-            simulated_time: self.time == Stamp::Simulated,
-        };
-        plan.check().map_err(usage)?;
-        Ok(plan)
-    }
-}
-
 pub fn run(mut args: Args) -> anyhow::Result<()> {
+    if args.limit.find_limit {
+        args.schedule.rate = Some(limit::first_rate(&args));
+    }
     let plan = args.schedule.plan()?;
     args.layout.key = args.key;
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
     let cluster =
         wants_kafka.then(|| anyhow::Ok((args.kafka.connection()?, args.kafka.topic()?.to_owned()))).transpose()?;
-    if let Some(path) = args.report.as_ref().filter(|path| !is_standard(path) && !args.dry_run) {
-        // Better now than after a run of hours.
-        File::options()
-            .create(true)
-            .append(true)
-            .open(path)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+    if !args.dry_run {
+        args.reports.check_writable()?;
     }
     if plan.shard.count > 1 {
         args.generation.seed.get_or_insert(0);
@@ -192,7 +130,13 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     options.has_records = output::writes_records(&model, &args.layout);
     let records = options.has_records.then_some(options.seed);
     check_memory(&model, &options)?;
+    let (injector, ways_to_match) =
+        (Injector::new(args.faults.faults(), options.seed), args.watch.ways_to_match(&model, options.has_records));
     let mut feed = Feed::new(model.clone(), options, &plan).map_err(explain)?;
+    // Each trial of a search finds its own stretch.
+    if let Some(point) = args.schedule.from.filter(|_| !args.limit.find_limit || args.dry_run) {
+        feed.start_from(point, Extent::of_run(&plan, &feed)).map_err(usage)?;
+    }
     if let Some(interval) = args.schedule.follow.filter(|_| !args.dry_run) {
         let servers = args.source.servers.clone();
         feed.start_following(interval, move || servers.model(keep_ids).map(Arc::new))?;
@@ -221,33 +165,40 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
                 destination.as_ref(),
                 file.map_or("standard output".to_owned(), |path| path.display().to_string()),
             )?;
-            if args.json { print_json(&dry_run) } else { print(dry_run) }
+            if args.reports.json { print_json(&dry_run) } else { print(dry_run) }
         }
         Some(destination) => {
-            tracing::info!("about to write to {}", dry_run::describe(&destination));
-            let writer = prepare(Destination::Topic(&destination.origin.topic))?.writer;
-            to_topic(feed, &plan, &args, TopicSink::new(TopicWriter::connect(destination, true)?, writer))
+            let (place, topic, connection) =
+                (dry_run::describe(&destination), destination.origin.topic.clone(), destination.connection().clone());
+            tracing::info!("about to write to {place}");
+            let writer = prepare(Destination::Topic(&topic))?.writer;
+            let producer = TopicWriter::connect(destination, true)?;
+            if !args.watch.watch_group.is_empty() {
+                producer.count_keys();
+            }
+            let (watchers, tap) = Watchers::start(&args.watch, (&connection, &topic), (ways_to_match, &input))?;
+            let sink = TopicSink::new(producer, writer, injector, args.uniform_keys, tap);
+            let (ended, load) = match args.limit.find_limit {
+                true => (
+                    limit::find(&mut runner(sink, watchers, &plan, &args)?, feed, &plan, &args)?,
+                    "A search for the limit".to_owned(),
+                ),
+                false => (play(feed, &plan, &args, (sink, watchers))?, format!("The load was {plan},")),
+            };
+            args.reports.conclude(ended, &format!("{load} on topic {topic:?} at {}", connection.brokers()), false)
         }
         None => {
-            let mut sink = StreamSink::open(args.output.as_deref(), prepare(Destination::Stream)?.writer)?;
-            let (report, result, _) = play(feed, &plan, &args, &mut sink)?;
+            let sink = StreamSink::open(args.output.as_deref(), prepare(Destination::Stream)?.writer, injector)?;
+            let (findings, result) = play(feed, &plan, &args, (sink, Watchers::none()))?;
             // A closed pipe ends the run without a word.
             result?;
-            conclude(&args, &report, None)
+            args.reports.conclude(
+                (findings, Ok(())),
+                &format!("The load was {plan}"),
+                args.events_go_to_standard_output(),
+            )
         }
     }
-}
-
-fn to_topic(feed: Feed, plan: &Plan, args: &Args, mut sink: TopicSink) -> anyhow::Result<()> {
-    let (mut report, result, clock) = play(feed, plan, args, &mut sink)?;
-    let deliveries = sink.finish();
-    (report.acknowledged, report.failed) = (deliveries.acknowledged, deliveries.failed);
-    report.sent = deliveries.acknowledged + deliveries.failed;
-    report.elapsed_seconds = crate::event::seconds(clock.now().max(1));
-    report.achieved_rate = report.acknowledged as f64 / report.elapsed_seconds;
-    report.ack_latency_seconds = Percentiles::of(&deliveries.latency);
-    let concluded = conclude(args, &report, deliveries.first_error);
-    result.and(concluded)
 }
 
 fn check_destination(model: &Model, destination: &Origin, is_allowed: bool) -> anyhow::Result<()> {
@@ -269,35 +220,39 @@ fn check_destination(model: &Model, destination: &Origin, is_allowed: bool) -> a
     }
 }
 
-fn play(
-    feed: Feed,
-    plan: &Plan,
-    args: &Args,
-    sink: &mut impl Sink,
-) -> anyhow::Result<(Report, anyhow::Result<()>, SystemClock)> {
-    let progress = Progress::start(plan, args.events_go_to_standard_output())?;
-    let clock = SystemClock::starting_at(args.schedule.start_at);
-    let (report, result) = replay::run(feed, plan, &clock, sink, progress.control());
-    Ok((report, result, clock))
+fn runner<S>(sink: S, watchers: Watchers, plan: &Plan, args: &Args) -> anyhow::Result<Runner<S>> {
+    let progress = Progress::start(plan.pace != Pace::Unpaced, args.events_go_to_standard_output(), watchers.remark())?;
+    Ok(Runner { sink, watchers, progress, thresholds: args.watch.thresholds(), start_at: args.schedule.start_at })
 }
 
-fn conclude(args: &Args, report: &Report, first_error: Option<String>) -> anyhow::Result<()> {
-    if report.fell_behind {
-        tracing::warn!(
-            "FELL BEHIND SCHEDULE: the destination did not get the load that was asked for; see the schedule lag"
-        );
-    }
-    let json = serde_json::to_string(report)? + "\n";
-    let saved = args.report.as_ref().map_or(Ok(()), |path| write_to(path, |out| Ok(out.write_all(json.as_bytes())?)));
-    let shown = match (args.json, args.events_go_to_standard_output()) {
-        (true, false) => print_json(report),
-        (true, true) => std::io::stderr().write_all(json.as_bytes()).map_err(Into::into),
-        (false, _) => write!(std::io::stderr(), "{report}").map_err(Into::into),
+fn play(
+    mut feed: Feed,
+    plan: &Plan,
+    args: &Args,
+    (sink, watchers): (impl Outlet, Watchers),
+) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
+    announce(&Outlook::of(&feed, plan), args.schedule.from.is_some());
+    let mut runner = runner(sink, watchers, plan, args)?;
+    runner.progress.set_activity(plan.to_string());
+    Ok(runner.run(&mut feed, plan, args.watch.drain_timeout.unwrap_or(DRAIN_TIMEOUT)))
+}
+
+fn announce(outlook: &Outlook, is_start_chosen: bool) {
+    let Outlook { from, target_rate: Some(mean), expected_rate: Some(rate), expected_over_seconds: Some(over) } =
+        outlook
+    else {
+        return;
     };
-    // This comes first, since a closed pipe is no failure and would hide it.
-    if report.failed > 0 {
-        let reason = first_error.unwrap_or_else(|| "there was no answer".to_owned());
-        bail!("{} records were lost, the first because: {reason}", format_count(report.failed));
-    }
-    saved.and(shown)
+    let aside = match rate / mean {
+        0.95..1.05 => String::new(),
+        ..0.95 if !is_start_chosen => {
+            format!(", where the window's mean is {}; --from peak plays the busiest", format_rate(*mean))
+        }
+        _ => format!(", where the window's mean is {}", format_rate(*mean)),
+    };
+    tracing::info!(
+        "the stretch from {from} will have {} events a second over {}{aside}",
+        format_rate(*rate),
+        format_seconds(*over)
+    );
 }

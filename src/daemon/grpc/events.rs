@@ -17,7 +17,7 @@ use crate::model::Model;
 use crate::output::{self, Writer};
 use crate::proto::{self, StreamEventsResponse};
 use crate::records::Scene;
-use crate::replay::{self, Control, Feed, Sink, SystemClock};
+use crate::replay::{self, Control, Feed, Sink, Slot, SystemClock};
 
 /// Far below the 4 MiB that clients accept, and few enough that a slow client is not far behind.
 const BATCH_BYTES: usize = 64 << 10;
@@ -72,7 +72,7 @@ fn play(
     let mut sink =
         Batches { replies, control, seed, writer, events: Vec::new(), records: Vec::new(), bytes: 0, lag_seconds: 0.0 };
     // If it failed because the client has gone, nobody hears of it.
-    let (_, result) = replay::run(feed, &plan, &SystemClock::starting_at(None), &mut sink, control);
+    let (_, result) = replay::run(&mut feed, &plan, &SystemClock::starting_at(None), &mut sink, control);
     result.map_err(|error| Status::internal(format!("{error:#}")))
 }
 
@@ -90,7 +90,7 @@ struct Batches<'a> {
 
 impl Sink for Batches<'_> {
     #[inline]
-    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>) -> anyhow::Result<()> {
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>, _: Slot) -> anyhow::Result<()> {
         if self.events.is_empty() {
             self.lag_seconds = seconds(self.control.lag());
         }

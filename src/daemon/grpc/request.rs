@@ -71,6 +71,7 @@ pub fn parse(request: StreamEventsRequest) -> Result<Order, Status> {
         count: (request.count > 0).then_some(request.count),
         shard,
         simulated_time: request.simulated_time,
+        warm_up: 0,
     };
     plan.check().map_err(Status::invalid_argument)?;
     let follow = interval(request.follow_seconds, "follow_seconds")?.map(|interval| interval.max(SHORTEST_FOLLOW));

@@ -32,7 +32,7 @@ struct LinkState {
     last_used: Moment,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Budgets {
     links: Vec<LinkState>,
     /// By node and [`Way`].

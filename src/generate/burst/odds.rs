@@ -20,6 +20,7 @@ const MAX_FACTOR: f32 = 16.0;
 const DRAWS: usize = 8;
 
 /// Each list has an entry for each of the chain's offers.
+#[derive(Clone)]
 pub struct Odds {
     odds: Vec<f32>,
     tables: AliasTables,

@@ -16,6 +16,7 @@ use crate::model::slices::Burst;
 /// A larger slice is played in several batches, which keeps pauses to a few milliseconds.
 pub const BATCH_EVENTS: usize = 8192;
 
+#[derive(Clone)]
 pub struct Player {
     plan: Arc<Plan>,
     timetable: Timetable,

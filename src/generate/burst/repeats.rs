@@ -6,7 +6,7 @@ use crate::event::Nanos;
 use crate::generate::queue::Queue;
 use crate::model::Edge;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PutOff {
     queue: Queue<Edge>,
     len: usize,

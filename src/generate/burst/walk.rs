@@ -78,6 +78,7 @@ impl Walk {
 }
 
 /// All that the walks of one population share.
+#[derive(Clone)]
 pub struct Walker {
     pub random: Random,
     odds: Odds,
@@ -85,6 +86,7 @@ pub struct Walker {
 }
 
 /// What tells whether a move can be made.
+#[derive(Clone)]
 pub struct Ground {
     pub budgets: Budgets,
     last_moment: Moment,

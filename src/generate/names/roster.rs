@@ -14,6 +14,7 @@ use crate::mix::mix;
 use crate::model::{Model, Node};
 use crate::records::Occasion;
 
+#[derive(Clone)]
 pub(crate) struct Roster {
     names: Arc<Names>,
     /// `None` for ids that stay.
@@ -26,6 +27,7 @@ pub(crate) struct Roster {
 }
 
 /// The renewal of one list of ids.
+#[derive(Clone)]
 struct Turnover {
     nodes: Vec<NodeState>,
     /// Each new id is made from the node's first, or it would lose its look step by step.

@@ -60,6 +60,7 @@ pub fn copy_cipher(copy: u32, attempt: u64) -> Cipher {
 }
 
 /// The ids in use.
+#[derive(Clone)]
 pub struct Taken {
     style: Style,
     /// Ids of one look may be few, so then the two sides of a bipartite fit each have all of them.

@@ -16,6 +16,7 @@ struct Stretch {
     capacity: u32,
 }
 
+#[derive(Clone)]
 pub struct Graph {
     /// A draw from the configuration model, in random order.
     pub cold_edges: Vec<Edge>,

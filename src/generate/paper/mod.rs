@@ -57,6 +57,7 @@ impl Plan {
     }
 }
 
+#[derive(Clone)]
 pub struct Player {
     plan: Arc<Plan>,
     random: Random,

@@ -1,5 +1,7 @@
 //! `motifd demo`: the whole path in one process, on an embedded Kafka cluster.
 
+mod load_test;
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::thread;
@@ -43,11 +45,20 @@ const PATIENCE: Duration = Duration::from_secs(60);
 #[command(mut_arg("input_format", |arg| arg.alias("format")))]
 #[command(after_help = "Examples:
   motifd demo --records
+  motifd demo --load-test --html report.html
   motifd demo messages.csv --keep-serving")]
 pub struct Args {
     /// Your own events: a file, or kafka://HOST:PORT/TOPIC [default: simulated chat traffic]
     #[arg(conflicts_with = "topic")]
     file: Option<PathBuf>,
+
+    /// Then find the limit of a deliberately slow consumer, and give the verdict
+    #[arg(long)]
+    load_test: bool,
+
+    /// Write the load test's report to this page
+    #[arg(long, value_name = "FILE", requires = "load_test")]
+    html: Option<PathBuf>,
 
     /// Keep the daemon and its live page running until Ctrl-C
     #[arg(long)]
@@ -122,9 +133,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut feed = Feed::new(&connection, topic, ServerArgs::of(url.clone()))?;
     feed.sends_whole_messages = args.records.records && own.is_none();
     feed.send_all(&events)?;
-    show(&feed.daemon)?;
+    if !args.load_test {
+        show(&feed.daemon)?;
+    }
     if args.records.records {
         show_records(&feed.daemon, events.iter().next().filter(|_| own.is_none()))?;
+    }
+    if args.load_test {
+        load_test::run(&cluster, &connection, &url, args.html.as_deref())?;
     }
     if args.keep_serving {
         let mut signals = runtime.block_on(async { StopSignals::catch() })?;
@@ -138,7 +154,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             }
             thread::sleep(Duration::from_millis(100));
         }
-    } else {
+    } else if !args.load_test {
         print(format!("\nThe live page was at {page}; with --keep-serving it stays up.\n"))?;
     }
     stop.cancel();

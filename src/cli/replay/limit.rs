@@ -1,0 +1,144 @@
+//! `--find-limit`: runs the trials that the search asks for, within the time allowed.
+
+use std::time::{Duration, Instant};
+
+use super::Args;
+use super::runner::Runner;
+use super::sinks::TopicSink;
+use crate::event::{SECOND, seconds};
+use crate::replay::{Extent, Feed, Pace, Plan};
+use crate::units::format_rate;
+use crate::usage::usage;
+use crate::verdict::{Findings, Limit, Limiter, Search, Stage, Trial};
+
+const FIRST_RATE: f64 = 250.0;
+const LONGEST_SEARCH: Duration = Duration::from_secs(15 * 60);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(120);
+const SHORTEST_STAGE_SECONDS: f64 = 10.0;
+const COMMITS_PER_STAGE: f64 = 3.0;
+
+pub fn first_rate(args: &Args) -> f64 {
+    args.schedule.rate.unwrap_or(FIRST_RATE).min(args.limit.max_rate)
+}
+
+/// Plays trials, each from the same place.
+struct Trials<'a> {
+    runner: &'a mut Runner<TopicSink>,
+    args: &'a Args,
+    plan: &'a Plan,
+    deadline: Instant,
+    /// At the start of the window.
+    whole: Feed,
+    /// At the start of the stretch of so many records, with its simulated span.
+    stretch: Option<(u64, Feed, f64)>,
+    /// Where the last trial ended.
+    spent: Option<Feed>,
+}
+
+impl Trials<'_> {
+    fn time_left(&self) -> Duration {
+        self.deadline.saturating_duration_since(Instant::now())
+    }
+
+    fn play(&mut self, trial: Trial, name: &str) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
+        let (records, stretch, span) = match self.stretch.take().filter(|(records, ..)| *records == trial.records) {
+            Some(known) => known,
+            None => {
+                let (mut stretch, extent) = (self.whole.fork(self.plan), Extent::of_records(trial.records as f64));
+                self.args.schedule.from.map_or(Ok(()), |point| stretch.start_from(point, extent)).map_err(usage)?;
+                let reach = stretch.reach(extent);
+                (trial.records, stretch, reach.span * extent.records / reach.records.max(1.0))
+            }
+        };
+        // The speed gives this very stretch the trial's rate, whatever the rest of the window has.
+        let pace = match span / SECOND as f64 / trial.seconds() {
+            speed if speed > 0.0 && !self.args.schedule.steady => Pace::Speed(speed),
+            _ => Pace::SteadyRate(trial.rate),
+        };
+        let duration = Some(Duration::from_secs_f64(1.1 * trial.seconds()));
+        let plan = Plan { pace, duration, count: Some(records), warm_up: 0, ..self.plan.clone() };
+        let mut feed = stretch.fork(&plan);
+        self.spent.iter().for_each(|spent| feed.continue_from(spent));
+        self.runner.progress.set_activity(format!("{name} at {} a second", format_rate(trial.rate)));
+        let to_drain = self.time_left().saturating_sub(Duration::from_secs_f64(trial.seconds()));
+        let timeout = self.args.watch.drain_timeout.unwrap_or(DRAIN_TIMEOUT).min(to_drain);
+        let (mut findings, result) = self.runner.run(&mut feed, &plan, timeout);
+        findings.run.target_rate = Some(trial.rate);
+        (self.stretch, self.spent) = (Some((records, stretch, span)), Some(feed));
+        Ok((findings, result))
+    }
+
+    fn stage_seconds(&self, findings: &Findings) -> f64 {
+        let intervals = findings.groups().iter().filter_map(|group| group.commit_interval_seconds);
+        let by_commits = intervals.map(|interval| COMMITS_PER_STAGE * interval).fold(SHORTEST_STAGE_SECONDS, f64::max);
+        self.args.limit.stage.map_or(by_commits, |stage| stage.as_secs_f64())
+    }
+}
+
+pub fn find(
+    runner: &mut Runner<TopicSink>,
+    whole: Feed,
+    plan: &Plan,
+    args: &Args,
+) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
+    let deadline = Instant::now() + plan.duration.unwrap_or(LONGEST_SEARCH);
+    let mut trials = Trials { runner, args, plan, deadline, whole, stretch: None, spent: None };
+    let mut search = Search::new(first_rate(args), args.limit.max_rate);
+    if plan.warm_up > 0 {
+        trials.play(Trial::new(first_rate(args), seconds(plan.warm_up), true), "warming up")?.1?;
+    }
+    let mut limit = Limit { rate: None, broke_at: None, limited_by: None, stages: Vec::new(), beyond: None };
+    let (mut best, mut last, mut stopped_by, mut result, mut is_repeat) = (None, None, None, Ok(()), false);
+    while let Some(trial) = search.trial() {
+        // The first is played in any case, so that there is something to report.
+        if last.is_some() && trials.time_left().as_secs_f64() < trial.seconds() + 1.0 {
+            limit.limited_by = Some(Limiter::Duration);
+            break;
+        }
+        let name = if trial.is_probe { "probe" } else { "stage" };
+        let findings;
+        (findings, result) = trials.play(trial, name)?;
+        let stage = Stage::new(trial, &findings, &limit.stages);
+        let progress = &trials.runner.progress;
+        progress.suspend(|| tracing::info!("{name} at {} a second {}", format_rate(trial.rate), stage.sentence()));
+        limit.stages.push(stage.clone());
+        let stage_seconds = trials.stage_seconds(&findings);
+        let undrained = findings.groups().iter().find(|group| group.drain_seconds.is_none());
+        stopped_by = match (&stage.reason, stage.limited_by, undrained) {
+            _ if progress.is_interrupted() => Some("the search was interrupted".to_owned()),
+            _ if trials.time_left().is_zero() && !stage.held => {
+                (limit.limited_by, last) = (Some(Limiter::Duration), Some(findings));
+                break;
+            }
+            (Some(reason), None, _) => Some(reason.clone()),
+            (.., Some(group)) => Some(format!(
+                "group {:?} did not drain, so no further stage could be judged; check that its consumers run, or \
+                 raise --drain-timeout",
+                group.group
+            )),
+            _ => None,
+        };
+        last = Some(findings.clone());
+        if stopped_by.is_some() {
+            limit.limited_by = None;
+            break;
+        }
+        // One pause of this machine or of the broker is no limit.
+        is_repeat = !is_repeat && matches!(stage.limited_by, Some(Limiter::Motifd | Limiter::Broker));
+        if is_repeat {
+            continue;
+        }
+        match stage.held {
+            _ if trial.is_probe => (limit.broke_at, limit.beyond) = (None, None),
+            true => (limit.rate, best) = (Some(trial.rate), Some(findings)),
+            false => (limit.broke_at, limit.beyond) = (Some(trial.rate), Some(findings.into())),
+        }
+        limit.limited_by = stage.limited_by.or(limit.limited_by.filter(|_| limit.broke_at.is_some()));
+        search.record(stage.held, stage.throughput, stage_seconds);
+    }
+    if stopped_by.is_none() {
+        limit.limited_by.get_or_insert(Limiter::MaxRate);
+    }
+    limit.beyond.take_if(|_| best.is_none());
+    Ok((limit.conclude(best.or(last).expect("the first trial is always played"), stopped_by), result))
+}

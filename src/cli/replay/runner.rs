@@ -1,0 +1,51 @@
+//! One run from start to verdict: send, wait for the system to drain, and judge.
+
+use std::time::Duration;
+
+use super::progress::Progress;
+use super::sinks::{Account, Outlet};
+use super::watchers::Watchers;
+use crate::event::{Nanos, rfc3339, seconds};
+use crate::replay::{self, Clock, Feed, Plan, SystemClock};
+use crate::verdict::{Consumers, Ending, Findings, Thresholds, Verdict};
+
+pub struct Runner<S> {
+    pub sink: S,
+    pub watchers: Watchers,
+    pub progress: Progress,
+    pub thresholds: Thresholds,
+    pub start_at: Option<Nanos>,
+}
+
+impl<S: Outlet> Runner<S> {
+    /// There are findings even if the run fails.
+    pub fn run(&mut self, feed: &mut Feed, plan: &Plan, drain_timeout: Duration) -> (Findings, anyhow::Result<()>) {
+        let (from, clock) = (rfc3339(feed.first_time()), SystemClock::starting_at(self.start_at));
+        self.sink.begin(plan.warm_up);
+        self.watchers.begin_run(seconds(clock.now()), seconds(plan.warm_up));
+        let (mut run, played) = replay::run(feed, plan, &clock, &mut self.sink, self.progress.control());
+        let Account { injected, keys, result } = self.sink.finish(&mut run, &clock);
+        let result = played.and(result);
+        self.progress.set_activity("waiting for the system to drain".to_owned());
+        self.watchers.drain(drain_timeout, || result.is_err() || self.progress.is_interrupted());
+        let (groups, end_to_end) = self.watchers.figures(&keys);
+        let mut findings = Findings {
+            run,
+            from,
+            warm_up_seconds: seconds(plan.warm_up),
+            injected,
+            consumers: Consumers::of(groups),
+            end_to_end,
+            passed: None,
+            verdict: Verdict::default(),
+            limit: None,
+        };
+        let ending = match &result {
+            Err(error) => Ending::Failed(format!("{error:#}")),
+            Ok(()) if self.progress.is_interrupted() => Ending::Interrupted,
+            Ok(()) => Ending::AsPlanned,
+        };
+        findings.set_verdict(Verdict::of(&findings, self.thresholds, &ending));
+        (findings, result)
+    }
+}

@@ -1,0 +1,134 @@
+use super::*;
+use crate::detect::flags::InputOptions;
+use crate::layout::RawRecord;
+use crate::mix::mix;
+
+/// Each partition has a consumer of its own, which can do `capacity(time)` records a second.
+fn simulate(rates: &[f64], capacity: impl Fn(f64) -> f64, interval: f64, (warm_up, load): (f64, f64)) -> GroupFigures {
+    const STEP: f64 = 0.01;
+    let offsets = |counts: &[f64]| (0..).zip(counts.iter().map(|&count| 500 + count as i64)).collect();
+    let (mut ends, mut done) = (vec![0.0; rates.len()], vec![0.0; rates.len()]);
+    let mut committed = done.clone();
+    let reading = |time: f64, committed: &[f64], ends: &[f64]| Reading {
+        asked_at: time + 7.0,
+        time: time + 7.0,
+        committed: offsets(committed),
+        ends: offsets(ends),
+    };
+    let mut watch = GroupWatch::new("billing", &reading(-1.0, &committed, &ends));
+    watch.begin_run(7.0, warm_up);
+    for step in 1..((load + 45.0) / STEP) as u64 {
+        let time = step as f64 * STEP;
+        for ((end, done), rate) in ends.iter_mut().zip(&mut done).zip(rates) {
+            *end = rate * time.min(load);
+            *done = end.min(*done + capacity(time) * STEP);
+        }
+        if step % (interval / STEP).round() as u64 == 3 {
+            committed.clone_from(&done);
+        }
+        if step == (load / STEP).round() as u64 {
+            watch.end_load(load + 7.0);
+        }
+        if step % 10 == 0 {
+            watch.observe(&reading(time, &committed, &ends));
+        }
+        if watch.is_drained() {
+            break;
+        }
+    }
+    watch.figures(&KeyCounts::default())
+}
+
+fn assert_near(value: Option<f64>, expected: f64, tolerance: f64) {
+    assert!(value.is_some_and(|value| (value - expected).abs() <= tolerance), "{value:?} is not near {expected}");
+}
+
+#[test]
+fn a_group_that_keeps_up_has_no_lag_however_seldom_it_commits() {
+    for interval in [0.1, 1.0, 5.0] {
+        let figures = simulate(&[300.0, 50.0, 0.0], |_| 1000.0, interval, (0.0, 22.0));
+        assert_near(figures.lag_seconds.map(|lag| lag.max), 0.0, 0.15);
+        assert_near(figures.commit_interval_seconds, interval, 0.11);
+        assert_near(figures.consumed_rate, 350.0, 3.0);
+        assert_near(figures.finished_at, 22.0, 0.15);
+        assert!(figures.is_resolved && figures.slowest_partition.is_none() && figures.notes.is_empty());
+    }
+}
+
+#[test]
+fn an_overloaded_partition_is_named_with_its_lag_and_its_throughput() {
+    for interval in [0.1, 1.0, 5.0] {
+        // The last of 4,400 records is sent at 11 s and done at 22 s.
+        let figures = simulate(&[100.0, 400.0], |_| 200.0, interval, (0.0, 11.0));
+        assert_eq!(figures.slowest_partition, Some(1));
+        assert_near(figures.lag_seconds.map(|lag| lag.max), 11.0, interval / 2.0 + 0.15);
+        assert_near(figures.partitions[0].lag_seconds.map(|lag| lag.max), 0.0, 0.15);
+        assert_near(figures.drain_seconds, 11.0 + interval / 2.0, interval / 2.0 + 0.15);
+        assert_near(figures.consumed_rate, 300.0, 5.0);
+        assert_near(figures.throughput, 250.0, 4.0);
+    }
+}
+
+#[test]
+fn a_stall_between_two_commits_shows_unless_it_is_in_the_warm_up() {
+    let stalling = |time: f64| if (5.0..13.0).contains(&time) { 0.0 } else { 1e6 };
+    let figures = simulate(&[100.0], stalling, 1.0, (0.0, 30.0));
+    assert_near(figures.lag_seconds.map(|lag| lag.max), 7.5, 0.7);
+    assert!(figures.notes[0].contains("stopped committing at 5"), "{:?}", figures.notes);
+    assert_near(simulate(&[100.0], stalling, 1.0, (14.0, 30.0)).lag_seconds.map(|lag| lag.max), 0.0, 0.15);
+}
+
+#[test]
+fn a_dead_consumer_never_drains_and_one_that_never_commits_has_no_lag_to_tell() {
+    let figures = simulate(&[100.0], |time| if time < 4.0 { 1000.0 } else { 0.0 }, 1.0, (0.0, 10.0));
+    assert!(figures.drain_seconds.is_none() && figures.lag_seconds.unwrap().max > 45.0);
+    let figures = simulate(&[100.0], |_| 0.0, 1.0, (0.0, 10.0));
+    assert!(figures.lag_seconds.is_none() && figures.consumed_rate.is_none());
+    assert_near(figures.lag_records.map(|lag| lag.max), 1000.0, 1.0);
+}
+
+#[test]
+fn commits_that_are_rarer_than_the_run_is_long_resolve_nothing() {
+    assert!(!simulate(&[100.0], |_| 50.0, 30.0, (0.0, 10.0)).is_resolved);
+}
+
+#[test]
+fn a_hot_key_stands_out_among_endless_others() {
+    let mut counts = KeyCounts::default();
+    for number in 0..100_000u32 {
+        let key = if number % 5 == 0 { b"hot".to_vec() } else { number.to_be_bytes().to_vec() };
+        counts.add(2, Some(&key));
+    }
+    let [hot] = &counts.hottest(2)[..] else { panic!("one key is hot") };
+    assert_eq!(hot.key, "hot");
+    assert_near(Some(hot.share), 0.2, 0.005);
+}
+
+#[test]
+fn latency_and_loss_are_estimated_from_a_sample_when_too_many_are_in_flight() {
+    let mut watch = OutputWatch::new("out", vec![MatchBy::Header, MatchBy::WholeValue]);
+    watch.begin_run(100.0, 1.0);
+    let due = |number: u64| number as f64 / 1e5;
+    (0..1_100_000).for_each(|number| watch.expect(&[Some(mix(number)), Some(mix(!number))], due(number)));
+    for number in (0..1_100_000).filter(|number| number % 10 != 0) {
+        watch.see(&[None, Some(mix(!number))], 100.0 + due(number) + 20.0);
+    }
+    let figures = watch.figures();
+    assert_eq!((figures.matched_by.as_deref(), figures.expected), (Some("the whole value"), 1_000_000));
+    assert!(figures.sampled_one_in == 4 && !watch.uses(0));
+    assert_near(figures.loss, 0.1, 0.005);
+    assert_near(figures.latency_seconds.map(|latency| latency.p50), 20.0, 0.03);
+}
+
+#[test]
+fn a_field_matches_under_another_name_and_type() {
+    let by = MatchBy::Field { sent: "order.id".into(), seen: "ref".into() };
+    let print = |is_output, value: &str| {
+        let mut fingerprinter = Fingerprinter::new(&by, is_output, &InputOptions::default(), "orders").unwrap();
+        fingerprinter.of(&RawRecord::of_value(value.as_bytes()))
+    };
+    let sent = print(false, r#"{"order": {"id": 17}}"#).unwrap();
+    assert_eq!(print(true, r#"{"ref": "17", "total": 3}"#), Some(sent));
+    assert_ne!(print(true, r#"{"ref": "18"}"#), Some(sent));
+    assert_eq!(print(true, r#"{"id": 17}"#), None);
+}
