@@ -28,6 +28,10 @@ MEASURES = (
     ("copied_edges", "edges that are real", 3),
 )
 
+# Those that have a form for sources and one for targets are given by the worse.
+LOAD = ("cache", "gap", "lifespan", "ratio_active", "ratio_hot_peak", "ratio_peak_rate", "clock")
+LOAD_COLUMNS = (*LOAD, "spectrum_3", "copied_events", "copied_edges")
+
 # From the KS and MSRE tables of Liu and Sarıyüce, KDD 2023.
 PUBLISHED_KEYS = ("ks_in_degree", "ks_out_degree", "ks_iet", "ks_timestamp", "msre_2", "msre_3", "msre_4")
 PUBLISHED = {
@@ -65,15 +69,31 @@ def table(name: str, scores: list[dict[str, float]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
+def load_row(name: str, scores: dict[str, float]) -> str:
+    def worse(key: str) -> float:
+        forms = (scores[form] for form in (key, f"{key}_source", f"{key}_target") if form in scores)
+        return max(forms, key=lambda value: abs(value - key.startswith("ratio")))
+
+    return f"| {name} | {' | '.join(f'{worse(key):.3f}' for key in LOAD_COLUMNS)} |"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+", type=Path, help="rows of `source target seconds`, gzip allowed")
     parser.add_argument("--motifd", default="target/release/motifd", help="the binary (default: %(default)s)")
     parser.add_argument("--seeds", type=int, default=5, help="runs to average (default: %(default)s)")
     parser.add_argument("--scorer", help="a program to use in place of `motifd compare`, with the same JSON keys")
+    parser.add_argument("--load", action="store_true", help="print a row of the load under `burst` for each file")
     args = parser.parse_args()
     scorer = [args.scorer] if args.scorer else [args.motifd, "compare"]
+    if args.load:
+        print(f"| Events | {' | '.join(f'`{key}`' for key in LOAD_COLUMNS)} |\n| --- |{' ---: |' * len(LOAD_COLUMNS)}")
     for real in args.files:
+        if args.load:
+            print(
+                load_row(real.name.split(".")[0], measure(args.motifd, scorer, real, "burst", args.seeds)), flush=True
+            )
+            continue
         scores = [measure(args.motifd, scorer, real, method, args.seeds) for method in METHODS]
         print(table(real.name.split(".")[0], scores), flush=True)
 

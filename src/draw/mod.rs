@@ -9,5 +9,5 @@ mod table;
 pub use self::glyph::motif_card;
 pub use self::html::{bar, document, notice, percent, placeholder, section, standalone, tile, tile_grid};
 pub use self::plot::{Plot, Series, Stroke, sparkline};
-pub use self::scale::{Scale, Unit};
+pub use self::scale::{Scale, Unit, time_ticks};
 pub use self::table::Table;

@@ -79,6 +79,11 @@ impl Axis {
     }
 }
 
+/// For a picture of one's own: the position, from 0 to 1, and the label of round times up to `end` seconds.
+pub fn time_ticks(end: f64) -> Vec<(f64, String)> {
+    Axis::new(Scale::Linear(Unit::Seconds), [end].into_iter()).ticks()
+}
+
 fn label(value: f64, unit: Unit) -> String {
     let tidy = |value: f64| (value * 1e6).round() / 1e6;
     match unit {

@@ -89,7 +89,8 @@ impl TopicWriter {
         let Destination { origin: Origin { topic, partitions, cluster_id }, connection } = destination;
         // The embedded cluster has no controller, for which the question would wait.
         let settings = (!embedded::has_id(&cluster_id)).then(|| admin::topic_settings(&connection, &topic));
-        let settings = settings.and_then(|asked| asked.inspect_err(|why| tracing::debug!("{}", why.reason(&topic))).ok());
+        let settings =
+            settings.and_then(|asked| asked.inspect_err(|why| tracing::debug!("{}", why.reason(&topic))).ok());
         let limit = settings.map(|settings| settings.max_message_bytes);
         let is_idempotent = is_idempotent(&connection);
         // Each report describes every partition, so with many they are asked for less often.

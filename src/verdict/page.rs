@@ -36,6 +36,7 @@ impl Findings {
                     @for findings in [self].into_iter().chain(limit.beyond.as_deref()) {
                         section {
                             h2.stage { "At " (format_rate(findings.run.target_rate.unwrap_or_default())) " records a second" }
+                            @if let Some(reason) = limit.other_reason(findings) { (draw::notice("problem", &sentence(reason))) }
                             (findings.run_html())
                         }
                     }

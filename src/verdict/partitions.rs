@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use crate::draw::{Table, percent};
+use crate::draw::{Table, percent, time_ticks};
 use crate::units::{format_count, format_seconds};
 use crate::watch::{GroupFigures, PartitionFigures};
 
@@ -55,8 +55,8 @@ pub fn picture(group: &GroupFigures, full_colour: f64) -> Markup {
                     rect.share x=(BARS_LEFT) y=(top + 2.0) width=(format!("{bar:.1}")) height=(ROW - 6.0) {}
                     text x=(format!("{:.1}", BARS_LEFT + bar + 22.0)) y=(top + 12.0) { (percent(share(figures))) }
                 }
-                @for quarter in (0..=4).map(|quarter| f64::from(quarter) / 4.0) {
-                    text x=(LEFT + WIDTH * quarter) y=(bottom + 13.0) { (format_seconds(end * quarter)) }
+                @for (position, label) in time_ticks(end) {
+                    text x=(format!("{:.1}", LEFT + WIDTH * position)) y=(bottom + 13.0) { (label) }
                 }
             }
         }

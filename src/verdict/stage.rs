@@ -129,6 +129,12 @@ impl Limit {
         Findings { limit: Some(self), ..findings }
     }
 
+    /// Why the stage that had these findings broke, if no threshold says so.
+    pub(super) fn other_reason(&self, findings: &Findings) -> Option<&str> {
+        let stage = self.stages.iter().rfind(|stage| Some(stage.rate) == findings.run.target_rate)?;
+        stage.reason.as_deref().filter(|_| stage.limited_by.is_some() && findings.verdict.broken().is_none())
+    }
+
     pub fn sentence(&self) -> String {
         let Some(rate) = self.rate.map(format_rate) else { return "No rate was found that holds.".to_owned() };
         let broke_at = self.broke_at.map(format_rate).unwrap_or_default();

@@ -94,6 +94,8 @@ impl Findings {
         for findings in runs {
             writeln!(out, "\nAt {} records a second:", format_rate(findings.run.target_rate.unwrap_or_default()))?;
             findings.write_run(out)?;
+            let broken = limit.other_reason(findings).or(findings.verdict.broken().map(|check| &*check.sentence));
+            broken.map_or(Ok(()), |reason| writeln!(out, "Broken        {reason}"))?;
         }
         writeln!(out, "\nLimit         {}", limit.sentence())
     }

@@ -88,7 +88,7 @@ def test_a_light_run_passes_and_a_heavy_one_names_the_partition_and_its_key(
     light = replay(f"--rate 60 --duration 4s --warm-up 1s --watch-group {wide_topic} --max-lag 3s")
     assert (light.code, light.passed) == (0, True), light.log
     assert len(light.consumers["partitions"]) == 4 and light.consumers["drain_seconds"] is not None
-    assert "will have 60" in light.log
+    assert "events a second over 4s" in light.log
 
     page = tmp_path / "report.html"
     heavy = replay(f"--rate 1200 --duration 3s --watch-group {wide_topic} --max-lag 3s --html", page)
