@@ -78,6 +78,7 @@ pub struct TopicWriter {
     marks_synthetic: bool,
     sent: u64,
     blocked: Duration,
+    pub linger: Duration,
 }
 
 impl TopicWriter {
@@ -95,7 +96,8 @@ impl TopicWriter {
         let is_idempotent = is_idempotent(&connection);
         // Each report describes every partition, so with many they are asked for less often.
         let statistics_millis = if is_idempotent { 100 + 2 * partitions } else { 0 }.to_string();
-        let timeout_millis = (30_000 + connection.number("linger.ms").unwrap_or(0)).to_string();
+        let linger = Duration::from_millis(connection.number("linger.ms").unwrap_or(0) as u64);
+        let timeout_millis = (PATIENCE + linger).as_millis().to_string();
         let defaults = [
             ("enable.idempotence", if is_idempotent { "true" } else { "false" }),
             ("partitioner", "murmur2_random"),
@@ -112,7 +114,7 @@ impl TopicWriter {
             ("message.max.bytes", &LARGEST_MESSAGE_BYTES.to_string()),
         ];
         let producer = connection.create(&defaults, &required, Receipts::new(&topic, limit))?;
-        let writer = Self { producer, topic, marks_synthetic, sent: 0, blocked: Duration::ZERO };
+        let writer = Self { producer, topic, marks_synthetic, sent: 0, blocked: Duration::ZERO, linger };
         writer.connect_to_leaders();
         if is_idempotent {
             writer.wait_for_producer_id(&connection)?;

@@ -56,6 +56,9 @@ pub struct Report {
     /// For how long the Kafka client's queue was full.
     #[serde(skip)]
     pub blocked_seconds: f64,
+    /// The part of the latency that the client was told to add.
+    #[serde(skip)]
+    pub linger_seconds: f64,
     /// Points (seconds, events sent so far).
     #[serde(skip)]
     pub sent_over_time: Vec<(f64, f64)>,
@@ -76,6 +79,7 @@ impl Report {
             schedule_lag_seconds: None,
             ack_latency_seconds: None,
             blocked_seconds: 0.0,
+            linger_seconds: 0.0,
             sent_over_time,
         }
     }

@@ -138,7 +138,8 @@ impl Verdict {
             Ending::Interrupted => self.doubt(Cause::Unobserved, "the run was interrupted".to_owned()),
             Ending::Failed(reason) => self.doubt(Cause::Undelivered, reason.clone()),
         }
-        let has_slow_acks = run.ack_latency_seconds.is_some_and(|latency| latency.p99 > SLOWEST_ACK_SECONDS);
+        let has_slow_acks =
+            run.ack_latency_seconds.is_some_and(|latency| latency.p99 > SLOWEST_ACK_SECONDS + run.linger_seconds);
         let own_lag = run.schedule_lag_seconds.map(|lag| lag.max);
         let was_held_up = run.fell_behind && own_lag.is_some_and(|lag| run.blocked_seconds > lag / 2.0);
         if own_lag.is_some() && (has_slow_acks || was_held_up) {
@@ -172,7 +173,7 @@ impl Verdict {
         }
         self.check(("--max-lag", name), "the greatest lag of group", (lag.max, limit), format_seconds);
         if lag.max <= limit && figures.drain_seconds.is_none() && self.doubts.is_empty() {
-            self.doubt(Cause::Unobserved, format!("group {name:?} had not drained at the end; raise --drain-timeout"));
+            self.doubt(Cause::Unobserved, figures.why_undrained());
         }
     }
 
@@ -203,6 +204,13 @@ impl Verdict {
         let loss = of_expected(figures.missing);
         match thresholds.loss {
             _ if !matches!(ending, Ending::AsPlanned) => {}
+            limit if figures.is_cut_short && loss > limit.unwrap_or(NEGLIGIBLE_SHARE) => self.doubt(
+                Cause::Unobserved,
+                format!(
+                    "{} of the records had yet to reach topic {name:?} when the wait ended; raise --drain-timeout",
+                    percent(loss)
+                ),
+            ),
             Some(limit) if loss > limit || figures.matched > 0 || thresholds.latency_seconds.is_none() => {
                 self.check(("--max-loss", name), "the share missing from topic", (loss, limit), percent);
             }

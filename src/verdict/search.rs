@@ -12,8 +12,9 @@ const FEWEST_RECORDS: f64 = 20.0;
 const PRECISION: f64 = 1.08;
 
 /// So much faster than it was sized for, the stretch is too short to tell; so much slower, it takes too long.
+/// Another is then sized.
 const MOST_SPEED_UP: f64 = 2.5;
-const MOST_SLOW_DOWN: f64 = 8.0;
+const MOST_SLOW_DOWN: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trial {
@@ -40,12 +41,14 @@ pub struct Search {
     held: Option<f64>,
     broke: Option<f64>,
     step: f64,
+    /// The first probe that held, which gives hope for rates down to a fraction of it.
+    first_held_probe: Option<f64>,
 }
 
 impl Search {
     pub fn new(first_rate: f64, ceiling: f64) -> Self {
         let next = Some(Trial::new(first_rate.min(ceiling), PROBE_SECONDS, true));
-        Self { ceiling, next, sized_for: 0.0, held: None, broke: None, step: PRECISION }
+        Self { ceiling, next, sized_for: 0.0, held: None, broke: None, step: PRECISION, first_held_probe: None }
     }
 
     /// `None` when the search is over.
@@ -56,13 +59,15 @@ impl Search {
     /// `throughput` is the rate at which the trial's records were got through.
     pub fn record(&mut self, has_held: bool, throughput: f64, stage_seconds: f64) {
         let Some(trial) = self.next else { return };
+        self.first_held_probe = self.first_held_probe.or((trial.is_probe && has_held).then_some(trial.rate));
         self.next = match trial.is_probe {
-            false => self.after_stage(trial, has_held),
+            false => self.after_stage(trial, has_held, stage_seconds),
             true if has_held && trial.rate < self.ceiling => Some(self.probe(trial.rate * PROBE_GROWTH)),
             true => {
                 let rate =
                     if has_held { trial.rate } else { (0.97 * throughput).clamp(trial.rate / 100.0, trial.rate) };
-                *self = Self { sized_for: rate, ..Self::new(rate, self.ceiling) };
+                *self =
+                    Self { sized_for: rate, first_held_probe: self.first_held_probe, ..Self::new(rate, self.ceiling) };
                 Some(Trial::new(rate, stage_seconds, false))
             }
         };
@@ -72,15 +77,19 @@ impl Search {
         Trial::new(rate.min(self.ceiling), PROBE_SECONDS, true)
     }
 
-    fn after_stage(&mut self, trial: Trial, has_held: bool) -> Option<Trial> {
+    fn after_stage(&mut self, trial: Trial, has_held: bool, stage_seconds: f64) -> Option<Trial> {
         *if has_held { &mut self.held } else { &mut self.broke } = Some(trial.rate);
         let step = self.step;
         self.step = step.powi(3).min(2.0);
         let rate = match (self.held, self.broke) {
             (Some(held), Some(broke)) => (broke / held > PRECISION + 1e-9).then(|| (held * broke).sqrt())?,
             (Some(held), None) => (held < self.ceiling).then_some(self.ceiling.min(held * step))?,
-            _ => Some(trial.rate / step).filter(|rate| rate * MOST_SLOW_DOWN >= self.sized_for)?,
+            _ => trial.rate / step,
         };
+        if rate * MOST_SLOW_DOWN < self.sized_for {
+            self.sized_for = self.first_held_probe.filter(|&probe| rate * MOST_SLOW_DOWN >= probe).map(|_| rate)?;
+            return Some(Trial::new(rate, stage_seconds, false));
+        }
         Some(if rate > MOST_SPEED_UP * self.sized_for { self.probe(rate) } else { Trial { rate, ..trial } })
     }
 }
@@ -120,6 +129,12 @@ mod tests {
     fn a_probe_that_broke_by_accident_does_not_end_the_climb() {
         let (best, _) = search(1e6, |number, rate| (number > 0 && rate <= 9000.0, rate.min(9000.0)));
         assert!((9000.0 / PRECISION..=9000.0).contains(&best.unwrap()));
+    }
+
+    #[test]
+    fn it_goes_on_down_when_the_whole_stretch_is_far_harder_than_the_probes() {
+        let (best, _) = search(1e6, |number, rate| (number < 2 || rate <= 100.0, rate.min(2000.0)));
+        assert!((100.0 / PRECISION..=100.0).contains(&best.unwrap()));
     }
 
     #[test]

@@ -55,13 +55,17 @@ impl Stage {
         let output_end = output.and_then(|output| output.finished_at);
         let throughputs = findings.groups().iter().filter_map(|group| group.throughput);
         let of_output = output_end.map(|end| run.sent as f64 / end).filter(|_| findings.groups().is_empty());
-        stage.throughput = throughputs.chain(of_output).fold(stage.throughput, f64::min);
+        let throughput = throughputs.chain(of_output).reduce(f64::min);
+        stage.throughput = throughput.map_or(stage.throughput, |throughput| throughput.min(stage.throughput));
 
         let ends = findings.groups().iter().filter_map(|group| group.finished_at).chain(output_end);
         let overrun = ends.fold(0.0, f64::max) - run.elapsed_seconds;
         let idle_delay = earlier.iter().filter(|stage| stage.held).map(Self::usual_delay).reduce(f64::min);
         let share = if trial.is_probe { MOST_OVERRUN_OF_PROBE } else { MOST_OVERRUN };
         let allowed = share * trial.seconds() + POLL_SECONDS + idle_delay.unwrap_or_else(|| stage.usual_delay());
+        // A stretch that ends in a burst overruns at a rate that is well within what the system has been seen to take.
+        let saturated = earlier.iter().filter(|stage| stage.limited_by == Some(Limiter::Consumers));
+        let capacity = saturated.map(|stage| stage.throughput).fold(throughput.unwrap_or(0.0), f64::max);
         let doubt = |causes: &[Cause]| {
             verdict.doubts.iter().find(|doubt| causes.contains(&doubt.cause)).map(|doubt| doubt.sentence.clone())
         };
@@ -75,8 +79,11 @@ impl Stage {
             .or_else(|| Some((None, doubt(&[Cause::Unobserved])?)))
             .or_else(|| Some((None, doubt(&[Cause::TooShort]).filter(|_| !trial.is_probe)?)))
             .or_else(|| {
+                Some((None, findings.groups().iter().find(|group| group.drain_seconds.is_none())?.why_undrained()))
+            })
+            .or_else(|| {
                 let reason = format!("the backlog grew, and took {} to work off", format_seconds(overrun));
-                (overrun > allowed).then_some((Some(Limiter::Consumers), reason))
+                (overrun > allowed && trial.rate > capacity).then_some((Some(Limiter::Consumers), reason))
             });
         let (limited_by, reason) = fault.unzip();
         Self { held: reason.is_none(), limited_by: limited_by.flatten(), reason, ..stage }

@@ -26,6 +26,15 @@ impl PartitionFigures {
 }
 
 impl GroupFigures {
+    pub fn why_undrained(&self) -> String {
+        let remedy = if self.is_abandoned {
+            "its consumers have stopped"
+        } else {
+            "check that its consumers run, or raise --drain-timeout"
+        };
+        format!("group {:?} did not drain; {remedy}", self.group)
+    }
+
     pub(super) fn slowest_in_words(&self) -> Option<String> {
         let slowest = self.slowest()?;
         Some(format!(

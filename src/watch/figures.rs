@@ -34,6 +34,8 @@ pub struct GroupFigures {
     #[serde(skip)]
     pub is_resolved: bool,
     #[serde(skip)]
+    pub is_abandoned: bool,
+    #[serde(skip)]
     pub finished_at: Option<f64>,
     /// Records a second, over the last stretch in which it had a backlog.
     #[serde(skip)]
@@ -81,7 +83,8 @@ impl Row {
 impl GroupWatch {
     pub fn figures(&self, keys: &KeyCounts) -> GroupFigures {
         let (rows, interval) = (self.rows.items(), self.committed_at.and(self.interval.seconds()));
-        let lag = |state: &State| state.lag(interval.unwrap_or(0.0));
+        let allowance = interval.and(self.interval.allowance()).unwrap_or(0.0);
+        let lag = |state: &State| state.lag(allowance);
         let measured = &rows[rows.partition_point(|row| row.time < self.warm_up)..];
         // Rows are thinned out in a long run, so the maximum is known apart from them.
         let percentiles = |of: &dyn Fn(&Row) -> f64, max: f64| {
@@ -102,7 +105,9 @@ impl GroupWatch {
         let (load_end, consumed) = (self.load_end.unwrap_or(self.read_at), self.consumed());
         let known_until = self.committed_at.map(|last| last.min(load_end)).filter(|&end| end > self.warm_up);
         let latest = |times: Option<Vec<f64>>| times.map(|times| times.into_iter().fold(load_end, f64::max));
-        let finished_at = latest(self.partitions.values().map(|one| one.finished_at(interval?)).collect());
+        let queues =
+            if self.member_count() == Some(1) { vec![&self.whole] } else { self.partitions.values().collect() };
+        let finished_at = latest(queues.iter().map(|queue| queue.finished_at(interval?)).collect());
         GroupFigures {
             group: self.name.clone(),
             lag_seconds: slowest.and_then(|(_, max)| percentiles(&|row| row.most(lag), max)),
@@ -117,7 +122,10 @@ impl GroupWatch {
             notes: self.notes.clone(),
             blindness: self.blindness.clone(),
             greatest_age: self.partitions.values().map(|one| f64::from(one.worst.age)).fold(0.0, f64::max),
-            is_resolved: self.has_committed_under_load && interval.is_some_and(|one| one < load_end - self.warm_up),
+            is_abandoned: self.is_abandoned(),
+            is_resolved: self.has_committed_under_load
+                && self.interval.is_credible()
+                && interval.is_some_and(|one| one < load_end - self.warm_up),
             finished_at,
             throughput: finished_at.map(|finished_at| self.throughput(load_end, finished_at)),
             lags: rows.iter().map(|row| (row.time, row.most(lag))).collect(),
@@ -129,18 +137,18 @@ impl GroupWatch {
     fn consumed(&self) -> Vec<(f64, f64)> {
         let rows = self.rows.items();
         let mut totals: Vec<(f64, f64)> = rows.iter().map(|row| (row.time, 0.0)).collect();
-        for place in 0..self.partitions.len() {
+        for (place, partition) in self.partitions.values().enumerate() {
             let (mut last, mut first_row) = ((0.0, State::default()), 0);
             for (index, row) in rows.iter().enumerate() {
                 let next = row.state(place);
-                if next.committed == last.1.committed && index + 1 < rows.len() {
+                if next.consumed == last.1.consumed && index + 1 < rows.len() {
                     continue;
                 }
-                let line = [(last.0, last.1.committed as f64), (row.time, next.committed as f64)];
+                let line = [(last.0, last.1.consumed as f64), (row.time, next.consumed as f64)];
                 let was_behind = last.1.was_behind_at_commit || next.was_behind_at_commit;
                 for (between, total) in rows[first_row..=index].iter().zip(&mut totals[first_row..]) {
-                    let most = if was_behind { interpolate(&line, between.time) } else { next.committed as f64 };
-                    total.1 += most.min(between.state(place).arrived as f64);
+                    let most = if was_behind { interpolate(&line, between.time) } else { next.consumed as f64 };
+                    total.1 += most.min((partition.backlog() + between.state(place).arrived) as f64);
                 }
                 (last, first_row) = ((row.time, next), index + 1);
             }

@@ -15,6 +15,8 @@ const MAX_NOTES: usize = 12;
 /// For longer than this without a reading, the figures cannot be trusted.
 const LONGEST_BLIND: f64 = 5.0;
 
+const FIRST_COMMIT_PATIENCE: f64 = 7.0;
+
 pub struct Reading {
     /// When the cluster was asked, and when it had answered.
     pub asked_at: f64,
@@ -44,6 +46,8 @@ pub struct GroupWatch {
     pub(super) load_end: Option<f64>,
     pub(super) read_at: f64,
     pub(super) partitions: BTreeMap<u32, Partition>,
+    /// All partitions as one queue, which is what they are to a lone consumer.
+    pub(super) whole: Partition,
     pub(super) interval: CommitInterval,
     pub(super) rows: Thinned<Row>,
     pub(super) committed_at: Option<f64>,
@@ -77,6 +81,7 @@ impl GroupWatch {
             read_at: 0.0,
             rows: Thinned::new((MAX_STATES / partitions.len().max(1)).clamp(128, 4096)),
             partitions,
+            whole: Partition::new(0, Some(0)),
             interval,
             committed_at: None,
             has_committed_under_load: false,
@@ -116,21 +121,27 @@ impl GroupWatch {
         }
         self.check_sight(reading.time);
         (self.read_at, self.failure) = (time, None);
-        let (is_measured, is_after_load) =
-            (time >= self.warm_up, self.load_end.is_some_and(|end| reading.asked_at - self.start >= end));
+        let is_after_load = self.load_end.is_some_and(|end| reading.asked_at - self.start >= end);
         for (&number, &end) in &reading.ends {
             let partition = self.partitions.entry(number).or_insert_with(|| Partition::new(0, None));
             let offsets = (end, reading.committed.get(&number).copied());
-            if partition.observe((time, is_measured), offsets, &mut self.interval) {
+            if partition.observe((time, self.warm_up), offsets, &mut self.interval) {
                 self.committed_at = Some(time);
-                self.has_committed_under_load |= is_measured && self.load_end.is_none();
+                self.has_committed_under_load |= time >= self.warm_up && self.load_end.is_none();
             }
             if is_after_load {
                 partition.check_drained();
             }
         }
+        let sum = |of: fn(&State) -> u64| self.partitions.values().map(|partition| of(&partition.now) as i64).sum();
+        let sums = (sum(|state| state.arrived), Some(sum(|state| state.committed)));
+        self.whole.observe((time, self.warm_up), sums, &mut CommitInterval::new());
+        if is_after_load {
+            self.whole.check_drained();
+        }
         self.rows.offer(|| Row { time, states: self.partitions.values().map(|partition| partition.now).collect() });
-        let is_stalled = self.committed_at.is_some() && self.silence() > self.patience();
+        let is_stalled =
+            self.committed_at.and(self.interval.allowance()).is_some_and(|one| self.silence() > patience(one));
         if !std::mem::replace(&mut self.is_stalled, is_stalled) && is_stalled {
             let since = format_seconds(self.committed_at.unwrap_or(0.0));
             self.note(format!(
@@ -173,7 +184,7 @@ impl GroupWatch {
 
     /// `None` until the group has committed.
     pub fn lag(&self) -> Option<f64> {
-        let interval = self.committed_at.and(self.interval.seconds())?;
+        let interval = self.committed_at.and(self.interval.allowance())?;
         Some(self.partitions.values().map(|partition| partition.now.lag(interval)).fold(0.0, f64::max))
     }
 
@@ -182,17 +193,23 @@ impl GroupWatch {
     }
 
     /// For how long records have waited with no commit at all.
-    pub fn silence(&self) -> f64 {
+    fn silence(&self) -> f64 {
         let oldest = self.partitions.values().map(|partition| partition.now.age).fold(0.0, f32::max);
         f64::from(oldest).min(self.read_at - self.committed_at.unwrap_or(0.0))
     }
 
-    fn patience(&self) -> f64 {
-        self.interval.seconds().map_or(7.0, |interval| (3.0 * (interval + POLL_SECONDS)).max(3.0))
+    pub(super) fn member_count(&self) -> Option<usize> {
+        Some(self.members.as_ref()?.ids.len())
     }
 
     /// Nobody is left who could drain it. Consumers that assign themselves partitions are no members, but do commit.
     pub fn is_abandoned(&self) -> bool {
-        self.members.as_ref().is_some_and(|members| members.ids.is_empty()) && self.silence() > self.patience()
+        self.member_count() == Some(0)
+            && self.silence() > self.interval.seconds().map_or(FIRST_COMMIT_PATIENCE, patience)
     }
+}
+
+/// A group that commits at this interval has stopped if it is silent for so long.
+fn patience(interval: f64) -> f64 {
+    (3.0 * (interval + POLL_SECONDS)).clamp(3.0, interval + 10.0)
 }

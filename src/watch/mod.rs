@@ -2,6 +2,7 @@
 //!
 //! Nothing here reads a clock or a cluster. Times are in seconds.
 
+mod arrivals;
 mod commits;
 mod figures;
 mod fingerprint;

@@ -24,6 +24,9 @@ pub struct OutputFigures {
     pub unmatched: u64,
     /// Above 1, the counts are estimates from a sample.
     pub sampled_one_in: u64,
+    /// The wait ended while records were still coming, so those that are missing may not be lost.
+    #[serde(skip)]
+    pub is_cut_short: bool,
     #[serde(skip)]
     pub ambiguous: u64,
     #[serde(skip)]
@@ -47,13 +50,14 @@ pub struct OutputWatch {
     start: f64,
     /// Why the topic cannot be read at present.
     pub failure: Option<String>,
+    pub is_cut_short: bool,
 }
 
 impl OutputWatch {
     /// `ways` is not empty. Of two that match as many records, the first is reported.
     pub fn new(topic: &str, ways: Vec<MatchBy>) -> Self {
         let matchers = ways.iter().map(|_| Some(Matcher::new(0.0))).collect();
-        Self { topic: topic.to_owned(), ways, matchers, start: 0.0, failure: None }
+        Self { topic: topic.to_owned(), ways, matchers, start: 0.0, failure: None, is_cut_short: false }
     }
 
     pub fn begin_run(&mut self, start: f64, warm_up: f64) {
@@ -90,7 +94,12 @@ impl OutputWatch {
     }
 
     pub fn is_waiting(&self) -> bool {
-        self.best().1.is_waiting()
+        self.failure.is_none() && self.best().1.is_waiting()
+    }
+
+    /// Nothing at all has come in this run.
+    pub fn is_silent(&self) -> bool {
+        self.best().1.matches + self.best().1.unmatched == 0
     }
 
     /// On the clock that `see` is given.
@@ -119,6 +128,7 @@ impl OutputWatch {
             loss: (expected > 0).then(|| missing as f64 / expected as f64),
             unmatched: matcher.unmatched,
             sampled_one_in: matcher.one_in,
+            is_cut_short: self.is_cut_short,
             ambiguous: matcher.ambiguous,
             ways_tried: self.ways.clone(),
             blindness: self.failure.clone(),

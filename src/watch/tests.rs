@@ -4,7 +4,18 @@ use crate::layout::RawRecord;
 use crate::mix::mix;
 
 /// Each partition has a consumer of its own, which can do `capacity(time)` records a second.
-fn simulate(rates: &[f64], capacity: impl Fn(f64) -> f64, interval: f64, (warm_up, load): (f64, f64)) -> GroupFigures {
+fn simulate(rates: &[f64], capacity: impl Fn(f64) -> f64, interval: f64, span: (f64, f64)) -> GroupFigures {
+    simulate_with(rates, |time| time, capacity, interval, span)
+}
+
+/// By `time`, so many seconds' worth of each rate has arrived.
+fn simulate_with(
+    rates: &[f64],
+    worth: impl Fn(f64) -> f64,
+    capacity: impl Fn(f64) -> f64,
+    interval: f64,
+    (warm_up, load): (f64, f64),
+) -> GroupFigures {
     const STEP: f64 = 0.01;
     let offsets = |counts: &[f64]| (0..).zip(counts.iter().map(|&count| 500 + count as i64)).collect();
     let (mut ends, mut done) = (vec![0.0; rates.len()], vec![0.0; rates.len()]);
@@ -20,7 +31,7 @@ fn simulate(rates: &[f64], capacity: impl Fn(f64) -> f64, interval: f64, (warm_u
     for step in 1..((load + 45.0) / STEP) as u64 {
         let time = step as f64 * STEP;
         for ((end, done), rate) in ends.iter_mut().zip(&mut done).zip(rates) {
-            *end = rate * time.min(load);
+            *end = rate * worth(time.min(load));
             *done = end.min(*done + capacity(time) * STEP);
         }
         if step % (interval / STEP).round() as u64 == 3 {
@@ -90,6 +101,40 @@ fn a_dead_consumer_never_drains_and_one_that_never_commits_has_no_lag_to_tell() 
 #[test]
 fn commits_that_are_rarer_than_the_run_is_long_resolve_nothing() {
     assert!(!simulate(&[100.0], |_| 50.0, 30.0, (0.0, 10.0)).is_resolved);
+}
+
+#[test]
+fn one_long_gap_is_not_taken_for_the_commit_interval() {
+    let hanging = |time: f64| if (4.0..24.0).contains(&time) { 0.0 } else { 1e6 };
+    assert!(!simulate(&[100.0], hanging, 5.0, (0.0, 22.0)).is_resolved);
+    let seldom = simulate(&[100.0], |_| 1e6, 30.0, (0.0, 100.0));
+    assert!(seldom.is_resolved && seldom.notes.is_empty() && seldom.lag_seconds.unwrap().max < 0.2);
+}
+
+#[test]
+fn the_peak_of_a_burst_is_found_between_commits_wherever_they_fall() {
+    for start in [6.0, 7.0, 8.0, 9.0, 10.0] {
+        // In one second come 1,500 records, the last of which waits for 6.5 s.
+        let worth = |time: f64| time + 14.0 * (time - start).clamp(0.0, 1.0);
+        let figures = simulate_with(&[100.0], worth, |_| 200.0, 5.0, (0.0, 30.0));
+        assert_near(figures.lag_seconds.map(|lag| lag.max), 6.5, 0.3);
+    }
+}
+
+#[test]
+fn a_backlog_from_before_the_run_counts_as_consumed() {
+    let reading = |time: f64| Reading {
+        asked_at: time,
+        time,
+        committed: [(0, 400 * time as i64)].into(),
+        ends: [(0, 9000 + (10.0 * time) as i64)].into(),
+    };
+    let mut watch = GroupWatch::new("billing", &reading(0.0));
+    watch.begin_run(0.0, 0.0);
+    (1..=100).for_each(|step| watch.observe(&reading(f64::from(step) / 10.0)));
+    let figures = watch.figures(&KeyCounts::default());
+    assert_near(figures.consumed_rate, 400.0, 1.0);
+    assert!(figures.notes[0].contains("began 9,000 records behind"));
 }
 
 #[test]

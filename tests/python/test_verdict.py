@@ -192,3 +192,16 @@ def test_duplicates_and_late_records_are_as_the_report_counts_them(motifd, order
 def test_the_demo_finds_its_slow_consumers_limit(motifd):
     done = subprocess.run([motifd, "demo", "--load-test"], capture_output=True, text=True, timeout=120)
     assert done.returncode == 0 and "Limit   " in done.stderr and "Verdict       PASSED" in done.stderr, done.stderr
+
+
+def test_records_on_their_way_are_not_lost(replay, consumer, other_topic):
+    consumer("--output", other_topic, "--delay", 6)
+    flags = f"--rate 50 --count 20 --watch-topic {other_topic} --max-loss 0"
+    assert replay(flags).passed
+    hurried = replay(f"{flags} --drain-timeout 1s")
+    assert hurried.code == 1 and "had yet to reach" in hurried.log
+
+
+@pytest.mark.parametrize("flags", ["--find-limit --rate NaN", "--watch-topic out --max-loss 1", "--max-lag 1s"])
+def test_flags_that_would_mislead_are_refused(launch, flags):
+    assert launch(flags).wait(timeout=60) == 2

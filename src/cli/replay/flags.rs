@@ -151,7 +151,7 @@ pub struct WatchArgs {
     max_latency: Option<Duration>,
 
     /// Fail if more than this share of the records is missing from the output, as in 0 or 0.1%
-    #[arg(long, value_name = "SHARE", requires = "watch_topic", value_parser = parse_share)]
+    #[arg(long, value_name = "SHARE", requires = "watch_topic", value_parser = parse_loss)]
     max_loss: Option<f64>,
 
     /// After the run, wait up to this long for the system to catch up [default: 45s; 2m with --find-limit]
@@ -172,6 +172,14 @@ impl WatchArgs {
             Some(way) => vec![way.clone()],
             None => [MatchBy::Header, MatchBy::WholeValue].into_iter().chain(fields).collect(),
         }
+    }
+}
+
+fn parse_loss(text: &str) -> Result<f64, String> {
+    if text.trim() == "1" {
+        Err("1 would allow all to be lost; write 1% or 100%".to_owned())
+    } else {
+        parse_share(text)
     }
 }
 

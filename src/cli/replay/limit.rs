@@ -14,11 +14,13 @@ use crate::verdict::{Findings, Limit, Limiter, Search, Stage, Trial};
 const FIRST_RATE: f64 = 250.0;
 const LONGEST_SEARCH: Duration = Duration::from_secs(15 * 60);
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(120);
+const LAST_MOMENT: Duration = Duration::from_secs(1);
 const SHORTEST_STAGE_SECONDS: f64 = 10.0;
 const COMMITS_PER_STAGE: f64 = 3.0;
 
 pub fn first_rate(args: &Args) -> f64 {
-    args.schedule.rate.unwrap_or(FIRST_RATE).min(args.limit.max_rate)
+    // What is no number stays so, and is refused.
+    args.schedule.rate.unwrap_or(FIRST_RATE).clamp(f64::MIN, args.limit.max_rate)
 }
 
 /// Plays trials, each from the same place.
@@ -55,7 +57,7 @@ impl Trials<'_> {
             speed if speed > 0.0 && !self.args.schedule.steady => Pace::Speed(speed),
             _ => Pace::SteadyRate(trial.rate),
         };
-        let duration = Some(Duration::from_secs_f64(1.1 * trial.seconds()));
+        let duration = Some(Duration::from_secs_f64(1.1 * trial.seconds()).min(self.time_left()));
         let plan = Plan { pace, duration, count: Some(records), warm_up: 0, ..self.plan.clone() };
         let mut feed = stretch.fork(&plan);
         self.spent.iter().for_each(|spent| feed.continue_from(spent));
@@ -91,7 +93,8 @@ pub fn find(
     let (mut best, mut last, mut stopped_by, mut result, mut is_repeat) = (None, None, None, Ok(()), false);
     while let Some(trial) = search.trial() {
         // The first is played in any case, so that there is something to report.
-        if last.is_some() && trials.time_left().as_secs_f64() < trial.seconds() + 1.0 {
+        let time_left = trials.time_left().saturating_sub(LAST_MOMENT).as_secs_f64();
+        if last.is_some() && trial.seconds() > time_left {
             limit.limited_by = Some(Limiter::Duration);
             break;
         }
@@ -106,16 +109,12 @@ pub fn find(
         let undrained = findings.groups().iter().find(|group| group.drain_seconds.is_none());
         stopped_by = match (&stage.reason, stage.limited_by, undrained) {
             _ if progress.is_interrupted() => Some("the search was interrupted".to_owned()),
-            _ if trials.time_left().is_zero() && !stage.held => {
+            _ if !stage.held && trials.time_left() < LAST_MOMENT || trial.seconds() > time_left => {
                 (limit.limited_by, last) = (Some(Limiter::Duration), Some(findings));
                 break;
             }
             (Some(reason), None, _) => Some(reason.clone()),
-            (.., Some(group)) => Some(format!(
-                "group {:?} did not drain, so no further stage could be judged; check that its consumers run, or \
-                 raise --drain-timeout",
-                group.group
-            )),
+            (.., Some(group)) => Some(group.why_undrained()),
             _ => None,
         };
         last = Some(findings.clone());

@@ -108,6 +108,9 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         args.schedule.rate = Some(limit::first_rate(&args));
     }
     let plan = args.schedule.plan()?;
+    if args.watch.watch_topic.is_some() && args.watch.watch_topic == args.kafka.topic {
+        return Err(usage("--watch-topic is the very topic that is written to; name the one that the system writes"));
+    }
     args.layout.key = args.key;
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
     let cluster =
@@ -157,6 +160,12 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     drop(model);
     match destination {
         _ if args.dry_run => {
+            if args.limit.find_limit {
+                tracing::info!(
+                    "this shows the search's first rate, which then rises up to {}",
+                    format_rate(args.limit.max_rate)
+                );
+            }
             let topic = destination.as_ref().map(|destination| Destination::UntouchedTopic(&destination.origin.topic));
             let file = args.output.as_ref().filter(|path| !is_standard(path));
             let dry_run = DryRun::new(

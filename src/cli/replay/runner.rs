@@ -27,7 +27,8 @@ impl<S: Outlet> Runner<S> {
         let Account { injected, keys, result } = self.sink.finish(&mut run, &clock);
         let result = played.and(result);
         self.progress.set_activity("waiting for the system to drain".to_owned());
-        self.watchers.drain(drain_timeout, || result.is_err() || self.progress.is_interrupted());
+        let allowed_latency = self.thresholds.latency_seconds.unwrap_or(0.0);
+        self.watchers.drain(drain_timeout, allowed_latency, || result.is_err() || self.progress.is_interrupted());
         let (groups, end_to_end) = self.watchers.figures(&keys);
         let mut findings = Findings {
             run,

@@ -186,6 +186,7 @@ impl Outlet for TopicSink {
         report.elapsed_seconds = seconds(clock.now().max(1));
         report.achieved_rate = report.acknowledged as f64 / report.elapsed_seconds;
         report.ack_latency_seconds = Percentiles::of(&deliveries.latency);
+        report.linger_seconds = self.wire.producer.linger.as_secs_f64();
         report.blocked_seconds = self.wire.producer.take_time_blocked().as_secs_f64();
         let reason = deliveries.first_error.unwrap_or_else(|| "there was no answer".to_owned());
         let lost = anyhow!("{} records were lost, the first because: {reason}", format_count(report.failed));

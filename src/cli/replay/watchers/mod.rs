@@ -15,7 +15,8 @@ use crate::kafka::Connection;
 use crate::units::format_seconds;
 use crate::watch::{GroupFigures, GroupWatch, KeyCounts, MatchBy, OutputFigures, OutputWatch};
 
-/// Once the groups have drained, the output is waited for until it has been quiet this long, or twice its latency.
+/// Once the groups have drained, the output is waited for until it has been quiet this long, or twice its latency, or
+/// as long as its latency may be.
 const QUIET_SECONDS: f64 = 5.0;
 
 /// Its thread ends when nobody else holds it.
@@ -66,32 +67,34 @@ impl Watchers {
     /// The run started `elapsed` seconds ago.
     pub fn begin_run(&self, elapsed: f64, warm_up: f64) {
         let start = self.clock.now() - elapsed;
-        self.groups.iter().for_each(|group| lock(group).begin_run(start, warm_up));
+        // A group was not followed through a start that has passed.
+        let missed = elapsed.max(0.0);
+        self.groups.iter().for_each(|group| lock(group).begin_run(start + missed, (warm_up - missed).max(0.0)));
         self.output.iter().for_each(|output| lock(output).begin_run(start, warm_up));
     }
 
     /// All that was sent has been acknowledged. Waits while there is hope that more of it gets through.
-    pub fn drain(&self, timeout: Duration, is_interrupted: impl Fn() -> bool) {
+    pub fn drain(&self, timeout: Duration, allowed_latency: f64, is_interrupted: impl Fn() -> bool) {
         let began = self.clock.now();
         self.groups.iter().for_each(|group| lock(group).end_load(began));
-        let mut quiet_since = began;
+        let (mut quiet_since, mut may_come) = (began, true);
         while !is_interrupted() && self.clock.now() - began < timeout.as_secs_f64() {
-            let is_settled = |group: &Shared<GroupWatch>| {
-                let group = lock(group);
-                group.is_drained() || group.is_abandoned()
-            };
-            let is_expected = |output: &Shared<OutputWatch>| {
-                let output = lock(output);
+            let are_settled =
+                self.groups.iter().map(|group| lock(group)).all(|group| group.is_drained() || group.is_abandoned());
+            quiet_since = if are_settled { quiet_since } else { self.clock.now() };
+            let output = self.output.as_ref().map(|output| lock(output)).filter(|output| output.is_waiting());
+            may_come = output.as_ref().is_some_and(|output| {
                 let quiet = self.clock.now() - output.last_match().unwrap_or(0.0).max(quiet_since);
-                output.is_waiting() && quiet < QUIET_SECONDS.max(2.0 * output.greatest_latency())
-            };
-            if !self.groups.iter().all(is_settled) {
-                quiet_since = self.clock.now();
-            } else if !self.output.as_ref().is_some_and(is_expected) {
+                quiet < QUIET_SECONDS.max(2.0 * output.greatest_latency()).max(allowed_latency)
+            });
+            // Until its first record, nothing tells how slow the system is.
+            let is_silent = output.is_some_and(|output| output.is_silent());
+            if are_settled && !may_come && !is_silent {
                 break;
             }
             thread::sleep(Duration::from_millis(20));
         }
+        self.output.iter().for_each(|output| lock(output).is_cut_short = may_come);
     }
 
     pub fn figures(&self, keys: &KeyCounts) -> (Vec<GroupFigures>, Option<OutputFigures>) {
