@@ -31,11 +31,13 @@ pub enum Cause {
     Empty,
     /// Marked as motifd's own output.
     Synthetic,
+    /// Outside the share that `--sample` fits.
+    Unsampled,
     Malformed(Flaw),
 }
 
 impl Cause {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::SelfLoop,
         Self::Duplicate,
         Self::Late,
@@ -43,6 +45,7 @@ impl Cause {
         Self::OverMemory,
         Self::Empty,
         Self::Synthetic,
+        Self::Unsampled,
         Self::Malformed(Flaw::Syntax),
         Self::Malformed(Flaw::MissingField),
         Self::Malformed(Flaw::BadId),
@@ -66,6 +69,7 @@ impl Cause {
             Self::OverMemory => "over_memory",
             Self::Empty => "empty",
             Self::Synthetic => "synthetic",
+            Self::Unsampled => "unsampled",
             Self::Malformed(Flaw::Syntax) => "syntax",
             Self::Malformed(Flaw::MissingField) => "missing_field",
             Self::Malformed(Flaw::BadId) => "bad_id",
@@ -115,7 +119,8 @@ impl Dropped {
 
     /// The counts as users see them first, with all flaws together under `malformed`.
     pub fn by_cause(&self) -> BTreeMap<String, u64> {
-        let mut counts = self.named(|cause| !cause.is_malformed());
+        let mut counts =
+            self.named(|cause| !cause.is_malformed() && (cause != Cause::Unsampled || self.get(cause) > 0));
         counts.insert("malformed".to_owned(), self.malformed());
         counts
     }

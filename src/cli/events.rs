@@ -16,7 +16,7 @@ use crate::event::{EventBatch, Nanos, span};
 use crate::fit::Fitter;
 use crate::generate::PseudonymKey;
 use crate::input::file::{EventSink, Findings};
-use crate::model::{Model, Origin, Params};
+use crate::model::{Model, Origin, Params, Sampling};
 use crate::records::rules::Rules;
 use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
@@ -138,6 +138,11 @@ impl EventSource {
 
     /// With `rules`, whole records are learned too.
     pub fn fit(&self, input: &InputOptions, params: Params, rules: Option<Rules>) -> anyhow::Result<Fit> {
+        if params.sampling == Sampling::Auto {
+            return Err(usage(
+                "--sample auto follows a daemon's --max-memory; here, give a share such as --sample 1/16",
+            ));
+        }
         let mut sink = Fitting { params, fitter: Fitter::new(params) };
         let (findings, origin) =
             self.read(input, &mut sink, rules.as_ref().map(|_| Sample::new(params.window, FULL_BYTES)))?;

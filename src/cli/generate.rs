@@ -1,9 +1,6 @@
 //! `motifd generate`, and the flags that it shares with `replay`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
-use std::{iter, thread};
 
 use anyhow::Context;
 use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
@@ -12,9 +9,7 @@ use super::output::write_to;
 use super::source::ModelSource;
 use crate::detect::flags::OutputOptions;
 use crate::event::{MAX_ID_BYTES, Nanos, TIME_RANGE, seconds};
-use crate::generate::{
-    GenerateError, Generator, IdChoice, Ids, Method, Occasions, Options, Roster, SyntheticEvent, memory_estimate,
-};
+use crate::generate::{GenerateError, IdChoice, Ids, Method, Options, Stream, memory_estimate};
 use crate::layout::ByRole;
 use crate::model::Model;
 use crate::motif::Motif;
@@ -22,7 +17,6 @@ use crate::output::{self, Destination, Events};
 use crate::system::proc_bytes;
 use crate::usage::usage;
 
-const BATCH_EVENTS: usize = 2048;
 const CHUNK_BYTES: usize = 256 << 10;
 
 /// Fewer events than this are written before a progress bar could be read.
@@ -179,63 +173,32 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         tracing::warn!("--turnover changes nothing within one window; add --windows");
     }
     check_memory(&model, &options)?;
-    let generator = Generator::new(&model, &options).map_err(explain)?;
+    let mut stream = Stream::new(&model, &options).map_err(explain)?;
     let events = Events {
         layout: model.layout.as_deref(),
         has_target: !model.params.no_target,
-        resolution: generator.resolution(),
+        resolution: stream.resolution(),
         records: options.has_records.then_some(options.seed),
     };
     let mut writer = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.writer;
-    let mut roster = Roster::new(&model, &options, &generator);
-    let span = generator.period().saturating_mul(args.windows.into());
-    let end = if options.endless { generator.start().saturating_add(span) } else { Nanos::MAX };
+    let span = stream.pass().1.saturating_mul(args.windows.into());
+    let end = if options.endless { stream.pass().0.saturating_add(span) } else { Nanos::MAX };
     if options.endless && end > *TIME_RANGE.end() {
         return Err(usage("so many windows would go past the year 2189; lower --windows"));
     }
+    let progress = progress_bar((stream.mean_rate() * seconds(span)) as u64)?;
+    stream.draw_ahead()?;
     write_to(&args.output, |out| {
-        out.write_all(writer.preamble())?;
-        if !options.has_records {
-            let count = generator.mean_rate() * seconds(span);
-            return write_all(generator.take_while(|event| event.time < end), count, out, |&mut event, bytes| {
-                roster.renew(event);
-                writer.write_in_stream(roster.event(event), None, bytes)
-            });
-        }
-        let occasions = Occasions::new(&model, generator, &options);
-        let (cast, count) = (occasions.cast().clone(), occasions.mean_rate() * seconds(span));
-        write_all(occasions.take_while(|occasion| occasion.time < end), count, out, |occasion, bytes| {
-            roster.renew_record(occasion);
-            let scene = cast.scene(occasion, &roster, occasion.time);
-            writer.write_in_stream(roster.event(SyntheticEvent::from(&*occasion)), scene, bytes)
-        })
-    })
-}
-
-/// Draws about `count` items on one thread, while this one encodes and writes.
-fn write_all<T: Send>(
-    mut items: impl Iterator<Item = T> + Send,
-    count: f64,
-    out: &mut dyn Write,
-    mut encode: impl FnMut(&mut T, &mut Vec<u8>) -> anyhow::Result<()>,
-) -> anyhow::Result<()> {
-    let progress = progress_bar(count as u64)?;
-    thread::scope(|scope| {
-        let (sender, batches) = mpsc::sync_channel::<Vec<_>>(4);
-        scope.spawn(move || {
-            let draw = || Some(items.by_ref().take(BATCH_EVENTS).collect()).filter(|batch: &Vec<_>| !batch.is_empty());
-            iter::from_fn(draw).try_for_each(|batch| sender.send(batch))
-        });
-        let mut bytes = Vec::new();
-        for mut batch in batches {
-            for item in &mut batch {
-                encode(item, &mut bytes)?;
-                if bytes.len() >= CHUNK_BYTES {
-                    out.write_all(&bytes)?;
-                    bytes.clear();
-                }
+        let (mut bytes, mut written) = (writer.preamble().to_vec(), 0);
+        while let Some(time) = stream.time().filter(|&time| time < end) {
+            writer.write_in_stream(stream.event(), stream.scene(time), &mut bytes)?;
+            stream.advance();
+            written += 1;
+            if bytes.len() >= CHUNK_BYTES {
+                out.write_all(&bytes)?;
+                bytes.clear();
+                progress.set_position(written);
             }
-            progress.inc(batch.len() as u64);
         }
         Ok(out.write_all(&bytes)?)
     })

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::detect::flags::InputOptions;
-use crate::model::Params;
+use crate::model::{Params, Sampling};
 use crate::units::parse_positive_duration;
 use crate::usage::usage;
 
@@ -25,6 +25,10 @@ pub struct ParamArgs {
     /// Sources and targets are different kinds of thing: source 7 is not target 7
     #[arg(long)]
     bipartite: bool,
+
+    /// Fit only this share of the sources, and restore the volume when generating; a daemon also takes `auto`
+    #[arg(long, value_name = "1/N")]
+    sample: Option<Sampling>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +47,7 @@ impl ParamArgs {
             .map_err(usage)?
             .with_bipartite(self.bipartite)
             .with_no_target(input.no_target);
+        let params = Params { sampling: self.sample.unwrap_or_default(), ..params };
         self.window.0.map_or(Ok(params), |window| params.with_window(window)).map_err(usage)
     }
 }

@@ -19,11 +19,12 @@ use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
 /// They shape a fit, so with a model that is already fitted they would be ignored.
-const FITTING_FLAGS: [&str; 14] = [
+const FITTING_FLAGS: [&str; 15] = [
     "l_max",
     "delta",
     "window",
     "bipartite",
+    "sample",
     "no_target",
     "keep_field",
     "mask_field",
@@ -130,6 +131,9 @@ impl ModelSource {
             _ => self.servers.model(keep_ids)?,
         };
         model.snapshot().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        if let one_in @ 2.. = model.tally().one_in {
+            tracing::info!("the model is of 1 in {one_in} of the sources; their whole volume is restored");
+        }
         if self.records.rules().is_some() && !model.has_records() && model.tally().events > 0 {
             return Err(usage("the model has no records; they are learned by `serve --records` or `fit --records`"));
         }

@@ -61,6 +61,7 @@ fn to_json(status: &GetStatusResponse) -> Value {
         "events_read": status.events_read,
         "events_fitted": status.events_fitted,
         "events_waiting": status.events_waiting,
+        "sample_one_in": status.sample_one_in.max(1),
         "dropped": status.dropped,
         "malformed": status.malformed,
         "memory_bytes": status.memory_bytes,
@@ -75,6 +76,9 @@ fn to_text(status: &GetStatusResponse) -> Result<String, fmt::Error> {
     writeln!(out, "Topic       {:?}, {}", status.topic, if status.ready { "ready" } else { "not ready" })?;
     for problem in &status.problems {
         writeln!(out, "PROBLEM     {problem}")?;
+    }
+    if status.sample_one_in > 1 {
+        writeln!(out, "Sampled     1 in {} of the sources", status.sample_one_in)?;
     }
     let [records, lag, fitted, waiting] =
         [status.records_read, status.lag, status.events_fitted, status.events_waiting].map(format_count);

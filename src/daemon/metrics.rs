@@ -144,6 +144,7 @@ fn record_window(labels: &[Label], tally: &Tally, params: &Params) {
         labels,
         tally.shortened,
     );
+    measure("motifd_sample_one_in", "One in so many of the sources is fitted.", labels, f64::from(tally.one_in));
     if let Some(drift) = &tally.drift {
         measure(
             "motifd_drift_score",

@@ -50,12 +50,13 @@ impl Daemon {
             ..GetStatusResponse::default()
         };
         let mut dropped = Dropped::default();
-        for (_, FitStatus { reading, fitted, window_bytes, checkpointed_at, .. }) in self.fit_statuses() {
+        for (_, FitStatus { reading, fitted, window_bytes, checkpointed_at, sieve, .. }) in self.fit_statuses() {
             status.lag += reading.partitions.iter().map(|partition| partition.lag).sum::<u64>();
             status.partitions.extend(reading.partitions);
             status.records_read += reading.records;
             status.events_read += reading.events;
             status.events_fitted += fitted;
+            status.sample_one_in = status.sample_one_in.max(sieve.map_or(0, |sieve| sieve.one_in));
             status.events_waiting += reading.waiting;
             status.memory_bytes += (window_bytes + reading.waiting_bytes) as u64;
             status.checkpoint_unix_nanos = status.checkpoint_unix_nanos.max(checkpointed_at);

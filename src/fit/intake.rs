@@ -40,6 +40,10 @@ impl Fitter {
                 Cause::Late
             } else if self.housekeeping.instant_is_full && event.time == self.progress.now {
                 Cause::OverMemory
+            } else if let Some(cause) =
+                self.sampler.as_mut().and_then(|sampler| sampler.refusal(event, self.window.start))
+            {
+                cause
             } else {
                 self.window.current.id_bytes += (event.source.len() + event.target.len()) as u64;
                 return Some(ends);

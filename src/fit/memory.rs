@@ -14,10 +14,13 @@ const SWEEP_BUDGET: usize = 16 * EVENTS_BETWEEN_CHORES as usize;
 /// What an event costs when both of its ids are new, without the ids' text.
 const WORST_EVENT_BYTES: u64 = 400;
 
+/// An automatic sample takes only one part in so many of the limit. The rest is for building a model of it.
+const ROOM_WHEN_SAMPLED: usize = 3;
+
 const EDGES_IN_CACHE: usize = 40_000;
 
 pub struct Housekeeping {
-    limit: usize,
+    pub limit: usize,
     /// The tables are large enough that reading ahead in them pays.
     pub outgrew_cache: bool,
     /// The current timestamp alone has used up the limit, so its further events are dropped.
@@ -62,8 +65,12 @@ impl Fitter {
         self.sweep();
         self.housekeeping.shedding &= self.is_sweeping();
         let limit = self.housekeeping.limit;
-        if limit < usize::MAX && !self.housekeeping.shedding && self.heap_bytes() > limit {
-            self.shed_panes();
+        if limit < usize::MAX && !self.housekeeping.shedding {
+            let bytes = self.heap_bytes();
+            let has_tightened = bytes > limit / ROOM_WHEN_SAMPLED && self.tighten();
+            if bytes > limit && !has_tightened {
+                self.shed_panes();
+            }
         }
     }
 

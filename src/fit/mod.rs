@@ -8,6 +8,7 @@ mod memory;
 mod nodes;
 mod pane;
 mod processes;
+mod sampling;
 mod slicing;
 mod state;
 mod store;
@@ -22,13 +23,15 @@ use self::memory::Housekeeping;
 use self::nodes::Nodes;
 use self::pane::Pane;
 use self::processes::{Expiry, Processes, Waiting};
+use self::sampling::Sampler;
+pub(crate) use self::sampling::Sieve;
 pub(crate) use self::state::FitState;
 pub(crate) use self::summary::PendingTally;
 use self::window::{Grid, Window};
 use crate::dropped::{Cause, Dropped};
 use crate::event::Nanos;
 use crate::model::tally::gcd;
-use crate::model::{ColdEvent, Edge, Model, Params, Snapshot};
+use crate::model::{ColdEvent, Edge, Model, Params, Sampling, Snapshot};
 
 /// Learns a [`Model`] from events, one at a time.
 ///
@@ -46,6 +49,7 @@ pub struct Fitter {
     /// An event at or after this time opens a new pane.
     pane_end: Nanos,
     housekeeping: Housekeeping,
+    sampler: Option<Sampler>,
 }
 
 #[derive(Clone)]
@@ -78,8 +82,18 @@ impl Censuses {
 impl Fitter {
     /// A fitter that has seen no events.
     pub fn new(params: Params) -> Self {
-        let window = Window::default();
+        Self::sampling_by(params, 0, false)
+    }
+
+    /// For a daemon, whose sample of sources is secret, and whose reader applies the [`Fitter::sieve`].
+    pub(crate) fn with_early_sieve(params: Params, key: u64) -> Self {
+        Self::sampling_by(params, key, true)
+    }
+
+    fn sampling_by(params: Params, key: u64, is_early: bool) -> Self {
+        let (window, one_in) = (Window::default(), params.sampling.stored().0.max(1));
         Self {
+            sampler: (params.sampling != Sampling::All).then(|| Sampler::new(Sieve::new(key, one_in, is_early))),
             params,
             progress: Progress { now: Nanos::MIN, events_now: 0, fitted: 0, dropped: Dropped::default() },
             census: Censuses::new(&window),
@@ -107,6 +121,11 @@ impl Fitter {
     /// Counts input that was dropped before it reached the fitter.
     pub(crate) fn count_dropped(&mut self, dropped: &Dropped) {
         self.progress.dropped.merge(dropped);
+    }
+
+    /// What it does not pass would not be fitted, now or later.
+    pub(crate) fn sieve(&self) -> Option<Sieve> {
+        self.sampler.as_ref().map(|sampler| sampler.sieve).filter(|sieve| sieve.one_in > 1)
     }
 
     pub(crate) fn dropped(&self) -> &Dropped {

@@ -74,7 +74,7 @@ impl Pane {
         (index < self.segments.len()).then(|| &mut self.segments[index])
     }
 
-    pub fn times(&self) -> impl Iterator<Item = Nanos> {
+    pub fn times(&self) -> impl Iterator<Item = Nanos> + Clone {
         self.gaps.times(self.first_time)
     }
 

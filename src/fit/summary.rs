@@ -32,6 +32,7 @@ impl Fitter {
             edges: self.census.edges.total(),
             cold_edges: self.census.cold_edges.total(),
             shortened: self.window.shortened,
+            one_in: self.sieve().map_or(1, |sieve| sieve.one_in),
             dropped: self.progress.dropped.clone(),
             ..Tally::default()
         };

@@ -6,9 +6,9 @@ use crate::event::{Event, EventBatch, SECOND};
 
 fn restored(fitter: &mut Fitter) -> Fitter {
     let state = fitter.freeze();
-    let (fit, gaps) =
-        postcard::from_bytes(&postcard::to_stdvec(&(state.to_stored(), state.stored_gaps())).unwrap()).unwrap();
-    Fitter::restore(FitState::from_stored(fit, gaps).unwrap()).unwrap()
+    let stored = postcard::to_stdvec(&(state.to_stored(), state.stored_gaps(), state.stored_sampler())).unwrap();
+    let (fit, gaps, sampler) = postcard::from_bytes(&stored).unwrap();
+    Fitter::restore(FitState::from_stored(fit, gaps, sampler).unwrap()).unwrap()
 }
 
 fn push(fitter: &mut Fitter, time: Nanos, source: impl ToString, target: impl ToString) {
@@ -24,7 +24,7 @@ proptest! {
         window in prop::option::of(1..40i64),
         rows in prop::collection::vec((0..3i64, 0..14u8, 0..14u8, 0..12u8), 0..200),
     ) {
-        let params = Params { l_max, delta: 3 * SECOND, window: window.map(|w| w * SECOND), bipartite: false, no_target: false };
+        let params = Params { l_max, delta: 3 * SECOND, window: window.map(|w| w * SECOND), ..Params::default() };
         let (mut steady, mut disturbed) = (Fitter::new(params), Fitter::new(params));
         let mut time = 0;
         for (gap, source, target, action) in rows {
@@ -117,4 +117,62 @@ fn burst_lengths_add_up_to_the_events_of_the_window() {
     let part = &model.parts[0];
     assert_eq!(part.bursts.iter().map(|burst| u64::from(burst.length)).sum::<u64>(), part.tally.events);
     assert!(part.bursts.len() <= 2, "a conversation stays one burst across panes");
+}
+
+/// A busy and a quiet half. A tenth of the events are one robot's, and the rest come in visits of eight.
+fn shop_event(n: i64) -> (Nanos, String, String) {
+    let source = if n % 10 == 0 { "robot".to_owned() } else { format!("u{}-{}", n / 800, n % 100) };
+    ((n + 2 * (n - 200_000).max(0)) * SECOND / 100, source, format!("p{}", crate::mix::mix(n as u64) % 500))
+}
+
+fn assert_is_restored(model: &Model) {
+    use crate::generate::{Generator, Ids, Options};
+    let generator = Generator::new(model, &Options { ids: Ids::Keep, ..Options::default() }).unwrap();
+    let (names, mut counts) = (generator.names(), [0.0f64; 3]);
+    for event in generator {
+        counts[usize::from(event.time >= 2000 * SECOND)] += 1.0;
+        counts[2] += f64::from(u8::from(names.event(event).source == "robot"));
+    }
+    let errors = counts.iter().zip([200_000.0, 200_000.0, 40_000.0]).map(|(count, real)| (count / real - 1.0).abs());
+    assert!(errors.fold(0.0, f64::max) < 0.05, "{counts:?}");
+}
+
+#[test]
+fn a_sample_is_the_same_after_an_early_sieve_and_restarts_and_accounts_for_every_event() {
+    let params = Params { sampling: Sampling::OneIn(20), ..Params::default() };
+    let (mut steady, mut sifted) = (Fitter::with_early_sieve(params, 5), Fitter::with_early_sieve(params, 5));
+    for n in 0..400_000 {
+        let (time, source, target) = shop_event(n);
+        let event = Event { time, source: &source, target: &target };
+        steady.push(event);
+        match sifted.sieve().unwrap().sift(event) {
+            Some(_) => sifted.push(event),
+            None => sifted.progress.dropped.add(Cause::Unsampled, 1),
+        }
+        if n % 70_001 == 0 {
+            sifted = restored(&mut sifted);
+        }
+    }
+    let (model, mut bytes) = (steady.model(), Vec::new());
+    assert!(model == sifted.model());
+    assert_eq!(steady.fitted() + steady.dropped().get(Cause::Unsampled), 400_000);
+    assert!((18_000..22_000).contains(&steady.fitted()));
+    model.write_to(&mut bytes).unwrap();
+    assert!(Model::from_bytes(&bytes).unwrap() == model);
+    assert_is_restored(&model);
+}
+
+#[test]
+fn an_automatic_sample_keeps_the_whole_window_within_the_limit() {
+    let mut fitter = Fitter::with_early_sieve(Params { sampling: Sampling::Auto, ..Params::default() }, 5);
+    fitter.set_memory_limit(LIMIT);
+    for n in 0..400_000 {
+        let (time, source, target) = shop_event(n);
+        push(&mut fitter, time, source, target);
+        assert!(n % 500 != 0 || fitter.heap_bytes() < LIMIT / 2);
+    }
+    let model = restored(&mut fitter).model();
+    let tally = model.tally();
+    assert!(!tally.shortened && tally.window.unwrap().start == 0 && tally.one_in >= 8, "{}", tally.one_in);
+    assert_is_restored(&model);
 }

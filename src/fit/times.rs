@@ -21,7 +21,7 @@ impl Gaps {
     }
 
     /// The time of each event, if the first was at `time`.
-    pub fn times(&self, mut time: Nanos) -> impl Iterator<Item = Nanos> {
+    pub fn times(&self, mut time: Nanos) -> impl Iterator<Item = Nanos> + Clone {
         let (mut gap, mut shift) = (0u64, 0u32);
         self.0.iter().filter_map(move |&byte| {
             gap |= u64::from(byte & !MORE_FOLLOWS).checked_shl(shift).unwrap_or(0);

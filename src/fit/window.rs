@@ -83,7 +83,7 @@ impl Window {
         self.first + self.sealed.len() as u32
     }
 
-    pub fn panes(&self) -> impl Iterator<Item = &Pane> {
+    pub fn panes(&self) -> impl Iterator<Item = &Pane> + Clone {
         self.sealed.iter().map(Arc::as_ref).chain([&self.current])
     }
 

@@ -26,28 +26,36 @@ mod alias;
 mod burst;
 mod edge_filter;
 mod instant;
+mod merge;
 mod names;
 mod occasions;
 mod options;
 mod paper;
+mod performer;
+mod populations;
 mod queue;
 mod random;
 mod rewire;
+mod strands;
+mod stream;
 mod timetable;
 
 use std::sync::Arc;
 
+use self::merge::{Merge, Timed};
+use self::names::Roster;
 pub use self::names::{Names, NodeId};
-pub(crate) use self::names::{PseudonymKey, Roster, pseudonymize};
-pub(crate) use self::occasions::Occasions;
+pub(crate) use self::names::{PseudonymKey, pseudonymize};
 pub(crate) use self::options::IdChoice;
 pub use self::options::{GenerateError, Ids, Method, Options};
-use self::queue::Queue;
+use self::performer::{Performer, Plan};
+use self::populations::{Population, Populations, nodes_in_world};
 use self::random::Random;
+pub(crate) use self::stream::Stream;
 use self::timetable::Timeline;
-use crate::event::{Nanos, TIME_RANGE, seconds};
+use crate::event::{Nanos, seconds};
 use crate::layout::Role;
-use crate::model::{Edge, Model, Params, Part};
+use crate::model::{Model, Part};
 
 /// One generated event. [`Names::event`] gives its ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -60,115 +68,76 @@ pub struct SyntheticEvent {
     pub target: NodeId,
 }
 
+impl Timed for SyntheticEvent {
+    #[inline]
+    fn time(&self) -> Nanos {
+        self.time
+    }
+}
+
 /// Synthetic events in time order.
 #[derive(Clone)]
 pub struct Generator {
-    populations: Vec<Population>,
-    /// The next event of each population, when there are several.
-    upcoming: Queue<(usize, Edge)>,
+    performers: Merge<Performer>,
     names: Arc<Names>,
     timeline: Timeline,
     events_per_pass: f64,
-}
-
-/// One copy of one part of the model.
-#[derive(Clone)]
-struct Population {
-    player: Player,
-    /// Where its nodes begin among all, in each role.
-    first_source: u32,
-    first_target: u32,
-}
-
-enum Plan {
-    Burst(Arc<burst::Plan>),
-    Paper(Arc<paper::Plan>),
-}
-
-impl Plan {
-    /// `None` if the part has nothing to start from.
-    fn new(part: &Arc<Part>, params: &Params, options: &Options, random: &mut Random) -> Option<Self> {
-        Some(match options.method {
-            Method::Burst => Self::Burst(burst::Plan::new(part, params, &options.boosts, random)?.into()),
-            Method::Paper => Self::Paper(paper::Plan::new(part, &options.boosts)?.into()),
-        })
-    }
-
-    fn expected_events(&self) -> f64 {
-        match self {
-            Self::Burst(plan) => plan.expected_events(),
-            Self::Paper(plan) => plan.expected_events(),
-        }
-    }
-
-    fn player(&self, timeline: Timeline, random: Random) -> Player {
-        match self {
-            Self::Burst(plan) => Player::Burst(burst::Player::new(plan.clone(), timeline, random).into()),
-            Self::Paper(plan) => Player::Paper(paper::Player::new(plan.clone(), timeline, random).into()),
-        }
-    }
-}
-
-#[derive(Clone)]
-enum Player {
-    Burst(Box<burst::Player>),
-    Paper(Box<paper::Player>),
-}
-
-impl Population {
-    #[inline]
-    fn next(&mut self) -> Option<(Nanos, Edge)> {
-        let (time, edge) = match &mut self.player {
-            Player::Burst(player) => player.next(),
-            Player::Paper(player) => player.next(),
-        }?;
-        let edge = Edge { source: self.first_source + edge.source, target: self.first_target + edge.target };
-        (time <= *TIME_RANGE.end()).then_some((time, edge))
-    }
 }
 
 impl Generator {
     /// Prepares to generate, in time about linear in the size of the model times the scale.
     pub fn new(model: &Model, options: &Options) -> Result<Self, GenerateError> {
         options.check(model)?;
+        Self::of(model, options, &Populations::new(model, options))
+    }
+
+    fn of(model: &Model, options: &Options, populations: &Populations) -> Result<Self, GenerateError> {
         let timeline = Timeline::of(model, options.endless).ok_or(GenerateError::EmptyModel)?;
-        let mut populations = Vec::new();
-        let (mut first_source, mut events_per_pass) = (0, 0.0);
-        for (index, part) in model.parts.iter().enumerate() {
-            let number = part.partition.unwrap_or(index as u32);
+        let mut performers = Vec::new();
+        for of_part in populations.list.chunk_by(|a, b| a.part == b.part) {
+            let (part, senders) = (&model.parts[of_part[0].part], &populations.senders[of_part[0].part]);
+            let number = part.partition.unwrap_or(of_part[0].part as u32);
             let plan = Plan::new(part, &model.params, options, &mut Random::new(options.seed, number, u32::MAX));
+            let Some(plan) = plan else { continue };
+            let events = plan.expected_events() * part.weight() / f64::from(part.replica_count());
             let shares_clock =
-                options.scale_sources > 1 && part.slices.as_ref().is_some_and(|all| all.have_shared_clock());
-            let mut worlds: Vec<(Timeline, u32)> = Vec::new();
-            for copy in 0..options.copies() {
-                let mut random = Random::new(options.seed, number, copy);
-                let (timeline, first_target) = match worlds.get((copy % options.scale) as usize) {
-                    Some(&(timeline, first)) => {
-                        (if shares_clock { timeline } else { timeline.nudged(&mut random) }, first)
-                    }
-                    None if copy == 0 => (timeline, first_source),
-                    None => (timeline.staggered(&mut random), first_source),
-                };
-                worlds.extend((copy < options.scale).then_some((timeline, first_target)));
-                if let Some(plan) = &plan {
-                    events_per_pass += plan.expected_events();
-                    populations.push(Population { player: plan.player(timeline, random), first_source, first_target });
+                !senders.nodes.is_empty() && part.slices.as_ref().is_some_and(|all| all.have_shared_clock());
+            let mut of_world = timeline;
+            for &population in of_part {
+                let mut random = Random::new(options.seed, number, population.copy);
+                if population.has_all_nodes() && population.copy > 0 {
+                    of_world = timeline.staggered(&mut random);
                 }
-                first_source += part.nodes.len() as u32;
+                let own =
+                    if population.has_all_nodes() || shares_clock { of_world } else { of_world.nudged(&mut random) };
+                performers.push(merge::start(Performer::new(
+                    &plan,
+                    (population, senders.clone()),
+                    events,
+                    own,
+                    random,
+                )));
             }
         }
-        if populations.is_empty() {
+        if performers.is_empty() {
             return Err(GenerateError::EmptyModel);
         }
-        let mut upcoming = Queue::default();
-        if populations.len() > 1 {
-            for (index, population) in populations.iter_mut().enumerate() {
-                if let Some((time, edge)) = population.next() {
-                    upcoming.push(time, (index, edge));
-                }
-            }
+        Ok(Self::merging(performers, Arc::new(Names::new(model, options, populations)), timeline))
+    }
+
+    fn merging(performers: Vec<merge::Started<Performer>>, names: Arc<Names>, timeline: Timeline) -> Self {
+        let events_per_pass = performers.iter().map(|(performer, _)| performer.events_per_pass).sum();
+        Self { performers: Merge::new(performers), names, timeline, events_per_pass }
+    }
+
+    /// A generator for each strand, with its first population.
+    fn into_strands(mut self) -> Vec<(Population, Self)> {
+        let (mut performers, mut strands) = (self.performers.take_sequences().into_iter().peekable(), Vec::new());
+        while let Some(first) = performers.peek().map(|(performer, _)| performer.population) {
+            let own = std::iter::from_fn(|| performers.next_if(|(next, _)| next.population.strand == first.strand));
+            strands.push((first, Self::merging(own.collect(), self.names.clone(), self.timeline)));
         }
-        Ok(Self { populations, upcoming, names: Arc::new(Names::new(model, options)), timeline, events_per_pass })
+        strands
     }
 
     /// The ids of the nodes in this generator's events.
@@ -202,16 +171,7 @@ impl Iterator for Generator {
 
     #[inline]
     fn next(&mut self) -> Option<SyntheticEvent> {
-        let (time, edge) = if let [only] = self.populations.as_mut_slice() {
-            only.next()?
-        } else {
-            let (time, (index, edge)) = self.upcoming.pop()?;
-            if let Some((time, edge)) = self.populations[index].next() {
-                self.upcoming.push(time, (index, edge));
-            }
-            (time, edge)
-        };
-        Some(SyntheticEvent { time, source: NodeId(edge.source), target: NodeId(edge.target) })
+        self.performers.next()
     }
 }
 
@@ -219,14 +179,16 @@ impl Iterator for Generator {
 pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
     let id_tables = if Role::IDS.iter().any(|&role| Roster::turns_over(model, options, role)) { 3 } else { 1 };
     let of_part = |part: &Arc<Part>| {
-        let (shared, per_copy) = match options.method {
+        let (shared, per_population) = match options.method {
             Method::Burst => burst::memory_estimate(part, !options.boosts.is_empty()),
             Method::Paper => paper::memory_estimate(part),
         };
-        shared.saturating_add(
-            (per_copy + id_tables * names::memory_estimate(part)).saturating_mul(options.copies() as usize),
-        )
+        let per_node =
+            id_tables * names::bytes_per_node(part) + if options.has_records { occasions::BYTES_PER_NODE } else { 0 };
+        let populations = f64::from(options.scale_sources) * f64::from(part.replica_count());
+        let per_world =
+            populations * per_population as f64 + per_node as f64 * nodes_in_world(part, options.scale_sources) as f64;
+        shared as f64 + per_world * f64::from(options.scale)
     };
-    let of_records = if options.has_records { Occasions::memory_estimate(model, options.copies()) } else { 0 };
-    model.parts.iter().map(of_part).fold(of_records, usize::saturating_add)
+    model.parts.iter().map(of_part).sum::<f64>() as usize
 }

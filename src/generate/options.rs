@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smol_str::SmolStr;
 
-use super::burst;
+use super::{burst, nodes_in_world};
 use crate::layout::ByRole;
 use crate::model::Model;
 use crate::motif::Motif;
@@ -124,18 +124,19 @@ impl Options {
         self.ids == Ids::Keep || self.id_choices.any(|choice| *choice == Some(IdChoice::Keep))
     }
 
-    /// Of each part: first the worlds of `scale`, and then as many again for each further set of sources.
+    /// How many times the model's sources a run has.
     pub(crate) fn copies(&self) -> u32 {
         self.scale.saturating_mul(self.scale_sources)
     }
 
     pub(super) fn check(&self, model: &Model) -> Result<(), GenerateError> {
-        let nodes: usize = model.parts.iter().map(|part| part.nodes.len()).sum();
+        let nodes: usize = model.parts.iter().map(|part| nodes_in_world(part, 1)).sum();
         if model.parts.iter().all(|part| part.edges.is_empty()) {
             return Err(GenerateError::EmptyModel);
         }
         // Beyond this, ids that must fit 31 bits would run short.
         let max = ((1 << 29) / nodes.max(1)).clamp(1, 100_000) as u32;
+        let max = max.min(1_000_000 / model.parts.iter().map(|part| part.replica_count()).max().unwrap_or(1));
         if !(1..=max).contains(&self.copies()) {
             return Err(GenerateError::Scale { max });
         }

@@ -38,6 +38,12 @@ impl Timeline {
         self.delayed(self.period / 512, random)
     }
 
+    /// The time in the model's window that is being played at `time`.
+    #[inline]
+    pub fn in_window(&self, time: Nanos) -> Nanos {
+        self.start + (time - self.delay - self.start).rem_euclid(self.period)
+    }
+
     fn delayed(self, longest: Nanos, random: &mut Random) -> Self {
         let ticks = self.delta.min(longest) / self.resolution;
         Self { delay: self.delay + random.below(ticks as u64 + 1) as Nanos * self.resolution, ..self }

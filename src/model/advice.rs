@@ -3,6 +3,7 @@
 use super::Params;
 use super::tally::Tally;
 use crate::event::Nanos;
+use crate::motif::Motif;
 use crate::units::{format_count, format_span};
 
 /// Shares of fewer events than this say little.
@@ -15,14 +16,14 @@ pub fn warnings(params: &Params, tally: &Tally) -> Vec<String> {
     let mut warnings = Vec::new();
     if tally.shortened {
         warnings.push(format!(
-            "the memory limit has shortened the window to {}; raise --max-memory or lower --window",
+            "the memory limit has shortened the window to {}; raise --max-memory, lower --window or use --sample auto",
             format_span(window.end - window.start)
         ));
     }
     if tally.events >= ENOUGH_EVENTS {
         let signs = Signs::new(params, tally, window.end - window.start);
         // A coarse clock makes events cold too, and no delta mends that.
-        warnings.extend(signs.coarse_timestamps().or_else(|| signs.short_delta()));
+        warnings.extend(signs.lost_replies().or_else(|| signs.coarse_timestamps()).or_else(|| signs.short_delta()));
         warnings.extend(signs.long_delta());
     }
     warnings
@@ -44,6 +45,19 @@ impl<'a> Signs<'a> {
         let gap_sum: f64 = tally.transitions.values().map(|stat| stat.gap_sum as f64).sum();
         let mean_gap = (transitions > 0.0).then(|| gap_sum / transitions);
         Self { params, tally, span: span as f64, transitions, mean_gap }
+    }
+
+    /// A reply stays only if both of its ends were sampled, so each one seen stands for many.
+    fn lost_replies(&self) -> Option<String> {
+        let is_reply = |motif: &Motif| motif.len() == 2 && motif.last() == (1, 0);
+        let seen = self.tally.transitions.iter().find(|(motif, _)| is_reply(motif))?.1.count;
+        let one_in = self.tally.one_in;
+        (one_in > 1 && seen >= 5 && seen as f64 * f64::from(one_in) > 0.05 * self.tally.cold_events as f64).then(|| {
+            format!(
+                "sampling loses replies, and this stream has many: at 1/{one_in}, few messages keep theirs. The load on \
+                 each key stays; if conversations matter, fit without --sample"
+            )
+        })
     }
 
     /// A process needs a strictly later event, so a clock that ticks slowly beside its gaps hides transitions.

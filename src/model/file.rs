@@ -8,7 +8,7 @@ use prost::Message;
 use super::burst::{Burst, GapBucket, MAX_LENGTH, Step};
 use super::slices::Slices;
 use super::tally::Span;
-use super::{ColdEvent, Edge, Model, Node, Part, Snapshot};
+use super::{ColdEvent, Edge, Model, Node, Part, Replicas, Snapshot};
 use crate::envelope::{Envelope, EnvelopeError};
 use crate::event::{MAX_ID_BYTES, Nanos};
 use crate::layout::Layout;
@@ -80,6 +80,7 @@ fn encode_part(model: &Model, part: &Part) -> proto::ModelPart {
         steps: part.steps.iter().map(encode_step).collect(),
         records: part.recipe.as_deref().map(Recipe::to_bytes).unwrap_or_default(),
         slices: part.slices.as_ref().map(|slices| slices.to_proto(part)),
+        replicas: part.replicas.as_deref().map(Replicas::to_proto),
     }
 }
 
@@ -136,6 +137,7 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
     let recipe = (!message.records.is_empty()).then(|| Recipe::from_bytes(&message.records, node_count));
     let mut part = Part {
         slices: None,
+        replicas: None,
         recipe: recipe
             .map(|recipe| recipe.ok_or("its records are not valid, or are of a later release"))
             .transpose()?
@@ -152,6 +154,7 @@ fn decode_part(message: proto::ModelPart) -> Result<Model, &'static str> {
     check_totals(&part)?;
     let slices = message.slices.map(|slices| Slices::from_proto(slices, &part, snapshot.params.l_max));
     part.slices = slices.transpose()?.map(Arc::new);
+    part.replicas = message.replicas.map(|replicas| Replicas::from_proto(replicas, &part)).transpose()?.map(Arc::new);
     Ok(Model { params: snapshot.params, origin: snapshot.origin, layout: None, parts: vec![Arc::new(part)] })
 }
 

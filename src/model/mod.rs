@@ -7,6 +7,7 @@ mod file;
 mod merge;
 mod params;
 mod records;
+mod replicas;
 pub(crate) mod slices;
 mod snapshot;
 pub(crate) mod tally;
@@ -18,7 +19,9 @@ use smol_str::SmolStr;
 use self::burst::{Burst, Step};
 pub(crate) use self::edge_index::EdgeIndex;
 pub use self::file::ModelFileError;
+pub(crate) use self::params::Sampling;
 pub use self::params::{InvalidParams, Params};
+pub(crate) use self::replicas::Replicas;
 use self::slices::Slices;
 pub use self::snapshot::{Snapshot, Transition};
 use self::tally::Tally;
@@ -66,6 +69,8 @@ pub(crate) struct Part {
     pub steps: Vec<(Step, u64)>,
     /// `None` if the part, or some of its window, was fitted by the first release.
     pub slices: Option<Arc<Slices>>,
+    /// For a sampled fit.
+    pub replicas: Option<Arc<Replicas>>,
     /// With `--records`.
     pub recipe: Option<Arc<Recipe>>,
 }

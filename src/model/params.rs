@@ -1,6 +1,7 @@
 //! The settings that define a fit.
 
 use std::fmt;
+use std::str::FromStr;
 use std::time::Duration;
 
 use crate::event::{HOUR, MAX_SPAN, Nanos, span};
@@ -17,6 +18,47 @@ pub struct Params {
     pub(crate) bipartite: bool,
     /// Each source is its own target, on the other side of a bipartite fit.
     pub(crate) no_target: bool,
+    pub(crate) sampling: Sampling,
+}
+
+/// Which share of the sources is fitted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Sampling {
+    #[default]
+    All,
+    OneIn(u32),
+    /// Halved whenever the window outgrows its memory.
+    Auto,
+}
+
+impl Sampling {
+    pub const MAX_ONE_IN: u32 = 4096;
+
+    /// As a number in a message or a checkpoint, beside whether it is automatic.
+    pub fn stored(self) -> (u32, bool) {
+        (if let Self::OneIn(one_in) = self { one_in } else { 0 }, self == Self::Auto)
+    }
+
+    pub fn from_stored((one_in, is_auto): (u32, bool)) -> Self {
+        match one_in {
+            _ if is_auto => Self::Auto,
+            0 | 1 => Self::All,
+            _ => Self::OneIn(one_in),
+        }
+    }
+}
+
+impl FromStr for Sampling {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let one_in = text.strip_prefix("1/").and_then(|number| number.parse().ok());
+        match one_in {
+            _ if text == "auto" => Ok(Self::Auto),
+            Some(one_in @ 1..=Self::MAX_ONE_IN) => Ok(Self::from_stored((one_in, false))),
+            _ => Err("expected `auto`, or 1/N with N from 1 to 4096, as in 1/64"),
+        }
+    }
 }
 
 /// A setting outside its range.
@@ -54,6 +96,9 @@ impl Params {
         if self.window.is_some_and(|window| !(1..=MAX_SPAN).contains(&window)) {
             return Err(InvalidParams("the window must be above zero and at most 50 years"));
         }
+        if self.sampling.stored().0 > Sampling::MAX_ONE_IN {
+            return Err(InvalidParams("the sample must be at least 1/4096"));
+        }
         Ok(self)
     }
 
@@ -70,7 +115,7 @@ impl Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { l_max: 4, delta: HOUR, window: None, bipartite: false, no_target: false }
+        Self { l_max: 4, delta: HOUR, window: None, bipartite: false, no_target: false, sampling: Sampling::All }
     }
 }
 
@@ -83,6 +128,11 @@ impl fmt::Display for Params {
             Self { no_target: true, .. } => f.write_str(" --no-target"),
             Self { bipartite: true, .. } => f.write_str(" --bipartite"),
             _ => Ok(()),
+        }?;
+        match self.sampling {
+            Sampling::All => Ok(()),
+            Sampling::OneIn(one_in) => write!(f, " --sample 1/{one_in}"),
+            Sampling::Auto => f.write_str(" --sample auto"),
         }
     }
 }

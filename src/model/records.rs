@@ -34,9 +34,14 @@ impl Part {
     ) -> anyhow::Result<()> {
         let Some(window) = self.tally.window else { return Ok(()) };
         let nodes = self.nodes.iter().map(|node| (node.id.as_str(), node.is_target));
-        let population = Population::new(nodes, &self.events_by_role(), params.bipartite);
-        let (selection, events, instants) =
-            (&sample.select(window.start..=window.end), self.tally.events, self.tally.instants);
+        let mut population = Population::new(nodes, &self.events_by_role(), params.bipartite);
+        let selection = &sample.select(window.start..=window.end);
+        if self.replicas.is_some() {
+            population.add_unsampled(selection, &self.edges);
+        }
+        let whole = |count: u64| (count as f64 * self.weight()).round() as u64;
+        let ticks = ((window.end - window.start) / self.tally.resolution) as u64 + 1;
+        let (events, instants) = (whole(self.tally.events), whole(self.tally.instants).min(ticks));
         let recipe = learn(&Material { selection, layout, rules, population, events, instants, key })?;
         self.recipe = Some(Arc::new(recipe));
         Ok(())

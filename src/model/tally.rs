@@ -48,6 +48,8 @@ pub struct Tally {
     pub window: Option<Span>,
     /// The memory limit has made the window shorter than asked.
     pub shortened: bool,
+    /// The counts are of one in so many of the sources. Of several fits, that of the most thinly sampled.
+    pub one_in: u32,
     /// The largest divisor of a day of which every time is a multiple.
     pub resolution: Nanos,
     pub events: u64,
@@ -69,6 +71,7 @@ impl Default for Tally {
         Self {
             window: None,
             shortened: false,
+            one_in: 1,
             resolution: DAY,
             events: 0,
             instants: 0,
@@ -122,6 +125,7 @@ impl Tally {
             (a, b) => a.or(b),
         };
         self.shortened |= other.shortened;
+        self.one_in = self.one_in.max(other.one_in);
         self.resolution = gcd(self.resolution, other.resolution);
         for (sum, count) in [
             (&mut self.events, other.events),

@@ -336,7 +336,7 @@ proptest! {
                 let state = fitter.freeze();
                 let bytes = postcard::to_stdvec(&(rig.orderer.state().to_stored(), state.to_stored(), state.stored_gaps())).unwrap();
                 let (order, fit, gaps) = postcard::from_bytes(&bytes).unwrap();
-                let (order, fit) = (OrderState::from_stored(order), crate::fit::FitState::from_stored(fit, gaps).unwrap());
+                let (order, fit) = (OrderState::from_stored(order), crate::fit::FitState::from_stored(fit, gaps, None).unwrap());
                 (rig.orderer, fitter) = (Orderer::new(SETTINGS, order, rig.now), Fitter::restore(fit).unwrap());
             }
         }

@@ -57,10 +57,16 @@ fn drop_causes(status: &GetStatusResponse) -> String {
 
 pub fn window(snapshot: &Snapshot) -> Markup {
     let tally = &snapshot.tally;
-    let introduction = match snapshot.params.window {
+    let mut introduction = match snapshot.params.window {
         Some(window) => format!("The model describes the latest {} of event time.", format_span(window)),
         None => "The model describes all events so far.".to_owned(),
     };
+    if tally.one_in > 1 {
+        introduction += &format!(
+            " It is sampled: the counts are of 1 in {} of the sources, and generating restores the volume.",
+            tally.one_in
+        );
+    }
     let Some(window) = tally.window else {
         let message = "No events yet. They appear here within seconds of reaching the topic.";
         return section("Window", &introduction, placeholder(message));

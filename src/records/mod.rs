@@ -6,7 +6,7 @@
 
 mod check;
 pub mod describe;
-mod dice;
+pub mod dice;
 mod draw;
 pub mod learn;
 pub mod look;

@@ -32,14 +32,14 @@ pub struct Occasion {
     pub more_targets: Vec<u32>,
     /// A target joins the family of the one that its first source came from. A family is named by its first node.
     pub family: Option<u32>,
-    /// The index of the model's part, and where this copy of it begins among the nodes in each role.
+    /// The index of the model's part, and the first node of this world of it.
     pub part: usize,
-    pub first_node: ByRole<u32>,
+    pub first_node: u32,
     /// See [`Classes`](super::recipe::Classes).
     pub classes: ByRole<u8>,
-    /// How many records came before: in the run, in this copy of the part, and on its targets at this very time.
+    /// About how many records came before in the run, which no other has; then how many in its world, and there at this time.
     pub number: u64,
-    pub in_population: u64,
+    pub in_world: u64,
     pub in_instant: u64,
     /// How many the source has sent, and the target received.
     pub of_node: ByRole<u64>,

@@ -6,76 +6,28 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::plan::{Pace, Plan};
+use super::plan::{Pace, Plan, Shard};
 use crate::event::{Event, Nanos, SECOND, TIME_RANGE};
-use crate::generate::{GenerateError, Generator, Occasions, Options, Roster, SyntheticEvent};
+use crate::generate::{GenerateError, Options, Stream};
 use crate::model::Model;
-use crate::records::{Occasion, Scene};
+use crate::records::Scene;
 
-#[derive(Clone)]
-enum Stream {
-    Events(Generator),
-    /// With the occasion of the next event.
-    Records(Box<Occasions>, Option<Occasion>),
-}
-
-/// A generator and the event that it is about to give.
+/// A stream, and what it was made from.
 #[derive(Clone)]
 struct Source {
     model: Arc<Model>,
     options: Options,
     stream: Stream,
-    roster: Roster,
-    next: Option<SyntheticEvent>,
 }
 
 impl Source {
     fn new(model: Arc<Model>, options: Options) -> Result<Self, GenerateError> {
-        let generator = Generator::new(&model, &options)?;
-        let roster = Roster::new(&model, &options, &generator);
-        let stream = match options.has_records {
-            true => Stream::Records(Occasions::new(&model, generator, &options).into(), None),
-            false => Stream::Events(generator),
-        };
-        let mut source = Self { roster, next: None, stream, model, options };
-        source.advance();
-        Ok(source)
-    }
-
-    fn generator(&self) -> &Generator {
-        match &self.stream {
-            Stream::Events(generator) => generator,
-            Stream::Records(occasions, _) => occasions.generator(),
-        }
-    }
-
-    #[inline]
-    fn advance(&mut self) {
-        self.next = match &mut self.stream {
-            Stream::Events(generator) => generator.next().inspect(|&event| self.roster.renew(event)),
-            Stream::Records(occasions, occasion) => {
-                *occasion = occasions.next();
-                occasion.iter_mut().for_each(|occasion| self.roster.renew_record(occasion));
-                occasion.as_ref().map(SyntheticEvent::from)
-            }
-        };
-    }
-
-    fn skip_through(&mut self, time: Nanos) {
-        while self.next.is_some_and(|event| event.time <= time) {
-            self.advance();
-        }
-    }
-
-    fn continue_from(&mut self, earlier: &Self) {
-        if let (Stream::Records(earlier, _), Stream::Records(later, next)) = (&earlier.stream, &mut self.stream) {
-            later.continue_from(earlier, next.as_mut());
-        }
+        Ok(Self { stream: Stream::new(&model, &options)?, model, options })
     }
 
     /// Puts `successor` in its place, and returns what was here.
     fn replace_with(&mut self, mut successor: Self) -> Self {
-        successor.continue_from(self);
+        successor.stream.continue_from(&self.stream);
         std::mem::replace(self, successor)
     }
 }
@@ -112,7 +64,7 @@ pub struct Feed {
 impl Feed {
     pub fn new(model: Arc<Model>, options: Options, plan: &Plan) -> Result<Self, GenerateError> {
         let source = Source::new(model, options)?;
-        let first_time = source.next.ok_or(GenerateError::EmptyModel)?.time;
+        let first_time = source.stream.time().ok_or(GenerateError::EmptyModel)?;
         let mut feed = Self {
             seed: source.options.seed,
             source,
@@ -132,7 +84,7 @@ impl Feed {
     /// Calls `newest` at each interval on a thread of its own, and takes up each model that differs.
     pub fn start_following(
         &mut self,
-        interval: Duration,
+        (interval, draws_ahead): (Duration, bool),
         newest: impl FnMut() -> anyhow::Result<Arc<Model>> + Send + 'static,
     ) -> std::io::Result<()> {
         // With no buffer, the follower knows when a successor has been taken up.
@@ -143,6 +95,7 @@ impl Feed {
             options: self.source.options.clone(),
             timeline: self.pass(),
             time: time.clone(),
+            draws_ahead,
         };
         thread::Builder::new().name("follow".to_owned()).spawn(move || follower.run(interval, newest, &sender))?;
         self.following = Some(Following { successors, time });
@@ -158,25 +111,51 @@ impl Feed {
 
     /// Starts the run at the first event from `time` on. Nothing may have been taken yet.
     pub fn skip_to(&mut self, time: Nanos) {
-        self.source.skip_through(time - 1);
-        if let Some(first) = self.source.next {
-            self.set_anchor(first.time, 0.0);
-            self.last_time = first.time - 1;
+        self.source.stream.skip_through(time - 1);
+        if let Some(first_time) = self.source.stream.time() {
+            self.set_anchor(first_time, 0.0);
+            self.last_time = first_time - 1;
         }
     }
 
     /// Numbers its records after those of `earlier`, so that no unique value returns.
     pub fn continue_from(&mut self, earlier: &Self) {
-        self.source.continue_from(&earlier.source);
+        self.source.stream.continue_from(&earlier.source.stream);
     }
 
-    /// The simulated times of what is to come, drawn on a copy.
-    pub(super) fn times(&self) -> Box<dyn Iterator<Item = Nanos>> {
-        let next = self.source.next.map(|event| event.time).into_iter();
-        match self.source.stream.clone() {
-            Stream::Events(generator) => Box::new(next.chain(generator.map(|event| event.time))),
-            Stream::Records(occasions, _) => Box::new(next.chain(occasions.map(|occasion| occasion.time))),
+    /// Stops drawing what the plan's shard has no use for, and has other threads draw the rest. After this, it must
+    /// not be forked or asked what is to come.
+    pub fn draw_ahead(&mut self, plan: &Plan) -> std::io::Result<()> {
+        // A count and an even pace are over all shards, so each must know of every event.
+        if plan.count.is_none() && !matches!(plan.pace, Pace::SteadyRate(_)) {
+            let strands = self.source.stream.rates_of_strands().len();
+            self.source.stream.retain_strands(&|strand| plan.shard.share_of(strand, strands) > 0.0);
         }
+        self.source.stream.draw_ahead()
+    }
+
+    /// The share of all events that are the shard's.
+    pub(super) fn share(&self, shard: Shard) -> f64 {
+        let rates = self.source.stream.rates_of_strands();
+        (0..).zip(rates).map(|(strand, rate)| rate * shard.share_of(strand, rates.len())).sum::<f64>()
+            / self.mean_rate()
+    }
+
+    /// Whether the next event is the shard's. `drawn` came before it.
+    #[inline]
+    pub(super) fn is_for(&self, shard: Shard, drawn: u64) -> bool {
+        shard.takes(drawn, || (self.source.stream.origin(), self.source.stream.rates_of_strands().len()))
+    }
+
+    /// That of the next event, which is the same in every shard.
+    #[inline]
+    pub(super) fn number(&self) -> u64 {
+        self.source.stream.number()
+    }
+
+    /// The simulated times of what is to come.
+    pub(super) fn times(&self) -> impl Iterator<Item = Nanos> {
+        self.source.stream.times()
     }
 
     /// The simulated time of the first event, until the run has begun.
@@ -186,7 +165,7 @@ impl Feed {
 
     /// Where the first pass over the model's window starts, and its length.
     pub fn pass(&self) -> (Nanos, Nanos) {
-        (self.source.generator().start(), self.source.generator().period())
+        self.source.stream.pass()
     }
 
     pub(super) fn position_per_nano(&self) -> f64 {
@@ -198,21 +177,18 @@ impl Feed {
     }
 
     pub fn mean_rate(&self) -> f64 {
-        match &self.source.stream {
-            Stream::Events(generator) => generator.mean_rate(),
-            Stream::Records(occasions, _) => occasions.mean_rate(),
-        }
+        self.source.stream.mean_rate()
     }
 
     pub fn resolution(&self) -> Nanos {
-        self.source.generator().resolution()
+        self.source.stream.resolution()
     }
 
     /// The position of the next event, or `None` at the end.
     #[inline]
     pub(super) fn position(&mut self) -> Option<f64> {
-        let time = match self.source.next {
-            Some(event) => event.time,
+        let time = match self.source.stream.time() {
+            Some(time) => time,
             None => self.begin_again()?,
         };
         if self.keeps_simulated_time && time.saturating_add(self.stamp_shift) > *TIME_RANGE.end() {
@@ -224,24 +200,23 @@ impl Feed {
     /// The next event at its simulated time. [`Feed::position`] must have said that there is one.
     #[inline]
     pub(super) fn event(&self) -> Event<'_> {
-        let event = self.source.roster.event(self.source.next.expect("the position was asked first"));
+        let event = self.source.stream.event();
         Event { time: event.time.saturating_add(self.stamp_shift), ..event }
     }
 
     /// What the next event's whole record is drawn from, if there are records.
     #[inline]
     pub(super) fn scene(&self, stamp: Nanos) -> Option<Scene<'_>> {
-        let Stream::Records(occasions, Some(occasion)) = &self.source.stream else { return None };
-        occasions.cast().scene(occasion, &self.source.roster, stamp)
+        self.source.stream.scene(stamp)
     }
 
     #[inline]
     pub(super) fn advance(&mut self) {
-        if let Some(event) = self.source.next {
-            self.last_time = event.time;
+        if let Some(time) = self.source.stream.time() {
+            self.last_time = time;
             self.taken += 1;
         }
-        self.source.advance();
+        self.source.stream.advance();
     }
 
     /// Takes up a newer model at `position`, if one is ready, and says whether it did.
@@ -258,7 +233,7 @@ impl Feed {
         let Ok(Successor { mut source, old_time, new_time }) = following.successors.try_recv() else { return false };
         let resumes_at = new_time.saturating_add((time - old_time).max(0)).min(*TIME_RANGE.end());
         following.time.store(resumes_at, Relaxed);
-        source.skip_through(resumes_at);
+        source.stream.skip_through(resumes_at);
         let (position, retired) = (self.position_of(time), self.source.replace_with(source));
         // Freeing a large generator here would show as lag.
         let _ = thread::Builder::new().spawn(move || drop(retired));
@@ -286,7 +261,7 @@ impl Feed {
         }
         let position = self.position_of(self.last_time) + self.position_per_nano * SECOND as f64 / self.mean_rate();
         self.source.replace_with(Source::new(self.source.model.clone(), with_next_seed(&self.source.options)).ok()?);
-        let time = self.source.next?.time;
+        let time = self.source.stream.time()?;
         self.set_anchor(time, position);
         self.last_time = time - 1;
         Some(time)
@@ -305,6 +280,7 @@ struct Follower {
     options: Options,
     /// The start and period of the timeline in use.
     timeline: (Nanos, Nanos),
+    draws_ahead: bool,
     time: Arc<AtomicI64>,
 }
 
@@ -346,10 +322,13 @@ impl Follower {
         anyhow::ensure!(can_be_written, "its records have another format or schema, which takes a new run");
         let mut source = Source::new(model.clone(), with_next_seed(&self.options))?;
         let ((old_start, old_period), old_time) = (self.timeline, self.time.load(Relaxed));
-        let (start, period) = (source.generator().start(), source.generator().period());
+        let (start, period) = source.stream.pass();
         let place = old_start + (old_time - old_start).max(0) % old_period;
         let new_time = if (0..period).contains(&(place - start)) { place } else { start - 1 };
-        source.skip_through(new_time);
+        source.stream.skip_through(new_time);
+        if self.draws_ahead {
+            source.stream.draw_ahead()?;
+        }
         (self.model, self.options, self.timeline) = (model, source.options.clone(), (start, period));
         Ok(Some(Successor { source, old_time, new_time }))
     }

@@ -21,7 +21,7 @@ pub use self::control::Control;
 pub use self::feed::Feed;
 pub use self::injection::{Disorder, Faults, Injected, Injector};
 pub use self::outlook::{Outlook, show_first};
-pub use self::plan::{Pace, Plan, Ramp, Shard};
+pub use self::plan::{Pace, Plan, Ramp, Shard, ShardBy};
 pub use self::report::{Percentiles, Report};
 pub use self::stretch::{Extent, StartPoint};
 use crate::event::{Event, MILLISECOND, Nanos, SECOND, seconds, span};
@@ -47,7 +47,7 @@ const MOST_NOTES: usize = 4096;
 /// An event's place in the run.
 #[derive(Clone, Copy)]
 pub struct Slot {
-    /// Over all shards.
+    /// No other event of any shard has it.
     pub number: u64,
     /// From the start. If unpaced, it is due when it is sent.
     pub due: Nanos,
@@ -93,7 +93,9 @@ pub fn run(
     );
     let target_rate = plan.mean_rate(run.feed.mean_rate(), seconds(elapsed.min(run.deadline)));
     let report = match target_rate {
-        Some(target_rate) => report.paced(target_rate, unsent.map(|unsent| run.sent + unsent), &run.lags),
+        Some(target_rate) => {
+            report.paced(target_rate * run.feed.share(plan.shard), unsent.map(|unsent| run.sent + unsent), &run.lags)
+        }
         None => report,
     };
     (report, result)
@@ -145,7 +147,7 @@ impl Run<'_> {
             if wake_at == self.deadline {
                 break;
             }
-            if self.plan.shard.takes(self.drawn) {
+            if self.feed.is_for(self.plan.shard, self.drawn) {
                 if let Some(due) = due {
                     if due >= self.plan.warm_up {
                         self.lags.saturating_record((now - due) as u64 / 1000);
@@ -157,7 +159,7 @@ impl Run<'_> {
                 if !self.plan.simulated_time {
                     event.time = clock.start().saturating_add(offset);
                 }
-                sink.send(event, self.feed.scene(event.time), Slot { number: self.drawn, due: offset })?;
+                sink.send(event, self.feed.scene(event.time), Slot { number: self.feed.number(), due: offset })?;
                 self.sent += 1;
             }
             self.advance();
@@ -193,7 +195,7 @@ impl Run<'_> {
         let until = (elapsed - 2 * SHORTEST_SLEEP).min(self.deadline);
         let mut unsent = 0;
         while self.next_position().and_then(|position| self.plan.due(position)).is_some_and(|due| due < until) {
-            unsent += u64::from(self.plan.shard.takes(self.drawn));
+            unsent += u64::from(self.feed.is_for(self.plan.shard, self.drawn));
             self.advance();
             if self.drawn.is_multiple_of(4096) && clock.now() > elapsed + GRACE {
                 return None;

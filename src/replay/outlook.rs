@@ -6,6 +6,9 @@ use super::{Extent, Feed, Pace, Plan};
 use crate::event::{Event, Nanos, rfc3339, seconds, span};
 use crate::records::Scene;
 
+/// A shard may have no source at all.
+const MOST_EVENTS_SEARCHED: u64 = 2_000_000;
+
 /// The rates are `None` for an unpaced run.
 #[derive(Serialize)]
 pub struct Outlook {
@@ -20,7 +23,7 @@ pub struct Outlook {
 
 impl Outlook {
     pub fn of(feed: &Feed, plan: &Plan) -> Self {
-        let bound = Extent::of_run(plan, feed);
+        let (bound, share) = (Extent::of_run(plan, feed), feed.share(plan.shard));
         let stretch = match plan.pace {
             Pace::Unpaced => None,
             Pace::SteadyRate(_) => Some((bound.records, bound.records)),
@@ -32,8 +35,8 @@ impl Outlook {
         let over = over.map(|over| (over * 1e6).round() / 1e6).filter(|&over| over > 0.0);
         Self {
             from: rfc3339(feed.first_time()),
-            target_rate: plan.mean_rate(feed.mean_rate(), over.unwrap_or(0.0)),
-            expected_rate: records.zip(over).map(|(records, over)| records / f64::from(plan.shard.count) / over),
+            target_rate: plan.mean_rate(feed.mean_rate(), over.unwrap_or(0.0)).map(|rate| rate * share),
+            expected_rate: records.zip(over).map(|(records, over)| records * share / over),
             expected_over_seconds: over,
         }
     }
@@ -48,10 +51,12 @@ pub fn show_first(
     mut show: impl FnMut(Event<'_>, Option<Scene<'_>>) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
     let deadline = plan.duration.map_or(Nanos::MAX, span);
-    for number in 0..plan.count.unwrap_or(u64::MAX).min(count as u64 * u64::from(plan.shard.count)) {
+    let mut shown = 0;
+    for number in 0..plan.count.unwrap_or(u64::MAX).min(MOST_EVENTS_SEARCHED) {
         let due = feed.position().map(|position| plan.due(position).unwrap_or(0));
-        let Some(due) = due.filter(|&due| due < deadline) else { break };
-        if plan.shard.takes(number) {
+        let Some(due) = due.filter(|&due| due < deadline && shown < count) else { break };
+        if feed.is_for(plan.shard, number) {
+            shown += 1;
             let event = feed.event();
             let time = if plan.simulated_time { event.time } else { start.saturating_add(due) };
             show(Event { time, ..event }, feed.scene(time))?;

@@ -8,6 +8,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use crate::event::{Nanos, SECOND, seconds, span};
+use crate::mix::mix;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pace {
@@ -27,19 +28,57 @@ pub struct Ramp {
     pub over: Duration,
 }
 
-/// Every shard draws all events and sends each `count`-th, so shards are equal and need not talk.
+/// One share of a run. Shards need not talk.
 #[derive(Clone, Copy, Debug)]
 pub struct Shard {
     pub index: u32,
     pub count: u32,
+    pub by: ShardBy,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum ShardBy {
+    /// Each draws all events and sends every Nth
+    #[default]
+    Event,
+    /// Each draws and sends its own populations, so that a source's events stay in one process
+    Population,
 }
 
 impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1 };
+    pub const WHOLE: Self = Self { index: 0, count: 1, by: ShardBy::Event };
 
+    /// With fewer strands than shards, several have one strand and split its sources. This gives its place among
+    /// those that have this one, and their number.
     #[inline]
-    pub(super) fn takes(self, event_number: u64) -> bool {
-        self.count == 1 || event_number % u64::from(self.count) == u64::from(self.index)
+    fn place_in(self, strand: u32, strands: usize) -> Option<(u32, u32)> {
+        let groups = self.count.min(strands as u32);
+        let group = strand % groups;
+        (self.index % groups == group).then(|| (self.index / groups, (self.count - group).div_ceil(groups)))
+    }
+
+    /// The share of a strand's events that it sends.
+    pub(super) fn share_of(self, strand: u32, strands: usize) -> f64 {
+        match self.by {
+            ShardBy::Event => 1.0 / f64::from(self.count),
+            ShardBy::Population => self.place_in(strand, strands).map_or(0.0, |(_, sharing)| 1.0 / f64::from(sharing)),
+        }
+    }
+
+    /// `origin` gives the event's strand and source, and the number of strands.
+    #[inline]
+    pub(super) fn takes(self, event_number: u64, origin: impl FnOnce() -> ((u32, u32), usize)) -> bool {
+        match self.by {
+            _ if self.count == 1 => true,
+            ShardBy::Event => event_number % u64::from(self.count) == u64::from(self.index),
+            ShardBy::Population => {
+                let ((strand, source), strands) = origin();
+                let is_own = |(place, sharing): (u32, u32)| {
+                    sharing == 1 || mix(source.into()) % u64::from(sharing) == u64::from(place)
+                };
+                self.place_in(strand, strands).is_some_and(is_own)
+            }
+        }
     }
 }
 
@@ -50,7 +89,7 @@ impl FromStr for Shard {
         let numbers = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
         let (index, count) =
             numbers.filter(|(index, count)| index < count).ok_or("expected I/N with I from 0 to N-1, as in 0/3")?;
-        Ok(Self { index, count })
+        Ok(Self { index, count, ..Self::WHOLE })
     }
 }
 
@@ -116,10 +155,10 @@ impl Plan {
         Some(self.mean_pace(seconds(now))? * seconds(now))
     }
 
-    /// The mean rate of this shard over the first `elapsed` seconds.
+    /// The mean rate of all shards over the first `elapsed` seconds.
     pub(super) fn mean_rate(&self, live_rate: f64, elapsed: f64) -> Option<f64> {
         let events_per_position = if let Pace::Speed(_) = self.pace { live_rate } else { 1.0 };
-        Some(self.mean_pace(elapsed)? * events_per_position / f64::from(self.shard.count))
+        Some(self.mean_pace(elapsed)? * events_per_position)
     }
 
     fn mean_pace(&self, elapsed: f64) -> Option<f64> {

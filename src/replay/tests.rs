@@ -123,7 +123,8 @@ fn three_shards_together_send_exactly_the_events_of_one() {
         rows
     };
     for whole in [plan(Pace::Rate(1000.0), 12), Plan { count: Some(1000), ..plan(Pace::Speed(1000.0), 600) }] {
-        let shards = (0..3).flat_map(|index| replay(&Plan { shard: Shard { index, count: 3 }, ..whole.clone() }).0);
+        let shards = (0..3)
+            .flat_map(|index| replay(&Plan { shard: Shard { index, count: 3, ..Shard::WHOLE }, ..whole.clone() }).0);
         assert_eq!(sorted(&shards.collect::<Vec<_>>()), sorted(&replay(&whole).0));
     }
 }
@@ -158,7 +159,7 @@ fn following_takes_up_the_newer_model_without_a_gap() {
     let mut feed = feed(chat(), &plan);
     (0..2500).for_each(|_| feed.advance());
     let (position, time) = (feed.position().unwrap(), feed.event().time);
-    feed.start_following(Duration::ZERO, move || Ok(newer.clone())).unwrap();
+    feed.start_following((Duration::ZERO, true), move || Ok(newer.clone())).unwrap();
     while !feed.follow(position) {
         std::thread::yield_now();
     }
@@ -238,4 +239,39 @@ fn injected_faults_are_counted_exactly_and_lose_nothing() {
     assert!((900..1100).contains(&injected.duplicates));
     times.sort();
     assert!(times.iter().map(|&(time, _)| time).eq(0..20_000));
+}
+
+#[test]
+fn shards_by_population_send_the_events_of_one_run_and_keep_each_source_together() {
+    let sampled = {
+        let mut fitter = Fitter::new(Params { sampling: crate::model::Sampling::OneIn(3), ..Params::default() });
+        Chat::new(1, 0, 200, 0.1).take(5000).for_each(|event| fitter.push(event.borrow()));
+        Arc::new(fitter.model())
+    };
+    let counted = Plan { count: Some(9000), ..plan(Pace::SteadyRate(1e4), 9) };
+    for (model, scale, scale_sources, whole) in [
+        (chat(), 8, 1, plan(Pace::Rate(1e4), 9)),
+        (chat(), 2, 2, counted),
+        (chat(), 1, 1, plan(Pace::Rate(1e3), 9)),
+        (sampled, 2, 1, plan(Pace::Rate(1e4), 3)),
+    ] {
+        let turnover = Some(scale == 8);
+        let options = Options { endless: true, scale, scale_sources, turnover, ..Options::default() };
+        let run = |shard: Shard| {
+            let plan = Plan { shard, ..whole.clone() };
+            let mut feed = Feed::new(model.clone(), options.clone(), &plan).unwrap();
+            if shard.count > 1 {
+                feed.draw_ahead(&plan).unwrap();
+            }
+            record(feed, &plan, 0).0.into_iter().map(|e| (e.time, e.source, e.target)).collect::<Vec<_>>()
+        };
+        let (all, mut sent) = (run(Shard::WHOLE), 0);
+        for index in 0..3 {
+            let own = run(Shard { index, count: 3, by: ShardBy::Population });
+            let sources: foldhash::HashSet<_> = own.iter().map(|event| &event.1).collect();
+            assert!(own.len() > all.len() / 6 && own.iter().eq(all.iter().filter(|event| sources.contains(&event.1))));
+            sent += own.len();
+        }
+        assert_eq!(sent, all.len());
+    }
 }

@@ -15,6 +15,24 @@ pub struct Added<'a> {
     pub sample: Option<Sample<'a>>,
     /// By pane: each event's gap from the one before, in LEB128.
     pub gaps: Vec<Chunks<'a, u8>>,
+    /// With `--sample`.
+    pub sampler: Option<Sampler>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Sampler {
+    pub is_auto: bool,
+    pub key: u64,
+    pub one_in: u32,
+    pub is_early: bool,
+    pub hits: Vec<u8>,
+    pub hits_in_round: u32,
+    /// The hash of each source, since when it is heavy, its last time, and the events owed.
+    pub heavy: Vec<(u64, i64, i64, u32)>,
+    pub marks: Vec<(i64, u64)>,
+    pub total: u64,
+    pub last_time: i64,
+    pub last_event: u64,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -66,6 +66,7 @@ impl Search {
             true => {
                 let rate =
                     if has_held { trial.rate } else { (0.97 * throughput).clamp(trial.rate / 100.0, trial.rate) };
+                let rate = rate.max(self.held.unwrap_or(0.0));
                 *self =
                     Self { sized_for: rate, first_held_probe: self.first_held_probe, ..Self::new(rate, self.ceiling) };
                 Some(Trial::new(rate, stage_seconds, false))
@@ -114,12 +115,12 @@ mod tests {
     #[test]
     fn it_finds_any_capacity_even_from_a_poor_estimate() {
         for capacity in [7.0, 260.0, 1999.0, 480_000.0] {
-            for error in [0.6, 1.0, 3.0] {
+            for error in [0.3, 0.6, 1.0, 3.0] {
                 let (best, trials) = search(1e6, |_, rate| (rate <= capacity, (capacity * error).min(rate)));
                 assert!((capacity / PRECISION..=capacity).contains(&best.unwrap()), "{capacity} {error} {trials:?}");
                 let mut stretches = trials.iter().filter(|trial| !trial.is_probe).map(|trial| trial.records);
                 let first = stretches.next().unwrap();
-                assert!(stretches.all(|records| records == first));
+                assert!(error != 1.0 || stretches.all(|records| records == first));
                 assert!(error != 1.0 || trials.iter().filter(|trial| !trial.is_probe).count() == 2);
             }
         }

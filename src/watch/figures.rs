@@ -153,7 +153,7 @@ impl GroupWatch {
                 (last, first_row) = ((row.time, next), index + 1);
             }
         }
-        totals
+        [(0.0, 0.0)].into_iter().chain(totals).collect()
     }
 
     fn throughput(&self, load_end: f64, finished_at: f64) -> f64 {

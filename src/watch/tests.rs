@@ -105,7 +105,7 @@ fn commits_that_are_rarer_than_the_run_is_long_resolve_nothing() {
 
 #[test]
 fn one_long_gap_is_not_taken_for_the_commit_interval() {
-    let hanging = |time: f64| if (4.0..24.0).contains(&time) { 0.0 } else { 1e6 };
+    let hanging = |time: f64| if (0.025..24.0).contains(&time) { 0.0 } else { 1e6 };
     assert!(!simulate(&[100.0], hanging, 5.0, (0.0, 22.0)).is_resolved);
     let seldom = simulate(&[100.0], |_| 1e6, 30.0, (0.0, 100.0));
     assert!(seldom.is_resolved && seldom.notes.is_empty() && seldom.lag_seconds.unwrap().max < 0.2);

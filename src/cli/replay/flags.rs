@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::event::{Nanos, span};
 use crate::model::Model;
-use crate::replay::{Disorder, Faults, Pace, Plan, Ramp, Shard, StartPoint};
+use crate::replay::{Disorder, Faults, Pace, Plan, Ramp, Shard, ShardBy, StartPoint};
 use crate::units::{parse_duration, parse_positive_duration, parse_share, parse_time};
 use crate::usage::usage;
 use crate::verdict::Thresholds;
@@ -60,6 +60,10 @@ pub struct ScheduleArgs {
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
 
+    /// How shards divide the run
+    #[arg(long, value_enum, default_value_t)]
+    shard_by: ShardBy,
+
     /// Start at this RFC 3339 time, so that shards keep one schedule
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub start_at: Option<Nanos>,
@@ -94,7 +98,7 @@ impl ScheduleArgs {
             ramp: self.ramp_to.zip(self.ramp_over).map(|(to, over)| Ramp { to, over }),
             duration: self.duration,
             count: self.count,
-            shard: self.shard.unwrap_or(Shard::WHOLE),
+            shard: Shard { by: self.shard_by, ..self.shard.unwrap_or(Shard::WHOLE) },
             simulated_time: self.time == Stamp::Simulated,
             warm_up: self.warm_up.map_or(0, span),
         };

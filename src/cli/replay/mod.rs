@@ -142,7 +142,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     }
     if let Some(interval) = args.schedule.follow.filter(|_| !args.dry_run) {
         let servers = args.source.servers.clone();
-        feed.start_following(interval, move || servers.model(keep_ids).map(Arc::new))?;
+        feed.start_following((interval, true), move || servers.model(keep_ids).map(Arc::new))?;
     }
     // A newer model may have finer times than the first.
     let resolution = if plan.simulated_time && args.schedule.follow.is_none() { feed.resolution() } else { 1 };

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use anyhow::Context;
+
 use super::progress::Progress;
 use super::sinks::{Account, Outlet};
 use super::watchers::Watchers;
@@ -20,12 +22,13 @@ pub struct Runner<S> {
 impl<S: Outlet> Runner<S> {
     /// There are findings even if the run fails.
     pub fn run(&mut self, feed: &mut Feed, plan: &Plan, drain_timeout: Duration) -> (Findings, anyhow::Result<()>) {
+        let started = feed.draw_ahead(plan).context("cannot start the threads that generate");
         let (from, clock) = (rfc3339(feed.first_time()), SystemClock::starting_at(self.start_at));
         self.sink.begin(plan.warm_up);
         self.watchers.begin_run(seconds(clock.now()), seconds(plan.warm_up));
         let (mut run, played) = replay::run(feed, plan, &clock, &mut self.sink, self.progress.control());
         let Account { injected, keys, result } = self.sink.finish(&mut run, &clock);
-        let result = played.and(result);
+        let result = started.and(played).and(result);
         self.progress.set_activity("waiting for the system to drain".to_owned());
         let allowed_latency = self.thresholds.latency_seconds.unwrap_or(0.0);
         self.watchers.drain(drain_timeout, allowed_latency, || result.is_err() || self.progress.is_interrupted());

@@ -83,6 +83,7 @@ pub fn write(out: &mut dyn Write, fit: &FitState, reading: &ReadState, key: Pseu
             layout_json,
             sample: reading.sample.as_ref().map(Sample::to_stored),
             gaps: fit.stored_gaps(),
+            sampler: fit.stored_sampler(),
         },
     );
     ENVELOPE.write(out, |out| {
@@ -172,7 +173,7 @@ struct Unchecked {
 impl Unchecked {
     fn from_stored((stored, added): Stored) -> Option<Self> {
         let (is_of_first_release, added) = (added.is_none(), added.unwrap_or_default());
-        let mut fit = FitState::from_stored(stored.fit, added.gaps)?;
+        let mut fit = FitState::from_stored(stored.fit, added.gaps, added.sampler)?;
         fit.params = fit.params.with_no_target(added.no_target);
         let layout = Layout::from_json(&added.layout_json).map(Arc::new);
         let restored = |stored| {
@@ -254,7 +255,7 @@ fn newest_sound(candidates: Vec<Candidate>, settings: &Settings, id: FitId) -> a
     let pseudonym_key = PseudonymKey(rand::random());
     Ok((
         Checkpoint {
-            fitter: Fitter::new(settings.params),
+            fitter: Fitter::with_early_sieve(settings.params, rand::random()),
             reading: ReadState::default(),
             pseudonym_key,
             is_of_first_release: false,

@@ -8,7 +8,14 @@ use crate::event::{DAY, EventBatch, MINUTE, SECOND};
 use crate::model::{Model, Params};
 use crate::order::{self, Orderer};
 
-const PARAMS: Params = Params { l_max: 4, delta: MINUTE, window: Some(4 * MINUTE), bipartite: false, no_target: false };
+const PARAMS: Params = Params {
+    l_max: 4,
+    delta: MINUTE,
+    window: Some(4 * MINUTE),
+    bipartite: false,
+    no_target: false,
+    sampling: crate::model::Sampling::All,
+};
 const ORDER: order::Settings = order::Settings { lateness: 5 * SECOND, max_jump: DAY, idle_after: Duration::ZERO };
 
 /// The stored checkpoint had read this many. Its last three were still on probation.
@@ -213,4 +220,22 @@ fn a_model_opens_with_its_records() {
     let record: serde_json::Value = serde_json::from_slice(&model.example_record().unwrap().value).unwrap();
     assert!(["ios", "android", "web"].contains(&record["device"]["os"].as_str().unwrap()));
     assert!(record["email"].as_str().unwrap().ends_with("@example.com"));
+}
+
+fn sampled_fitter() -> Fitter {
+    let params = Params { sampling: crate::model::Sampling::OneIn(2), ..PARAMS };
+    let (mut fitter, mut all) = (Fitter::with_early_sieve(params, 7), events(0..ALL));
+    all.sort();
+    fitter.extend(all.iter());
+    fitter
+}
+
+#[test]
+fn a_sampled_checkpoint_and_model_open_whole() {
+    let (model, key) = (sampled_fitter().model(), PseudonymKey([7; 16]));
+    assert!(!model.parts[0].replicas.as_ref().unwrap().heavy.is_empty());
+    let bytes =
+        sample("checkpoint-v2-sampled", |out| write(out, &sampled_fitter().freeze(), &ReadState::default(), key));
+    assert_eq!(revive(open(&bytes)).unwrap().fitter.model(), model);
+    assert_eq!(Model::from_bytes(&sample("model-v1-sampled", |out| model.write_to(out))).unwrap(), model);
 }

@@ -67,7 +67,7 @@ fn play(
         _ => Status::invalid_argument(error.to_string()),
     })?;
     if let Some(interval) = follow {
-        feed.start_following(interval, move || Ok(runtime.block_on(daemon.model_for_client(keep_ids))?))?;
+        feed.start_following((interval, false), move || Ok(runtime.block_on(daemon.model_for_client(keep_ids))?))?;
     }
     let mut sink =
         Batches { replies, control, seed, writer, events: Vec::new(), records: Vec::new(), bytes: 0, lag_seconds: 0.0 };

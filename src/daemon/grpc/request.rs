@@ -38,7 +38,7 @@ pub fn parse(request: StreamEventsRequest) -> Result<Order, Status> {
     let boost = |(code, &factor): (&String, &f64)| {
         Ok((code.parse().map_err(|error| Status::invalid_argument(format!("a key of boosts is {error}")))?, factor))
     };
-    let shard = Shard { index: request.shard_index, count: request.shard_count.max(1) };
+    let shard = Shard { index: request.shard_index, count: request.shard_count.max(1), ..Shard::WHOLE };
     if shard.count > 1 && request.seed.is_none() {
         return Err(Status::invalid_argument("shards need a seed, the same for all"));
     }

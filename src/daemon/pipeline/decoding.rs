@@ -10,6 +10,7 @@ use crate::daemon::checkpoint::ReadState;
 use crate::daemon::problems::Kind;
 use crate::dropped::Cause;
 use crate::event::EventBatch;
+use crate::fit::Sieve;
 use crate::input::topic::{RecordDecoder, Reject};
 use crate::kafka::{Fetched, SYNTHETIC_HEADER};
 use crate::records::sample::Sample;
@@ -26,6 +27,7 @@ pub enum Decoded {
 
 pub struct Decoding {
     pub decoder: RecordDecoder,
+    pub sieve: Option<Sieve>,
     recent: Recent,
     /// What the latest unreadable record that was examined does hold.
     explanation: Option<(Instant, String)>,
@@ -38,6 +40,7 @@ impl Decoding {
     pub fn new(decoder: RecordDecoder) -> Self {
         Self {
             decoder,
+            sieve: None,
             recent: Recent::default(),
             explanation: None,
             log_period_began: Instant::now(),
@@ -91,7 +94,16 @@ impl Decoding {
             context.daemon.problems.clear(Kind::Registry, context.id);
         }
         state.records += 1;
-        state.events += (batch.len() - before).max(1) as u64;
+        let events = before..batch.len();
+        state.events += events.len().max(1) as u64;
+        // The first of a turn goes on in any case, as it tells how far its partition has come.
+        if self
+            .sieve
+            .is_some_and(|sieve| before > 0 && batch.range(events.clone()).all(|event| sieve.sift(event).is_none()))
+        {
+            state.dropped.add(Cause::Unsampled, events.len() as u64);
+            batch.truncate(before);
+        }
         Ok(Decoded::Done)
     }
 

@@ -10,7 +10,7 @@ use crate::daemon::checkpoint::ReadState;
 use crate::daemon::lock;
 use crate::dropped::{Cause, Dropped};
 use crate::event::{EventBatch, Nanos};
-use crate::fit::{FitState, Fitter, PendingTally};
+use crate::fit::{FitState, Fitter, PendingTally, Sieve};
 use crate::generate::PseudonymKey;
 use crate::layout::Layout;
 use crate::model::Origin;
@@ -66,6 +66,8 @@ pub struct FitStatus {
     pub reading: ReadStatus,
     pub fitted: u64,
     pub window_bytes: usize,
+    /// If the fit is sampled at present.
+    pub sieve: Option<Sieve>,
     /// On the wall clock.
     pub checkpointed_at: Option<Nanos>,
     /// The totals that the checkpoint held.
@@ -84,6 +86,10 @@ pub struct FitHandle {
 impl FitHandle {
     pub fn status(&self) -> FitStatus {
         lock(&self.status).clone()
+    }
+
+    pub(super) fn sieve(&self) -> Option<Sieve> {
+        lock(&self.status).sieve
     }
 
     /// `None` if the fit has ended.
@@ -119,7 +125,7 @@ pub(super) fn start(
     saver: Option<Inbox>,
 ) -> anyhow::Result<FitHandle> {
     let (work, mut queue) = mpsc::channel(QUEUE_LENGTH);
-    let status = Arc::new(Mutex::new(FitStatus { restored, ..FitStatus::default() }));
+    let status = Arc::new(Mutex::new(FitStatus { restored, sieve: fitter.sieve(), ..FitStatus::default() }));
     let handle = FitHandle {
         work,
         status: status.clone(),
@@ -138,6 +144,7 @@ pub(super) fn start(
                     dropped_before_fitting.add(Cause::Future, reading.set_aside);
                     reading.dropped.merge(fitter.dropped());
                     let mut status = lock(&status);
+                    status.sieve = fitter.sieve();
                     (status.reading, status.fitted, status.window_bytes) =
                         (*reading, fitter.fitted(), fitter.heap_bytes());
                 }

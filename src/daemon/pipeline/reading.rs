@@ -261,6 +261,7 @@ impl Reading {
             sample.advance_to(time);
         }
         self.review_input();
+        self.decoding.sieve = self.fit.sieve();
         self.state.layout = self.decoding.decoder.layout();
         self.publish()?;
         match self.saver.as_mut().and_then(Saver::poll) {

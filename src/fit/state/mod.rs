@@ -7,6 +7,7 @@ mod stored;
 use super::bursts::OpenBurst;
 use super::nodes::NodeState;
 use super::processes::Process;
+use super::sampling::Sampler;
 use super::store::Slab;
 use super::window::Window;
 use super::{Fitter, Progress};
@@ -20,6 +21,7 @@ pub struct FitState {
     nodes: Slab<NodeState>,
     processes: Slab<Process>,
     bursts: Slab<OpenBurst>,
+    sampler: Option<Sampler>,
 }
 
 impl Fitter {
@@ -32,6 +34,7 @@ impl Fitter {
             nodes: self.nodes.states.freeze(),
             processes: self.processes.open.freeze(),
             bursts: self.bursts.open.freeze(),
+            sampler: self.sampler.clone(),
         }
     }
 }

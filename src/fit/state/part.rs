@@ -18,7 +18,7 @@ use crate::model::{ColdEvent, Edge, Node, Part};
 impl FitState {
     /// `tally` must have been taken at the same moment as this state.
     pub fn into_part(self, tally: Tally) -> Part {
-        let Self { params, window, nodes, processes, bursts, .. } = self;
+        let Self { params, window, nodes, processes, bursts, sampler, .. } = self;
         // Letting go early spares the fitter from copying what it changes.
         drop((processes, bursts));
         let (nodes, numbers) = sorted_nodes(nodes, window.first);
@@ -35,12 +35,14 @@ impl FitState {
             bursts: whole_bursts(&window, &numbers),
             steps: step_counts(&window),
             slices: None,
+            replicas: None,
             recipe: None,
             tally,
         };
         if window.panes().all(Pane::is_timed) {
             let events = window.panes().flat_map(|pane| pane.times().zip(pane.edges.iter()));
             let events = events.map(|(time, edge)| (time, edge.renumbered(&numbers)));
+            part.replicas = sampler.and_then(|sampler| sampler.replicas(&part, events.clone())).map(Arc::new);
             part.slices = Some(Arc::new(slicing::slices(&part, &params, events)));
         }
         part

@@ -16,8 +16,8 @@ use crate::motif::Motif;
 
 impl Fitter {
     /// `None` if the state is not one that a fitter can have been in.
-    pub(crate) fn restore(state: FitState) -> Option<Self> {
-        let mut fitter = Self::new(state.params.checked().ok()?);
+    pub(crate) fn restore(mut state: FitState) -> Option<Self> {
+        let mut fitter = Self { sampler: state.sampler.take(), ..Self::new(state.params.checked().ok()?) };
         if state.progress.fitted == 0 {
             fitter.progress.dropped = state.progress.dropped;
             return Some(fitter);

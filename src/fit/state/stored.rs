@@ -8,6 +8,7 @@ use crate::fit::bursts::OpenBurst;
 use crate::fit::nodes::NodeState;
 use crate::fit::pane::{Pane, Segment};
 use crate::fit::processes::Process;
+use crate::fit::sampling::Sampler;
 use crate::fit::store::{Chunked, Shared, Slab};
 use crate::fit::times::Gaps;
 use crate::fit::window::{Transitions, Window};
@@ -15,11 +16,11 @@ use crate::model::burst::{GapBucket, Step};
 use crate::model::tally::TransitionStat;
 use crate::model::{ColdEvent, Edge, Params};
 use crate::motif::Motif;
-use crate::stored::{List, checkpoint_v1 as v1};
+use crate::stored::{List, checkpoint_v1 as v1, checkpoint_v2 as v2};
 
 impl FitState {
     pub fn to_stored(&self) -> v1::Fit<'_> {
-        let Params { l_max, delta, window, bipartite, no_target: _ } = self.params;
+        let Params { l_max, delta, window, bipartite, .. } = self.params;
         let Progress { now, events_now, fitted, ref dropped } = self.progress;
         v1::Fit {
             params: v1::Params { l_max, delta, window, bipartite },
@@ -36,11 +37,24 @@ impl FitState {
         self.window.panes().map(|pane| store_chunks(&pane.gaps.0, |&byte| byte)).collect()
     }
 
-    pub fn from_stored(fit: v1::Fit<'_>, gaps: Vec<v1::Chunks<'_, u8>>) -> Option<Self> {
+    pub fn stored_sampler(&self) -> Option<v2::Sampler> {
+        Some(self.sampler.as_ref()?.to_stored(self.params.sampling))
+    }
+
+    pub fn from_stored(fit: v1::Fit<'_>, gaps: Vec<v1::Chunks<'_, u8>>, sampler: Option<v2::Sampler>) -> Option<Self> {
+        let (sampler, sampling) = sampler.map_or(Some(None), |stored| Sampler::from_stored(stored).map(Some))?.unzip();
         let v1::Params { l_max, delta, window, bipartite } = fit.params;
         let v1::Progress { now, events_now, fitted, dropped } = fit.progress;
         Some(Self {
-            params: Params { l_max, delta, window, bipartite, no_target: false },
+            params: Params {
+                l_max,
+                delta,
+                window,
+                bipartite,
+                no_target: false,
+                sampling: sampling.unwrap_or_default(),
+            },
+            sampler,
             progress: Progress { now, events_now, fitted, dropped: dropped.into() },
             window: load_window(fit.window, gaps)?,
             nodes: load_slab(fit.nodes, |node| Some(load_node(node)))?,

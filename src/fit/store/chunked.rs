@@ -103,11 +103,11 @@ impl<T> Chunked<T> {
         self.chunks.get(index / CHUNK)?.get(index % CHUNK)
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &T> {
+    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
         self.chunks().flatten()
     }
 
-    pub fn chunks(&self) -> impl ExactSizeIterator<Item = &[T]> {
+    pub fn chunks(&self) -> impl ExactSizeIterator<Item = &[T]> + Clone {
         self.chunks.iter().map(|chunk| chunk.as_slice())
     }
 

@@ -4,20 +4,38 @@ use std::cmp::Reverse;
 
 use smol_str::SmolStr;
 
-use crate::generate::Options;
+use crate::generate::Populations;
 use crate::layout::Role;
 use crate::model::Model;
 
 /// The id of each node. The busiest in these roles get the first, and a list that runs out is used again.
-pub fn assign(model: &Model, roles: &[Role], list: &[SmolStr], options: &Options) -> Vec<SmolStr> {
-    let mut events = Vec::new();
-    for part in &model.parts {
-        let by_role = part.events_by_role();
-        for copy in 0..options.copies() {
-            // The targets of the first copies also take the events of all further sources.
-            let as_target = if copy < options.scale { options.scale_sources.into() } else { 0 };
-            let load = |role, node: usize| by_role[role][node] * if role == Role::Target { as_target } else { 1 };
-            events.extend((0..part.nodes.len()).map(|node| roles.iter().map(|&role| load(role, node)).sum::<u64>()));
+pub fn assign(model: &Model, roles: &[Role], list: &[SmolStr], populations: &Populations) -> Vec<SmolStr> {
+    let by_part: Vec<_> = model.parts.iter().map(|part| part.events_by_role()).collect();
+    let mut events = Vec::with_capacity(populations.node_count);
+    for world in populations.list.chunk_by(|a, b| a.world == b.world) {
+        let (part, by_role) = (&model.parts[world[0].part], &by_part[world[0].part]);
+        let heavy = part.replicas.as_ref().map_or(&[][..], |replicas| &replicas.heavy);
+        for population in world {
+            // The first population's targets take the events of all, and the first replica's heavy sources send them.
+            let times = |role, node: usize| match role {
+                Role::Target => {
+                    if population.has_all_nodes() {
+                        world.len() as u64
+                    } else {
+                        0
+                    }
+                }
+                _ if heavy.binary_search_by_key(&(node as u32), |&(node, _)| node).is_err() => 1,
+                _ => {
+                    if population.replica == 0 {
+                        part.tally.one_in.into()
+                    } else {
+                        0
+                    }
+                }
+            };
+            let load = |node: usize| roles.iter().map(|&role| by_role[role][node] * times(role, node)).sum::<u64>();
+            events.extend(populations.nodes_of(model, population).map(load));
         }
     }
     let mut order: Vec<usize> = (0..events.len()).collect();

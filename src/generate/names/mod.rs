@@ -14,7 +14,7 @@ use smol_str::{SmolStr, format_smolstr};
 pub(crate) use self::pseudonym::{PseudonymKey, pseudonymize};
 pub(crate) use self::roster::Roster;
 use self::style::{Style, Taken, copy_cipher};
-use super::{IdChoice, Ids, Options, SyntheticEvent};
+use super::{IdChoice, Ids, Options, Populations, SyntheticEvent};
 use crate::event::Event;
 use crate::layout::Role;
 use crate::model::{Model, Part};
@@ -26,7 +26,7 @@ pub struct NodeId(pub(super) u32);
 /// The id of each node in one generator's output.
 #[derive(Clone, Debug)]
 pub struct Names {
-    /// Part by part, and within a part copy by copy.
+    /// Population by population.
     ids: Vec<SmolStr>,
     /// If nodes have other ids as targets.
     target_ids: Option<Vec<SmolStr>>,
@@ -34,17 +34,17 @@ pub struct Names {
 }
 
 impl Names {
-    pub(super) fn new(model: &Model, options: &Options) -> Self {
+    pub(super) fn new(model: &Model, options: &Options, populations: &Populations) -> Self {
         let of_role = |role: Role| match &options.id_choices[role] {
-            None => ids_of_all(model, options.ids, options.copies()),
-            Some(IdChoice::Keep) => ids_of_all(model, Ids::Keep, options.copies()),
+            None => ids_of_all(model, options.ids, populations),
+            Some(IdChoice::Keep) => ids_of_all(model, Ids::Keep, populations),
             // With one list for both roles, a node keeps one id.
             Some(IdChoice::Listed(ids))
                 if options.id_choices.source == options.id_choices.target && !model.params.bipartite =>
             {
-                listed::assign(model, &Role::IDS, ids, options)
+                listed::assign(model, &Role::IDS, ids, populations)
             }
-            Some(IdChoice::Listed(ids)) => listed::assign(model, &[role], ids, options),
+            Some(IdChoice::Listed(ids)) => listed::assign(model, &[role], ids, populations),
         };
         let are_alike = options.id_choices.source == options.id_choices.target
             && !(model.params.bipartite && options.id_choices.source.is_some());
@@ -81,7 +81,7 @@ impl crate::records::Ids for Names {
     }
 }
 
-fn ids_of_all(model: &Model, choice: Ids, scale: u32) -> Vec<SmolStr> {
+fn ids_of_all(model: &Model, choice: Ids, populations: &Populations) -> Vec<SmolStr> {
     let is_hidden = |part: &Part| choice == Ids::Pseudonyms && !part.pseudonymous;
     let key = model.parts.iter().any(|part| is_hidden(part)).then(|| PseudonymKey::of_content(model));
     let first_copy = |part: &Part| match (key.filter(|_| is_hidden(part)), part.partition) {
@@ -93,11 +93,11 @@ fn ids_of_all(model: &Model, choice: Ids, scale: u32) -> Vec<SmolStr> {
         (None, _) => part.nodes.iter().map(|node| node.id.clone()).collect(),
     };
     let mut parts: Vec<Vec<SmolStr>> = model.parts.iter().map(|part| first_copy(part)).collect();
-    if parts.len() == 1 && scale == 1 {
+    if populations.list.len() == 1 {
         return parts.swap_remove(0);
     }
 
-    let total = scale as usize * parts.iter().map(Vec::len).sum::<usize>();
+    let total = populations.node_count;
     let style = Style::of_model(model);
     let mut taken = Taken::new(style, total);
     // First copies choose first, so that the scale does not change their ids.
@@ -107,25 +107,29 @@ fn ids_of_all(model: &Model, choice: Ids, scale: u32) -> Vec<SmolStr> {
         }
     }
     let mut ids = Vec::with_capacity(total);
-    for (first_copy, part) in parts.into_iter().zip(&model.parts) {
-        ids.extend_from_slice(&first_copy);
-        for copy in 1..scale {
-            let first_attempts = style.each(first_copy.iter().map(SmolStr::as_str), copy_cipher(copy, 0));
-            for ((id, other), node) in first_copy.iter().zip(first_attempts).zip(&part.nodes) {
-                ids.push(if taken.take(&other, node.is_target) {
-                    other
-                } else {
-                    taken.take_one_like(id, node.is_target, copy)
-                });
-            }
+    for population in &populations.list {
+        let (first_copy, part, copy) = (&parts[population.part], &model.parts[population.part], population.copy);
+        if copy == 0 {
+            ids.extend_from_slice(first_copy);
+            continue;
+        }
+        let nodes = populations.nodes_of(model, population);
+        let first_attempts = style.each(nodes.clone().map(|node| first_copy[node].as_str()), copy_cipher(copy, 0));
+        for (node, other) in nodes.zip(first_attempts) {
+            let is_target = part.nodes[node].is_target;
+            ids.push(if taken.take(&other, is_target) {
+                other
+            } else {
+                taken.take_one_like(&first_copy[node], is_target, copy)
+            });
         }
     }
     ids
 }
 
-/// The bytes of one copy's ids, and of the table that keeps them distinct.
-pub(super) fn memory_estimate(part: &Part) -> usize {
+/// For a node's id, and for the table that keeps ids distinct.
+pub(super) fn bytes_per_node(part: &Part) -> usize {
     let sample = part.nodes.iter().step_by(part.nodes.len() / 64 + 1);
     let longest = sample.map(|node| node.id.len()).max().unwrap_or(0);
-    part.nodes.len() * (4 * size_of::<SmolStr>() + if longest > 16 { longest + 32 } else { 0 })
+    4 * size_of::<SmolStr>() + if longest > 16 { longest + 32 } else { 0 }
 }

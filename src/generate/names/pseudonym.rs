@@ -90,6 +90,7 @@ pub(crate) fn pseudonymize(part: &Part, key: PseudonymKey) -> Part {
         nodes: nodes.into_iter().map(|(node, _)| node).collect(),
         edges: edges.into_iter().map(|(edge, _)| edge).collect(),
         slices: part.slices.as_ref().map(|slices| slices.renumbered(&places).into()),
+        replicas: part.replicas.as_ref().map(|replicas| replicas.renumbered(&numbers).into()),
         cold_events: part.cold_events.clone(),
         bursts: part.bursts.clone(),
         steps: part.steps.clone(),

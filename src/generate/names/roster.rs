@@ -8,10 +8,10 @@ use super::passing::passing_nodes;
 use super::style::{Style, Taken};
 use super::{Ids, Names, Options, SyntheticEvent};
 use crate::event::{Event, Nanos};
-use crate::generate::Generator;
+use crate::generate::{Generator, Populations};
 use crate::layout::{ByRole, Role};
 use crate::mix::mix;
-use crate::model::{Model, Node};
+use crate::model::Model;
 use crate::records::Occasion;
 
 #[derive(Clone)]
@@ -31,14 +31,17 @@ pub(crate) struct Roster {
 struct Turnover {
     nodes: Vec<NodeState>,
     /// Each new id is made from the node's first, or it would lose its look step by step.
-    first_ids: Vec<SmolStr>,
-    taken: Taken,
+    first_ids: Arc<[SmolStr]>,
+    reserved: Arc<Taken>,
+    /// The new ids of each world, which must not depend on whether the others are drawn.
+    taken: Vec<Taken>,
 }
 
 #[derive(Clone, Copy, Default)]
 struct NodeState {
     is_passing: bool,
     is_target: bool,
+    world: u32,
     /// The last pass in which it had an event.
     pass: u64,
     /// How often it has had a new id.
@@ -54,10 +57,11 @@ impl Roster {
         options.endless && options.id_choices[role].is_none() && options.turnover.unwrap_or(by_default)
     }
 
-    pub fn new(model: &Model, options: &Options, generator: &Generator) -> Self {
+    pub fn new(model: &Model, options: &Options, generator: &Generator, populations: &Populations) -> Self {
         let names = generator.names();
-        let turnover =
-            |role, ids: &[SmolStr]| Self::turns_over(model, options, role).then(|| Turnover::new(model, options, ids));
+        let turnover = |role, ids: &[SmolStr]| {
+            Self::turns_over(model, options, role).then(|| Turnover::new(model, populations, ids))
+        };
         let of_ids = turnover(Role::Source, &names.ids);
         let of_target_ids = names.target_ids.as_ref().and_then(|ids| turnover(Role::Target, ids));
         // A copy in the middle of a run would show as lag.
@@ -99,13 +103,13 @@ impl Roster {
         let pass = ((time - self.start) / self.period) as u64;
         if pass > state.pass {
             state.pass = pass;
-            let first_id = &turnover.first_ids[node as usize];
+            let (first_id, taken) = (&turnover.first_ids[node as usize], &mut turnover.taken[state.world as usize]);
             if let Some(successor) =
-                turnover.taken.take_successor(first_id, state.is_target, self.salt.wrapping_add(pass))
+                taken.take_successor(first_id, state.is_target, self.salt.wrapping_add(pass), &turnover.reserved)
             {
                 let Names { ids, target_ids, .. } = Arc::make_mut(&mut self.names);
                 let id = &mut target_ids.as_mut().filter(|_| has_own_ids).unwrap_or(ids)[node as usize];
-                turnover.taken.release(std::mem::replace(id, successor), state.is_target);
+                taken.release(std::mem::replace(id, successor), state.is_target);
                 (state.renewals, state.earlier_records) = (state.renewals + 1, ByRole::default());
             }
         }
@@ -132,19 +136,25 @@ impl crate::records::Ids for Roster {
 }
 
 impl Turnover {
-    fn new(model: &Model, options: &Options, ids: &[SmolStr]) -> Self {
+    fn new(model: &Model, populations: &Populations, ids: &[SmolStr]) -> Self {
+        let passing: Vec<_> = model.parts.iter().map(|part| passing_nodes(part)).collect();
         let mut nodes = Vec::with_capacity(ids.len());
-        for part in &model.parts {
-            let state = |(is_passing, node): (bool, &Node)| NodeState {
-                is_passing,
-                is_target: node.is_target,
+        for population in &populations.list {
+            nodes.extend(populations.nodes_of(model, population).map(|node| NodeState {
+                is_passing: passing[population.part][node],
+                is_target: model.parts[population.part].nodes[node].is_target,
+                world: population.world,
                 ..Default::default()
-            };
-            let of_copy: Vec<NodeState> = passing_nodes(part).into_iter().zip(&part.nodes).map(state).collect();
-            (0..options.copies()).for_each(|_| nodes.extend_from_slice(&of_copy));
+            }));
         }
-        let mut taken = Taken::new(Style::of_model(model), ids.len());
-        ids.iter().zip(&nodes).for_each(|(id, node)| _ = taken.take(id, node.is_target));
-        Self { nodes, first_ids: ids.to_vec(), taken }
+        let (style, worlds) = (Style::of_model(model), populations.list.last().map_or(0, |last| last.world + 1));
+        let mut reserved = Taken::new(style, ids.len());
+        ids.iter().zip(&nodes).for_each(|(id, node)| _ = reserved.take(id, node.is_target));
+        Self {
+            nodes,
+            first_ids: ids.into(),
+            reserved: reserved.into(),
+            taken: vec![Taken::new(style, 0); worlds as usize],
+        }
     }
 }

@@ -77,18 +77,24 @@ impl Taken {
         self.ids.insert((is_target && self.style == Style::SameLook, id.clone()))
     }
 
+    fn has(&self, id: &SmolStr, is_target: bool) -> bool {
+        self.ids.contains(&(is_target && self.style == Style::SameLook, id.clone()))
+    }
+
     pub fn release(&mut self, id: SmolStr, is_target: bool) {
         self.ids.remove(&(is_target && self.style == Style::SameLook, id));
     }
 
     /// Takes an id for a new node in the place of `id`, and of its length. `None` if such ids are nearly all taken.
-    pub fn take_successor(&mut self, id: &str, is_target: bool, pass: u64) -> Option<SmolStr> {
+    pub fn take_successor(&mut self, id: &str, is_target: bool, pass: u64, reserved: &Self) -> Option<SmolStr> {
         let style = self.style;
         let candidate = |attempt: u64| {
             let cipher = Cipher::new(TURNOVER_KEY, pass.wrapping_mul(ATTEMPTS_PER_LENGTH).wrapping_add(attempt));
             if style == Style::Vague { look::look_alike(id, &cipher) } else { same_look(id, &cipher) }
         };
-        (0..ATTEMPTS_PER_LENGTH).map(candidate).find(|other| self.take(other, is_target))
+        (0..ATTEMPTS_PER_LENGTH)
+            .map(candidate)
+            .find(|other| !reserved.has(other, is_target) && self.take(other, is_target))
     }
 
     /// Takes a free id that looks like this one.

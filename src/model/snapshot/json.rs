@@ -31,6 +31,7 @@ impl Serialize for Snapshot {
                 "end": tally.window.map(|window| rfc3339(window.end)),
             },
             "window_shortened": tally.shortened,
+            "sample_one_in": tally.one_in,
             "events": tally.events,
             "nodes": self.nodes(),
             "edges": tally.edges,

@@ -6,7 +6,7 @@ use super::Snapshot;
 use crate::event::{DAY, SECOND, TIME_RANGE};
 use crate::model::tally::drift::Drift;
 use crate::model::tally::{Span, Tally, TransitionStat};
-use crate::model::{Origin, Params};
+use crate::model::{Origin, Params, Sampling};
 use crate::motif::Motif;
 use crate::proto;
 
@@ -45,6 +45,8 @@ impl Snapshot {
                 window_nanos: self.params.window,
                 bipartite: self.params.bipartite,
                 no_target: self.params.no_target,
+                sample_one_in: self.params.sampling.stored().0,
+                sample_auto: self.params.sampling.stored().1,
             }),
             origin: self.origin.clone().map(|Origin { cluster_id, topic, partitions }| proto::Origin {
                 cluster_id,
@@ -71,6 +73,7 @@ impl Snapshot {
             timestamps: tally.instants,
             resolution_nanos: tally.resolution,
             warnings: self.warnings(),
+            sample_one_in: if tally.one_in > 1 { tally.one_in } else { 0 },
             drift: tally.drift.as_ref().map(Drift::to_proto),
         }
     }
@@ -91,6 +94,7 @@ impl Snapshot {
         let tally = Tally {
             window,
             shortened: message.window.is_some_and(|window| window.shortened),
+            one_in: message.sample_one_in.clamp(1, Sampling::MAX_ONE_IN),
             resolution: message.resolution_nanos,
             events: message.events,
             instants: message.timestamps,
@@ -125,6 +129,7 @@ fn decode_params(message: proto::Params) -> Option<Params> {
         window: message.window_nanos,
         bipartite: message.bipartite,
         no_target: message.no_target,
+        sampling: Sampling::from_stored((message.sample_one_in, message.sample_auto)),
     }
     .checked()
     .ok()

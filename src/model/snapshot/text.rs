@@ -16,6 +16,9 @@ impl fmt::Display for Snapshot {
         if !self.partitions.is_empty() {
             writeln!(f, "Partitions   {:?}", self.partitions)?;
         }
+        if tally.one_in > 1 {
+            writeln!(f, "Sampled      1 in {} of the sources; the counts are of that sample", tally.one_in)?;
+        }
         match tally.window {
             None => writeln!(f, "Window       no events yet")?,
             Some(window) => {

@@ -18,8 +18,7 @@ impl Drawing<'_> {
     #[inline]
     fn owners_seed(&self, owner: &Owner, own: u64) -> Option<u64> {
         let occasion = self.scene.occasion;
-        // The copies that share their targets also share their instants.
-        let population = |role| combine(self.run_seed, occasion.first_node[role].into());
+        let world = || combine(self.run_seed, occasion.first_node.into());
         // Apart from its family's, a node's values do not depend on the run's seed.
         let (key, nth) = match owner.key {
             Key::Node(Role::Target) if let Some(nth @ 1..) = self.item.nth_target => {
@@ -35,8 +34,8 @@ impl Drawing<'_> {
             Key::Node(role) => (self.id_seeds[role], occasion.of_node[role]),
             Key::Pair => (combine(self.id_seeds.source, self.id_seeds.target), 0),
             Key::Visit(gap) => (combine(self.id_seeds.source ^ self.run_seed, occasion.visits[gap].into()), 0),
-            Key::Instant => (combine(population(Role::Target), occasion.instants), 0),
-            Key::Stream => (population(Role::Source), occasion.in_population),
+            Key::Instant => (combine(world(), occasion.instants), 0),
+            Key::Stream => (world(), occasion.in_world),
             Key::Record => (self.record_seed, 0),
             Key::Field(other) if self.scratch.slots[other as usize].form == 0 => return None,
             Key::Field(other) => (hash(self.text(other)), 0),

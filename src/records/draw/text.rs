@@ -95,7 +95,7 @@ impl Drawing<'_> {
             }
             Piece::IdHead(role) => text.extend(split_id(id(role)).map_or(id(role), |(head, _)| head).bytes()),
             Piece::IdTail(role) => text.extend(split_id(id(role)).map_or(id(role), |(_, tail)| tail).bytes()),
-            Piece::Node(role, node) => text.extend(ids.id(occasion.first_node[role] + node, role).bytes()),
+            Piece::Node(role, node) => text.extend(ids.id(occasion.first_node + node, role).bytes()),
             Piece::TargetCount => write_number(occasion.more_targets.len() as i128 + 1, 0, text),
             Piece::Field(other) => match &slots[other as usize] {
                 slot if slot.form > 0 && slot.text.end <= text.len() => text.extend_from_within(slot.text.clone()),

@@ -5,9 +5,12 @@ use std::cmp::Reverse;
 use foldhash::{HashMap, HashSet};
 
 use crate::layout::{ByRole, Role};
+use crate::model::Edge;
+use crate::records::dice::{combine, hash, scaled};
 use crate::records::look::runs;
 use crate::records::recipe::Classes;
 use crate::records::rules::PUBLIC_RECORDS;
+use crate::records::sample::Selection;
 
 /// An id of more words and marks than this is recognised only as a whole value.
 pub const MAX_ID_RUNS: usize = 11;
@@ -67,6 +70,23 @@ impl<'a> Population<'a> {
             classes,
             is_bipartite,
             most_runs,
+        }
+    }
+
+    /// The ids of the records that a sampled fit has left out are as private as any. Each stands for some node.
+    pub fn add_unsampled(&mut self, selection: &'a Selection, edges: &[(Edge, u64)]) {
+        for record in selection.uniform.iter().chain(&selection.companions).filter(|record| !record.source.is_empty()) {
+            let targets = record.targets.iter().map(|id| (Role::Target, id));
+            for (role, id) in targets.chain([(Role::Source, &record.source)]) {
+                let end = |attempt: u64| {
+                    let (edge, _) = edges[scaled(combine(hash(id.as_bytes()), attempt), edges.len() as u64) as usize];
+                    if role == Role::Source { edge.source } else { edge.target }
+                };
+                let ordinary = (0..8).map(end).min_by_key(|&node| self.class_of[role][node as usize]);
+                let roles = self.numbers.entry(id).or_default();
+                roles[role] = roles[role].or(ordinary);
+                self.most_runs = self.most_runs.max(runs(id).take(MAX_ID_RUNS).count());
+            }
         }
     }
 

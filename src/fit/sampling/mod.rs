@@ -1,0 +1,100 @@
+//! Fits one in N of the sources, each with all its events.
+//!
+//! A *heavy* source would make that a lottery, and kept whole it could fill the memory by itself. So every one is
+//! kept, with each Nth of its events. Either way, an event that is fitted stands for N.
+
+mod replicas;
+mod sieve;
+mod stored;
+mod tightening;
+mod volume;
+
+use foldhash::HashMap;
+
+pub use self::sieve::Sieve;
+use self::volume::Volume;
+use crate::dropped::Cause;
+use crate::event::{Event, Nanos};
+
+/// A source is heavy once it has so many of one round of the pilot's events.
+const HEAVY_HITS: u8 = 32;
+
+/// A round is longer in a thinner sample, so that no source that is left to chance stands for over 2% of the volume.
+fn round_length(one_in: u32) -> usize {
+    (2048 * one_in as usize).next_power_of_two().clamp(1 << 14, 1 << 19)
+}
+
+#[derive(Clone)]
+pub struct Sampler {
+    pub sieve: Sieve,
+    /// By the hash of the source. There are as many as a round has events, so that few are shared.
+    hits: Vec<u8>,
+    hits_in_round: u32,
+    /// By the hash of the source.
+    heavy: HashMap<u64, Heavy>,
+    /// Of the sources that are not heavy.
+    volume: Volume,
+    /// The hash of the last event, since a repeat follows its original.
+    last_event: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Heavy {
+    since: Nanos,
+    last_time: Nanos,
+    /// Its events that no fitted one stands for yet.
+    owed: u32,
+}
+
+impl Sampler {
+    pub fn new(sieve: Sieve) -> Self {
+        let (heavy, volume) = Default::default();
+        Self { sieve, hits: vec![0; round_length(sieve.one_in)], hits_in_round: 0, heavy, volume, last_event: 0 }
+    }
+
+    /// Why the event is not to be fitted, if it is not. Events must come in order.
+    #[inline]
+    pub fn refusal(&mut self, event: Event<'_>, window_start: Nanos) -> Option<Cause> {
+        let Some(sifted) = self.sieve.sift(event) else { return Some(Cause::Unsampled) };
+        if std::mem::replace(&mut self.last_event, sifted.event) == sifted.event {
+            return Some(Cause::Duplicate);
+        }
+        let weight = if sifted.is_in_pilot { self.sieve.pilot_one_in } else { 0 };
+        let is_kept = match self.heavy.get_mut(&sifted.source) {
+            Some(heavy) => {
+                let (owed, one_in) = (heavy.owed + weight, self.sieve.one_in);
+                (heavy.last_time, heavy.owed) = (event.time, if owed >= one_in { owed - one_in } else { owed });
+                owed >= one_in
+            }
+            None if sifted.is_in_pilot => {
+                self.volume.add(event.time, weight.into(), window_start);
+                self.count_hit(sifted.source, event.time);
+                sifted.is_sampled
+            }
+            None => sifted.is_sampled,
+        };
+        self.hits_in_round += u32::from(sifted.is_in_pilot);
+        if self.hits_in_round as usize >= self.hits.len() {
+            self.hits.fill(0);
+            self.hits_in_round = 0;
+            self.heavy.retain(|_, heavy| heavy.last_time >= window_start);
+        }
+        (!is_kept).then_some(Cause::Unsampled)
+    }
+
+    #[inline]
+    fn count_hit(&mut self, source: u64, time: Nanos) {
+        let place = source as usize & (self.hits.len() - 1);
+        self.hits[place] += 1;
+        if self.hits[place] == HEAVY_HITS {
+            self.hits[place] = 0;
+            self.heavy.insert(source, Heavy { since: time + 1, last_time: time, owed: self.sieve.one_in / 2 });
+        }
+    }
+
+    /// `Nanos::MAX` for a source that is not heavy.
+    #[inline]
+    fn heavy_since(&self, source: u64) -> Nanos {
+        self.heavy.get(&source).map_or(Nanos::MAX, |heavy| heavy.since)
+    }
+}
