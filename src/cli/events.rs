@@ -2,7 +2,8 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::thread;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -21,6 +22,9 @@ use crate::records::rules::Rules;
 use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
+
+const BATCH_EVENTS: usize = 8192;
+const BATCHES_AHEAD: usize = 4;
 
 /// The flags with which a topic stands in for a file.
 #[derive(Clone, Default, clap::Args)]
@@ -67,8 +71,9 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub fn model(mut self) -> anyhow::Result<Model> {
-        let mut model = Model { origin: self.origin, layout: self.findings.layout, ..self.fitter.model() };
+    pub fn model(self, wants_slices: bool) -> anyhow::Result<Model> {
+        let mut model =
+            Model { origin: self.origin, layout: self.findings.layout, ..self.fitter.into_model(wants_slices) };
         if let (Some(rules), Some(sample), Some(layout)) = (&self.rules, &self.findings.sample, &model.layout) {
             let key = PseudonymKey::of_content(&model);
             let part = Arc::make_mut(&mut model.parts[0]);
@@ -143,11 +148,25 @@ impl EventSource {
                 "--sample auto follows a daemon's --max-memory; here, give a share such as --sample 1/16",
             ));
         }
-        let mut sink = Fitting { params, fitter: Fitter::new(params) };
-        let (findings, origin) =
-            self.read(input, &mut sink, rules.as_ref().map(|_| Sample::new(params.window, FULL_BYTES)))?;
-        sink.fitter.count_dropped(&findings.dropped);
-        Ok(Fit { fitter: sink.fitter, origin, findings, rules })
+        let sample = rules.as_ref().map(|_| Sample::new(params.window, FULL_BYTES));
+        let (read, mut fitter) = thread::scope(|scope| {
+            let (batches, queue) = mpsc::sync_channel::<Option<EventBatch>>(BATCHES_AHEAD);
+            let fitting = scope.spawn(move || {
+                let mut fitter = Fitter::new(params);
+                for batch in queue {
+                    match batch {
+                        Some(batch) => fitter.extend(batch.iter()),
+                        None => fitter = Fitter::new(params),
+                    }
+                }
+                fitter
+            });
+            let read = self.read(input, &mut ToFitter(batches), sample);
+            (read, fitting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        let (findings, origin) = read?;
+        fitter.count_dropped(&findings.dropped);
+        Ok(Fit { fitter, origin, findings, rules })
     }
 }
 
@@ -161,17 +180,17 @@ impl fmt::Display for EventSource {
     }
 }
 
-struct Fitting {
-    params: Params,
-    fitter: Fitter,
-}
+/// To a fitter on another thread. `None` has it start again, and sending fails only if it has panicked.
+struct ToFitter(mpsc::SyncSender<Option<EventBatch>>);
 
-impl EventSink for Fitting {
+impl EventSink for ToFitter {
     fn accept(&mut self, batch: &EventBatch) {
-        self.fitter.extend(batch.iter());
+        for start in (0..batch.len()).step_by(BATCH_EVENTS) {
+            let _ = self.0.send(Some(batch.range(start..batch.len().min(start + BATCH_EVENTS)).collect()));
+        }
     }
 
     fn restart(&mut self) {
-        self.fitter = Fitter::new(self.params);
+        let _ = self.0.send(None);
     }
 }

@@ -51,7 +51,7 @@ struct OfPartition {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let model = args.source.with_records().load(false)?;
+    let model = args.source.with_records().load(&Default::default())?;
     let Some(layout) = model.layout.as_ref().filter(|_| model.has_records()) else {
         return Err(usage(
             "the model has no records; they are learned by `serve --records` or `fit --records`, once there are events",

@@ -166,7 +166,7 @@ pub fn check_memory(model: &Model, options: &Options) -> anyhow::Result<()> {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.generation.options()?;
-    let model = args.source.load(options.needs_real_ids())?;
+    let model = args.source.load(&options)?;
     options.has_records = output::writes_records(&model, &args.layout);
     options.endless = args.windows > 1;
     if options.turnover == Some(true) && !options.endless {

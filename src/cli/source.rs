@@ -14,6 +14,7 @@ use super::params::ParamArgs;
 use super::records::RecordArgs;
 use crate::detect::flags::InputOptions;
 use crate::event::Nanos;
+use crate::generate::{Method, Options};
 use crate::model::Model;
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
@@ -118,17 +119,17 @@ impl ModelSource {
         self
     }
 
-    /// A daemon gives pseudonyms unless `keep_ids`; a file gives the ids that it has.
-    pub fn load(&self, keep_ids: bool) -> anyhow::Result<Model> {
+    /// A daemon gives pseudonyms unless the options need real ids; a file gives the ids that it has.
+    pub fn load(&self, options: &Options) -> anyhow::Result<Model> {
         let model = match (&self.model, &self.fit) {
             (Some(path), _) => read_model(path)?,
             (_, Some(path)) => {
                 let params = self.params.params(&self.input)?;
                 EventSource::new(Some(path), &self.stretch.clone().into())?
                     .fit(&self.input, params, self.records.rules())?
-                    .model()?
+                    .model(options.method == Method::Burst)?
             }
-            _ => self.servers.model(keep_ids)?,
+            _ => self.servers.model(options.needs_real_ids())?,
         };
         model.snapshot().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         if let one_in @ 2.. = model.tally().one_in {

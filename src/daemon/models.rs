@@ -96,7 +96,7 @@ impl Daemon {
             let (sample, given_sample, settings) =
                 (handle.sample.clone(), given_sample.clone(), layout.clone().zip(self.settings.records.clone()));
             let build = move || {
-                let mut part = state.into_part(tally.finish());
+                let mut part = state.into_part(tally.finish(), true);
                 part.partition = partition;
                 let sample = given_sample.or_else(|| Some(lock(sample.as_ref()?).clone()));
                 let learned = sample

@@ -36,17 +36,28 @@ impl OpenBurst {
     /// The node's digit, which is the next unused one if the context does not hold it.
     #[inline]
     fn digit(&self, node: u32) -> u8 {
-        place_of(&self.nodes, node).min(self.node_count) % CONTEXT_NODES as u8
+        let ([first, second], _) = self.nodes.as_chunks() else { unreachable!("there are twice eight") };
+        match place_of(first, node) {
+            8.. if self.node_count > 8 => 8 + place_of(second, node),
+            place => place,
+        }
+        .min(self.node_count)
     }
 
     #[inline]
     pub fn holds(&self, node: u32) -> bool {
-        place_of(&self.nodes, node) < self.node_count
+        self.digit(node) < self.node_count
     }
 
     #[inline]
     pub fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, l_max: u8) -> Step {
-        let (source, target) = (self.digit(edge.source), self.digit(edge.target));
+        self.step_at((edge, [self.digit(edge.source), self.digit(edge.target)]), now, meets_burst, l_max)
+    }
+
+    /// The edge comes with the digits of its ends.
+    #[inline]
+    fn step_at(&mut self, (edge, digits): (Edge, [u8; 2]), now: Nanos, meets_burst: bool, l_max: u8) -> Step {
+        let [source, target] = digits.map(|digit| digit % CONTEXT_NODES as u8);
         let gap = now - self.last_time;
         let motif = self.context.then(source, target);
         let step = Step { motif, after_zero_gap: self.after_zero_gap, meets_burst, gap: GapBucket::of(gap) };
@@ -69,6 +80,15 @@ impl OpenBurst {
     }
 }
 
+/// A burst that an event may join.
+#[derive(Clone, Copy)]
+struct Candidate {
+    slot: u32,
+    /// Whether it holds both ends, and its last time.
+    rank: (bool, Nanos),
+    digits: [u8; 2],
+}
+
 #[derive(Default)]
 pub struct Bursts {
     pub open: Slab<OpenBurst>,
@@ -85,23 +105,27 @@ impl Bursts {
         pane: &mut Pane,
     ) -> u32 {
         // One that holds both ends comes first, then the most recent, then the source's.
-        let rank = |slot: u32, own: u32, other: u32| {
-            let burst = self.open.get(slot)?;
-            let can_grow = burst.last_time >= expiry.earliest && burst.length < MAX_LENGTH;
-            (can_grow && burst.holds(own)).then(|| (burst.holds(other), burst.last_time))
+        let candidate = |slot: u32, is_sources: bool| {
+            let burst =
+                self.open.get(slot).filter(|burst| burst.last_time >= expiry.earliest && burst.length < MAX_LENGTH)?;
+            let digits = [burst.digit(edge.source), burst.digit(edge.target)];
+            let [holds_source, holds_target] = digits.map(|digit| digit < burst.node_count);
+            let rank = (holds_source && holds_target, burst.last_time);
+            (if is_sources { holds_source } else { holds_target }).then_some(Candidate { slot, rank, digits })
         };
-        let ranks = (rank(last[0], edge.source, edge.target), rank(last[1], edge.target, edge.source));
-        let meets_burst = matches!(ranks, (Some((false, _)), Some((false, _))));
-        let slot = match ranks {
-            (None, None) => NONE,
-            (of_source, of_target) if of_source >= of_target => last[0],
-            _ => last[1],
+        let of_source = candidate(last[0], true);
+        let of_target = if last[1] == last[0] && of_source.is_some() { None } else { candidate(last[1], false) };
+        let (chosen, meets_burst) = match (of_source, of_target) {
+            (Some(a), Some(b)) => (Some(if a.rank >= b.rank { a } else { b }), !a.rank.0 && !b.rank.0),
+            (a, b) => (a.or(b), false),
         };
+        let Candidate { slot, digits, .. } =
+            chosen.unwrap_or(Candidate { slot: NONE, rank: (false, 0), digits: [0; 2] });
         let mut segment = Segment { start: now, first_edge: edge, length: 1, continues: None };
         let Some(burst) = self.open.get_mut(slot) else {
             return self.open.insert(OpenBurst::new(edge, now, pane.add_segment(segment)));
         };
-        *pane.steps.entry(burst.step(edge, now, meets_burst, params.l_max)).or_default() += 1;
+        *pane.steps.entry(burst.step_at((edge, digits), now, meets_burst, params.l_max)).or_default() += 1;
         // A new segment is also how the burst's pace gets noted.
         let is_timed = burst.length % EVENTS_PER_TIMING == 1;
         if let Some(own) = pane.segment_mut(burst.segment).filter(|_| !is_timed) {

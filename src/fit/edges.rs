@@ -1,26 +1,30 @@
-//! When each edge was last seen: this finds exact repeats and counts distinct edges.
+//! Counts the distinct edges in the window, many events at a time and apart from the rest of fitting.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 
 use super::census::Census;
+use super::pane::Pane;
 use super::store::{Entry, Sharded};
-use crate::event::Nanos;
-use crate::model::Edge;
+use super::window::Window;
+
+/// In a larger table, the places of this many edges are read ahead, so that they wait for memory side by side.
+const EDGES_IN_CACHE: usize = 40_000;
+const READ_AHEAD: usize = 64;
 
 #[derive(Clone, Copy)]
-pub struct EdgeState {
+struct EdgeState {
     key: u64,
-    pub time: Nanos,
     /// The pane of its last event.
-    pub pane: u32,
+    pane: u32,
     /// The pane of its last cold event.
-    pub cold_pane: u32,
+    cold_pane: u32,
 }
 
 impl Entry for EdgeState {
-    const VACANT: Self = Self { key: u64::MAX, time: Nanos::MIN, pane: Census::NEVER, cold_pane: Census::NEVER };
+    const VACANT: Self = Self { key: u64::MAX, pane: Census::NEVER, cold_pane: Census::NEVER };
 
     #[inline]
     fn is_vacant(&self) -> bool {
@@ -30,32 +34,67 @@ impl Entry for EdgeState {
 
 /// An entry may outlive its nodes, whose numbers are then reused. That does no harm: its pane has
 /// been evicted by then, so it reads as never seen.
-#[derive(Default)]
 pub struct Edges {
     table: Sharded<EdgeState>,
     hasher: RandomState,
     unswept_shards: usize,
+    pub all: Census,
+    pub cold: Census,
+    counted: Cursor,
+}
+
+/// All before this pane is counted, and so many of its events and cold events.
+#[derive(Clone, Copy, Default)]
+struct Cursor {
+    pane: u32,
+    events: usize,
+    cold_events: usize,
 }
 
 impl Edges {
-    #[inline]
-    pub fn hash(&self, edge: Edge) -> u64 {
-        self.hasher.hash_one(edge.key())
+    pub fn new(window: &Window) -> Self {
+        let ([all, cold], (table, hasher, counted)) = ([(); 2].map(|()| Census::new(window)), Default::default());
+        Self { table, hasher, unswept_shards: 0, all, cold, counted }
     }
 
-    #[inline]
-    pub fn entry(&mut self, edge: Edge) -> &mut EdgeState {
-        let (key, hash) = (edge.key(), self.hash(edge));
-        let state = self.table.shard(hash).entry(hash, |e| e.key == key, |e| self.hasher.hash_one(e.key));
-        state.key = key;
-        state
+    /// Brings both censuses up to the window's last event.
+    pub fn catch_up(&mut self, window: &Window) {
+        let uncounted = self.counted.pane.saturating_sub(window.first) as usize;
+        for (number, pane) in (window.first..).zip(window.panes()).skip(uncounted) {
+            if number > self.counted.pane {
+                self.counted = Cursor { pane: number, ..Cursor::default() };
+            }
+            self.count_rest_of(pane);
+        }
     }
 
-    /// Brings what [`Edges::entry`] will need into the cache. The result means nothing.
-    #[inline]
-    pub fn touch(&mut self, hash: u64) -> u64 {
-        let state = self.table.shard(hash).peek(hash);
-        state.key ^ u64::from(state.cold_pane)
+    fn count_rest_of(&mut self, pane: &Pane) {
+        let (Cursor { pane: number, events, cold_events }, reads_ahead) = (self.counted, self.has_outgrown_cache());
+        // The cold events are some of the events, in the same order.
+        let mut cold = &pane.cold_events[cold_events..];
+        for run in pane.edges[events..].chunks(READ_AHEAD) {
+            if reads_ahead {
+                let hashes = run.iter().map(|edge| self.hasher.hash_one(edge.key()));
+                black_box(hashes.fold(0, |sum, hash| sum ^ self.table.shard(hash).peek(hash).key));
+            }
+            for edge in run {
+                let (key, hash) = (edge.key(), self.hasher.hash_one(edge.key()));
+                let state = self.table.shard(hash).entry(hash, |e| e.key == key, |e| self.hasher.hash_one(e.key));
+                state.key = key;
+                self.all.moved(&mut state.pane, number);
+                if let [first, rest @ ..] = cold
+                    && first.edge == *edge
+                {
+                    self.cold.moved(&mut state.cold_pane, number);
+                    cold = rest;
+                }
+            }
+        }
+        self.counted = Cursor { pane: number, events: pane.edges.len(), cold_events: pane.cold_events.len() };
+    }
+
+    pub fn has_outgrown_cache(&self) -> bool {
+        self.len() > EDGES_IN_CACHE
     }
 
     pub fn len(&self) -> usize {
@@ -80,7 +119,7 @@ impl Edges {
             self.unswept_shards -= 1;
             let shard = &mut self.table.shards()[self.unswept_shards];
             budget = budget.saturating_sub(shard.len());
-            shard.rebuild(|edge| edge.pane >= first_pane, |edge| self.hasher.hash_one(edge.key));
+            shard.retain(|edge| edge.pane >= first_pane, |edge| self.hasher.hash_one(edge.key));
         }
     }
 }

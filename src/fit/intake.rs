@@ -7,7 +7,7 @@
 use std::hint::black_box;
 
 use super::Fitter;
-use super::memory::EVENTS_BETWEEN_CHORES;
+use super::memory::EVENTS_BETWEEN_SWEEPS;
 use super::nodes::Lookup;
 use crate::dropped::{Cause, Flaw};
 use crate::event::{Event, MAX_ID_BYTES, Nanos, TIME_RANGE};
@@ -25,7 +25,7 @@ impl Fitter {
     }
 
     /// `latest` is the time of the last event admitted.
-    #[inline]
+    #[inline(always)]
     fn admit<'a>(&mut self, event: Event<'a>, latest: Nanos) -> Option<[Lookup<'a>; 2]> {
         let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
         let cause = if !is_id(event.source) || !is_id(event.target) {
@@ -53,20 +53,18 @@ impl Fitter {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     fn intern(&mut self, ends: &[Lookup<'_>; 2]) -> Edge {
-        let [source, target] = ends.each_ref().map(|end| self.nodes.intern(end));
-        Edge { source, target }
+        Edge { source: self.nodes.intern(&ends[0]), target: self.nodes.intern(&ends[1]) }
     }
 
-    /// Reads what fitting will read: the edges and nodes, and then what the nodes point at.
+    /// Reads what fitting will read: the nodes, and then what they point at.
     fn touch(&mut self, run: &[(Nanos, Edge)]) {
         let mut sum = 0;
         let mut pointers = [(0, 0); 2 * RUN_EVENTS];
         for (&(_, edge), pointers) in run.iter().zip(pointers.chunks_mut(2)) {
-            sum ^= self.edges.touch(self.edges.hash(edge));
             for (node, pointer) in [edge.source, edge.target].into_iter().zip(pointers) {
-                if let Some(state) = self.nodes.states.get(node) {
+                if let Some(state) = self.nodes.table.states.get(node as usize) {
                     (*pointer, sum) = ((state.waiting, state.burst), sum ^ state.last_time as u64);
                 }
             }
@@ -83,11 +81,11 @@ impl Fitter {
     }
 
     fn fit_run(&mut self, run: &[(Nanos, Edge)]) {
-        let rounds_before = self.progress.fitted / EVENTS_BETWEEN_CHORES;
+        let rounds_before = self.progress.fitted / EVENTS_BETWEEN_SWEEPS;
         run.iter().for_each(|&(time, edge)| self.fit(time, edge));
         // Not sooner, since a sweep could free a node that the run refers to.
-        if self.progress.fitted / EVENTS_BETWEEN_CHORES > rounds_before {
-            self.do_chores();
+        if self.progress.fitted / EVENTS_BETWEEN_SWEEPS > rounds_before {
+            self.manage_memory();
         }
     }
 }
@@ -97,24 +95,21 @@ impl<'a> Extend<Event<'a>> for Fitter {
         let mut events = events.into_iter().fuse();
         let (mut admitted, mut run) = (Vec::with_capacity(RUN_EVENTS), Vec::with_capacity(RUN_EVENTS));
         loop {
-            let mut latest = self.progress.now;
-            while admitted.len() < RUN_EVENTS
+            let (mut latest, reads_ahead) = (self.progress.now, self.housekeeping.outgrew_cache);
+            while admitted.len() + run.len() < RUN_EVENTS
                 && let Some(event) = events.next()
             {
-                if let Some(ends) = self.admit(event, latest) {
-                    admitted.push((event.time, ends));
-                    latest = event.time;
-                }
+                let Some(ends) = self.admit(event, latest) else { continue };
+                latest = event.time;
+                if reads_ahead { admitted.push((latest, ends)) } else { run.push((latest, self.intern(&ends))) }
             }
-            if admitted.is_empty() {
-                return;
-            }
-            if self.housekeeping.outgrew_cache {
+            if reads_ahead {
                 black_box(admitted.iter().flat_map(|(_, ends)| ends).fold(0, |sum, end| sum ^ self.nodes.touch(end)));
-            }
-            run.extend(admitted.iter().map(|(time, ends)| (*time, self.intern(ends))));
-            if self.housekeeping.outgrew_cache {
+                run.extend(admitted.iter().map(|(time, ends)| (*time, self.intern(ends))));
                 self.touch(&run);
+            }
+            if run.is_empty() {
+                return;
             }
             self.fit_run(&run);
             admitted.clear();

@@ -6,10 +6,10 @@ use super::Fitter;
 use super::processes::Expiry;
 use crate::event::Nanos;
 
-pub const EVENTS_BETWEEN_CHORES: u64 = 1024;
+pub const EVENTS_BETWEEN_SWEEPS: u64 = 1024;
 
-/// Slots visited in one round of chores, which is a pause of a millisecond or two.
-const SWEEP_BUDGET: usize = 16 * EVENTS_BETWEEN_CHORES as usize;
+/// Slots visited in one round of sweeping, which is a pause of a millisecond or two.
+const SWEEP_BUDGET: usize = 16 * EVENTS_BETWEEN_SWEEPS as usize;
 
 /// What an event costs when both of its ids are new, without the ids' text.
 const WORST_EVENT_BYTES: u64 = 400;
@@ -17,7 +17,7 @@ const WORST_EVENT_BYTES: u64 = 400;
 /// An automatic sample takes only one part in so many of the limit. The rest is for building a model of it.
 const ROOM_WHEN_SAMPLED: usize = 3;
 
-const EDGES_IN_CACHE: usize = 40_000;
+const NODES_IN_CACHE: usize = 10_000;
 
 pub struct Housekeeping {
     pub limit: usize,
@@ -50,17 +50,19 @@ impl Fitter {
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        let open = self.processes.heap_bytes() + self.bursts.open.live_bytes();
+        let open = self.processes.heap_bytes() + self.bursts.open.live_bytes() + self.repeats.heap_bytes();
         open + self.window.heap_bytes() + self.nodes.heap_bytes() + self.edges.heap_bytes()
     }
 
-    /// Runs every [`EVENTS_BETWEEN_CHORES`] events, and may be called when there are none.
+    /// Runs every [`EVENTS_BETWEEN_SWEEPS`] events, and may be called when there are none.
     #[cold]
-    pub(crate) fn do_chores(&mut self) {
+    pub(crate) fn manage_memory(&mut self) {
         if self.pane_is_too_large() {
             self.pane_end = Nanos::MIN;
         }
-        self.housekeeping.outgrew_cache = self.edges.len() > EDGES_IN_CACHE;
+        self.edges.catch_up(&self.window);
+        self.repeats.release_unless(self.progress.fitted - self.progress.events_now);
+        self.housekeeping.outgrew_cache = self.nodes.len() > NODES_IN_CACHE;
         self.start_due_sweeps();
         self.sweep();
         self.housekeeping.shedding &= self.is_sweeping();
@@ -91,15 +93,15 @@ impl Fitter {
             return;
         }
         let is_worth_it = |held: usize, live: u64| held as u64 > live + live / 16;
-        if !self.edges.is_sweeping() && is_worth_it(self.edges.len(), self.census.edges.total()) {
+        if !self.edges.is_sweeping() && is_worth_it(self.edges.len(), self.edges.all.total()) {
             self.edges.start_sweep();
         }
         // Nodes stay while a process may hold them, so a sweep waits until more can have died.
-        let nodes = &mut self.nodes.states;
+        let nodes = &mut self.nodes;
         let (dead_below, held_before) = self.housekeeping.last_node_sweep;
         let can_have_died = self.window.evicted_ends.len() / 16 < (self.window.dead_below - dead_below) as usize
             || nodes.len() > held_before + held_before / 16 && self.window.dead_below > dead_below;
-        if !nodes.is_sweeping() && can_have_died && is_worth_it(nodes.len(), self.census.nodes.total()) {
+        if !nodes.is_sweeping() && can_have_died && is_worth_it(nodes.len(), self.node_census.total()) {
             self.housekeeping.last_node_sweep = (self.window.dead_below, nodes.len());
             nodes.start_sweep();
         }
@@ -119,7 +121,7 @@ impl Fitter {
 
     fn is_sweeping(&self) -> bool {
         self.edges.is_sweeping()
-            || self.nodes.states.is_sweeping()
+            || self.nodes.is_sweeping()
             || self.processes.open.is_sweeping()
             || self.bursts.open.is_sweeping()
     }
@@ -142,10 +144,10 @@ impl Fitter {
             let start = self.window.sealed.front().map_or(self.window.current.first_time, |pane| pane.first_time);
             (self.window.start, self.window.shortened) = (start, true);
         }
-        self.window.bury_before(Nanos::MAX);
+        self.window.forget_evicted_before(Nanos::MAX);
         self.housekeeping.shedding = true;
         self.edges.start_sweep();
-        self.nodes.states.start_sweep();
+        self.nodes.start_sweep();
         self.processes.open.start_sweep();
         self.bursts.open.start_sweep();
     }

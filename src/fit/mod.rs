@@ -8,6 +8,7 @@ mod memory;
 mod nodes;
 mod pane;
 mod processes;
+mod repeats;
 mod sampling;
 mod slicing;
 mod state;
@@ -20,9 +21,10 @@ use self::bursts::Bursts;
 use self::census::Census;
 use self::edges::Edges;
 use self::memory::Housekeeping;
-use self::nodes::Nodes;
+use self::nodes::{NodeState, Nodes};
 use self::pane::Pane;
 use self::processes::{Expiry, Processes, Waiting};
+use self::repeats::Repeats;
 use self::sampling::Sampler;
 pub(crate) use self::sampling::Sieve;
 pub(crate) use self::state::FitState;
@@ -45,7 +47,8 @@ pub struct Fitter {
     edges: Edges,
     processes: Processes,
     bursts: Bursts,
-    census: Censuses,
+    node_census: Census,
+    repeats: Repeats,
     /// An event at or after this time opens a new pane.
     pane_end: Nanos,
     housekeeping: Housekeeping,
@@ -60,23 +63,6 @@ struct Progress {
     events_now: u64,
     fitted: u64,
     dropped: Dropped,
-}
-
-struct Censuses {
-    nodes: Census,
-    edges: Census,
-    cold_edges: Census,
-}
-
-impl Censuses {
-    fn new(window: &Window) -> Self {
-        let [nodes, edges, cold_edges] = [(); 3].map(|()| Census::new(window.first, window.sealed.len() + 1));
-        Self { nodes, edges, cold_edges }
-    }
-
-    fn each(&mut self, change: fn(&mut Census)) {
-        [&mut self.nodes, &mut self.edges, &mut self.cold_edges].into_iter().for_each(change);
-    }
 }
 
 impl Fitter {
@@ -96,10 +82,11 @@ impl Fitter {
             sampler: (params.sampling != Sampling::All).then(|| Sampler::new(Sieve::new(key, one_in, is_early))),
             params,
             progress: Progress { now: Nanos::MIN, events_now: 0, fitted: 0, dropped: Dropped::default() },
-            census: Censuses::new(&window),
+            node_census: Census::new(&window),
+            edges: Edges::new(&window),
+            repeats: Repeats::default(),
             window,
             nodes: Nodes::default(),
-            edges: Edges::default(),
             processes: Processes::default(),
             bursts: Bursts::default(),
             pane_end: Nanos::MIN,
@@ -114,8 +101,15 @@ impl Fitter {
 
     /// The model of the current window. Fitting can go on afterwards.
     pub fn model(&mut self) -> Model {
-        let part = self.freeze().into_part(self.pending_tally().finish());
+        let part = self.freeze().into_part(self.pending_tally().finish(), true);
         Model { params: self.params, origin: None, layout: None, parts: vec![part.into()] }
+    }
+
+    /// Lets go of its indexes before the model is built.
+    pub(crate) fn into_model(mut self, wants_slices: bool) -> Model {
+        let (state, tally, params) = (self.freeze(), self.pending_tally().finish(), self.params);
+        drop(self);
+        Model { params, origin: None, layout: None, parts: vec![state.into_part(tally, wants_slices).into()] }
     }
 
     /// Counts input that was dropped before it reached the fitter.
@@ -141,22 +135,20 @@ impl Fitter {
     fn fit(&mut self, now: Nanos, edge: Edge) {
         let gap = if now == self.progress.now { 0 } else { self.advance_to(now) };
 
-        let rules = (&self.params, self.expiry());
-        let pane = self.window.current_number();
-        let seen = self.edges.entry(edge);
-        if seen.time == now {
-            return self.progress.dropped.add(Cause::Duplicate, 1);
+        let (rules, pane) = ((&self.params, self.expiry()), self.window.current_number());
+        let ends = self.nodes.table.states.get_disjoint_mut([edge.source as usize, edge.target as usize]);
+        let [source, target] = ends.expect("an edge joins two nodes that were interned");
+        if source.last_time == now && target.last_time == now {
+            let (edges, Progress { events_now, fitted, .. }) = (&self.window.current.edges, &self.progress);
+            if self.repeats.is_among(
+                edge,
+                &edges[edges.len().saturating_sub(*events_now as usize)..],
+                fitted - events_now,
+            ) {
+                return self.progress.dropped.add(Cause::Duplicate, 1);
+            }
         }
-        seen.time = now;
-        self.census.edges.moved(&mut seen.pane, pane);
-
-        let mut arrive = |node| {
-            let state = self.nodes.states.get_mut(node).expect("the node was interned after the last sweep");
-            self.census.nodes.moved(&mut state.pane, pane);
-            (Waiting::of(state, now), state.burst)
-        };
-        let (source, target) = (arrive(edge.source), arrive(edge.target));
-        let (mut waiting, mut is_cold) = ([source.0, target.0], true);
+        let (mut waiting, mut is_cold) = ([Waiting::of(source, now), Waiting::of(target, now)], true);
         self.processes.extend((edge, now), &mut waiting, rules, |extension| {
             is_cold = false;
             self.window.count(extension);
@@ -164,15 +156,15 @@ impl Fitter {
         let current = &mut self.window.current;
         if is_cold {
             self.processes.open((edge, now), &mut waiting, pane);
-            self.census.cold_edges.moved(&mut seen.cold_pane, pane);
             current.cold_events.push(ColdEvent { time: now, edge });
         }
-        let burst = self.bursts.add((edge, now), [source.1, target.1], rules, current);
-        for (node, waiting) in [(edge.source, waiting[0]), (edge.target, waiting[1])] {
-            if let Some(state) = self.nodes.states.get_mut(node) {
-                (state.last_time, state.waiting, state.burst) = (now, waiting.touched, burst);
-            }
-        }
+        let burst = self.bursts.add((edge, now), [source.burst, target.burst], rules, current);
+        let mut leave = |state: &mut NodeState, waiting: Waiting| {
+            self.node_census.moved(&mut state.pane, pane);
+            (state.last_time, state.waiting, state.burst) = (now, waiting.touched, burst);
+        };
+        leave(source, waiting[0]);
+        leave(target, waiting[1]);
         current.edges.push(edge);
         current.gaps.push(gap);
 
@@ -217,7 +209,7 @@ impl Fitter {
             self.window.current = Pane::after(&self.window.current, now);
         } else {
             self.window.open_pane(now);
-            self.census.each(Census::open_pane);
+            self.censuses().into_iter().for_each(Census::open_pane);
         }
         let grid = Grid::of(&self.params);
         self.pane_end = grid.map_or(Nanos::MAX, |grid| grid.pane_end(now));
@@ -227,7 +219,7 @@ impl Fitter {
             }
             (self.window.start, self.window.shortened) = (start, false);
         }
-        self.window.bury_before(now.saturating_sub(self.params.horizon()));
+        self.window.forget_evicted_before(now.saturating_sub(self.params.horizon()));
         if std::mem::take(&mut self.housekeeping.instant_is_full) {
             self.shed_panes();
         }
@@ -235,7 +227,11 @@ impl Fitter {
 
     fn evict_oldest_pane(&mut self) {
         self.window.evict_oldest();
-        self.census.each(Census::evict_pane);
+        self.censuses().into_iter().for_each(Census::evict_pane);
+    }
+
+    fn censuses(&mut self) -> [&mut Census; 3] {
+        [&mut self.node_census, &mut self.edges.all, &mut self.edges.cold]
     }
 }
 

@@ -7,13 +7,12 @@ use foldhash::fast::RandomState;
 use smol_str::SmolStr;
 
 use super::census::Census;
-use super::store::{Entry, NONE, Sharded, Slab};
+use super::store::{Chunked, Entry, NONE, Sharded};
 use crate::event::Nanos;
+use crate::model::Node;
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub struct NodeState {
-    pub id: SmolStr,
-    pub is_target: bool,
     /// The pane of its last event.
     pub pane: u32,
     /// The last burst that it took part in. That slot may since have been reused.
@@ -25,10 +24,34 @@ pub struct NodeState {
 }
 
 impl NodeState {
-    /// A node that has had no event.
+    /// That of a node that has had no event.
+    pub const NEW: Self = Self { pane: Census::NEVER, burst: NONE, waiting: NONE, last_time: Nanos::MIN };
+}
+
+/// Both lists are by slot. The ids seldom change, so a frozen copy shares them.
+#[derive(Default)]
+pub struct NodeTable {
+    /// `None` for a free slot.
+    pub ids: Chunked<Option<Node>>,
+    pub states: Vec<NodeState>,
+}
+
+impl NodeTable {
+    pub fn freeze(&mut self) -> Self {
+        Self { ids: self.ids.freeze(), states: self.states.clone() }
+    }
+
+    /// The slots in use.
+    pub fn iter(&self) -> impl Iterator<Item = (u32, &Node, &NodeState)> {
+        (0..)
+            .zip(self.ids.iter().zip(&self.states))
+            .filter_map(|(slot, (node, state))| Some((slot, node.as_ref()?, state)))
+    }
+
+    /// Empty for a free slot.
     #[inline]
-    pub fn new(id: SmolStr, is_target: bool) -> Self {
-        Self { id, is_target, pane: Census::NEVER, burst: NONE, waiting: NONE, last_time: Nanos::MIN }
+    pub fn id(&self, slot: u32) -> &str {
+        self.ids[slot as usize].as_ref().map_or("", |node| &node.id)
     }
 }
 
@@ -101,7 +124,10 @@ pub struct Lookup<'a> {
 
 #[derive(Default)]
 pub struct Nodes {
-    pub states: Slab<NodeState>,
+    pub table: NodeTable,
+    free: Vec<u32>,
+    /// The slots below this one are yet to be swept.
+    unswept: usize,
     index: Sharded<Indexed>,
     hasher: RandomState,
     long_id_bytes: usize,
@@ -113,15 +139,16 @@ fn heap_bytes(id: &SmolStr) -> usize {
 }
 
 impl Nodes {
-    pub fn restore(states: Slab<NodeState>) -> Self {
+    pub fn restore(table: NodeTable) -> Self {
         let mut nodes = Self::default();
-        for (node, state) in states.iter() {
-            let Lookup { key, hash, .. } = nodes.lookup(&state.id, state.is_target);
+        for (node, Node { id, is_target }, _) in table.iter() {
+            let Lookup { key, hash, .. } = nodes.lookup(id, *is_target);
             let place = nodes.index.shard(hash).entry(hash, |_| false, |entry| entry.key().hash(&nodes.hasher));
             *place = Indexed { bits: key.bits, shape: key.shape, node };
-            nodes.long_id_bytes += heap_bytes(&state.id);
+            nodes.long_id_bytes += heap_bytes(id);
         }
-        Self { states, ..nodes }
+        let free = (0..).zip(table.ids.iter()).filter(|(_, node)| node.is_none()).map(|(slot, _)| slot).collect();
+        Self { table, free, ..nodes }
     }
 
     #[inline]
@@ -137,41 +164,68 @@ impl Nodes {
     }
 
     /// The node's number, which is new if the id is.
-    #[inline]
+    #[inline(always)]
     pub fn intern(&mut self, &Lookup { id, key, hash }: &Lookup<'_>) -> u32 {
-        let has_id = |node| id.len() <= SHORT_ID_BYTES || self.states.get(node).is_some_and(|state| state.id == id);
+        let has_id = |node| id.len() <= SHORT_ID_BYTES || self.table.id(node) == id;
         let is_it = |entry: &Indexed| entry.key() == key && has_id(entry.node);
         let entry = self.index.shard(hash).entry(hash, is_it, |entry| entry.key().hash(&self.hasher));
         if entry.is_vacant() {
-            let (id, is_target) = (SmolStr::new(id), key.shape % 2 == 1);
-            self.long_id_bytes += heap_bytes(&id);
-            let state = NodeState::new(id, is_target);
-            *entry = Indexed { bits: key.bits, shape: key.shape, node: self.states.insert(state) };
+            let node = Node { id: SmolStr::new(id), is_target: key.shape % 2 == 1 };
+            self.long_id_bytes += heap_bytes(&node.id);
+            *entry = Indexed { bits: key.bits, shape: key.shape, node: insert(&mut self.table, self.free.pop(), node) };
         }
         entry.node
     }
 
+    pub fn len(&self) -> usize {
+        self.table.states.len() - self.free.len()
+    }
+
+    pub fn start_sweep(&mut self) {
+        self.unswept = self.table.states.len();
+    }
+
+    pub fn is_sweeping(&self) -> bool {
+        self.unswept > 0
+    }
+
     /// Goes on freeing the nodes last seen before `dead_below`, and passes each to `freed`.
     pub fn sweep(&mut self, budget: usize, dead_below: u32, mut freed: impl FnMut(&NodeState)) {
-        let mut dead = Vec::new();
-        self.states.sweep(budget, |node, state| {
-            let is_dead = state.pane < dead_below;
-            if is_dead {
-                dead.push((Key::of(&state.id, state.is_target, &self.hasher).hash(&self.hasher), node));
-                self.long_id_bytes -= heap_bytes(&state.id);
-                freed(state);
+        let (mut dead, NodeTable { ids, states }) = (Vec::new(), &mut self.table);
+        let slots = self.unswept.saturating_sub(budget)..self.unswept;
+        self.unswept = slots.start;
+        for slot in slots.rev() {
+            if states[slot].pane < dead_below
+                && ids[slot].is_some()
+                && let Some(Node { id, is_target }) = ids[slot].take()
+            {
+                dead.push((Key::of(&id, is_target, &self.hasher).hash(&self.hasher), slot as u32));
+                self.long_id_bytes -= heap_bytes(&id);
+                freed(&std::mem::replace(&mut states[slot], NodeState::NEW));
             }
-            is_dead
-        });
+        }
         for group in dead.chunks(64) {
             black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.shard(hash).peek(hash).bits));
             for &(hash, node) in group {
                 self.index.shard(hash).remove(hash, |entry| entry.node == node, |entry| entry.key().hash(&self.hasher));
+                self.free.push(node);
             }
         }
     }
 
+    /// With the copy of the states that a checkpoint takes.
     pub fn heap_bytes(&self) -> usize {
-        self.states.live_bytes() + self.index.heap_bytes() + self.long_id_bytes
+        self.len() * (size_of::<Node>() + 2 * size_of::<NodeState>()) + self.index.heap_bytes() + self.long_id_bytes
     }
+}
+
+#[inline(never)]
+fn insert(table: &mut NodeTable, free: Option<u32>, node: Node) -> u32 {
+    if let Some(slot) = free {
+        table.ids[slot as usize] = Some(node);
+        return slot;
+    }
+    table.ids.push(Some(node));
+    table.states.push(NodeState::NEW);
+    table.ids.len() as u32 - 1
 }

@@ -1,13 +1,15 @@
 //! One stretch of event time: the unit in which the window moves.
 
-use foldhash::HashMap;
+use foldhash::fast::RandomState;
 
-use super::store::Chunked;
 use super::times::Gaps;
 use crate::event::{DAY, Nanos};
 use crate::model::burst::Step;
 use crate::model::{ColdEvent, Edge};
 use crate::motif::Motif;
+
+/// Unlike the standard library's, its lookups are inlined.
+pub type Counts<K, V> = hashbrown::HashMap<K, V, RandomState>;
 
 /// The events of one burst within one pane. Splitting bursts so lets a pane seal when it ends.
 #[derive(Clone, Copy)]
@@ -31,26 +33,34 @@ pub struct Pane {
     /// The bytes of the events' ids, for judging how much memory the pane may be holding.
     pub id_bytes: u64,
     /// The edge of each event.
-    pub edges: Chunked<Edge>,
+    pub edges: Vec<Edge>,
     /// A pane that the first release began lacks some or all of them.
     pub gaps: Gaps,
-    pub cold_events: Chunked<ColdEvent>,
+    pub cold_events: Vec<ColdEvent>,
     /// Segments are numbered through all panes, wrapping around.
     pub first_segment: u32,
-    pub segments: Chunked<Segment>,
-    pub steps: HashMap<Step, u64>,
+    pub segments: Vec<Segment>,
+    pub steps: Counts<Step, u64>,
     /// Transitions that this pane's events made, whichever pane their processes belong to. Until
     /// the pane is sealed, only those of processes from earlier panes.
-    pub transitions_made: HashMap<Motif, u64>,
+    pub transitions_made: Counts<Motif, u64>,
 }
 
 impl Pane {
     pub fn after(previous: &Self, time: Nanos) -> Self {
+        fn like<T>(list: &[T]) -> Vec<T> {
+            Vec::with_capacity(list.len() + list.len() / 4)
+        }
         Self {
             first_time: time,
             last_time: time,
             resolution: DAY,
             first_segment: previous.next_segment(),
+            edges: like(&previous.edges),
+            gaps: Gaps(like(&previous.gaps.0)),
+            cold_events: like(&previous.cold_events),
+            segments: like(&previous.segments),
+            steps: Counts::with_capacity_and_hasher(previous.steps.len(), RandomState::default()),
             ..Self::default()
         }
     }
@@ -80,28 +90,23 @@ impl Pane {
 
     /// Whether it has the time of each event.
     pub fn is_timed(&self) -> bool {
-        let (count, last) = self.times().fold((0, self.first_time), |(count, _), time| (count + 1, time));
-        count == self.edges.len() && last == self.last_time
+        self.gaps.count() == self.edges.len()
     }
 
-    pub fn freeze(&mut self) -> Self {
-        Self {
-            edges: self.edges.freeze(),
-            gaps: Gaps(self.gaps.0.freeze()),
-            cold_events: self.cold_events.freeze(),
-            segments: self.segments.freeze(),
-            steps: self.steps.clone(),
-            transitions_made: self.transitions_made.clone(),
-            ..*self
-        }
+    pub fn shrink_to_fit(&mut self) {
+        self.edges.shrink_to_fit();
+        self.gaps.0.shrink_to_fit();
+        self.cold_events.shrink_to_fit();
+        self.segments.shrink_to_fit();
+        self.steps.shrink_to_fit();
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let lists = self.edges.heap_bytes() + self.cold_events.heap_bytes() + self.segments.heap_bytes();
-        lists + self.gaps.0.heap_bytes() + map_bytes(&self.steps) + map_bytes(&self.transitions_made)
+        let lists = size_of_val(&*self.edges) + size_of_val(&*self.cold_events) + size_of_val(&*self.segments);
+        lists + self.gaps.0.len() + map_bytes(&self.steps) + map_bytes(&self.transitions_made)
     }
 }
 
-pub fn map_bytes<K, V>(map: &HashMap<K, V>) -> usize {
+pub fn map_bytes<K, V>(map: &Counts<K, V>) -> usize {
     map.capacity() * (size_of::<(K, V)>() + 1) * 8 / 7
 }

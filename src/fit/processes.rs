@@ -95,13 +95,13 @@ pub struct Processes {
 }
 
 impl Processes {
-    pub fn restore(mut open: Slab<Process>, nodes: &mut Slab<NodeState>, expiry: Expiry) -> Self {
+    pub fn restore(mut open: Slab<Process>, nodes: &mut [NodeState], expiry: Expiry) -> Self {
         open.start_sweep();
         open.sweep(usize::MAX, |_, process| expiry.has_ended(process));
         let mut lists = Lists::default();
         for (slot, process) in open.iter() {
             for node in process.nodes {
-                nodes.get_mut(node).into_iter().for_each(|node| lists.push(&mut node.waiting, slot));
+                nodes.get_mut(node as usize).into_iter().for_each(|node| lists.push(&mut node.waiting, slot));
             }
         }
         Self { open, lists }
@@ -113,39 +113,50 @@ impl Processes {
         &mut self,
         (edge, now): (Edge, Nanos),
         waiting: &mut [Waiting; 2],
-        (params, expiry): (&Params, Expiry),
+        rules: (&Params, Expiry),
         mut extended: impl FnMut(Extension),
     ) {
-        let ends = [edge.source, edge.target];
-        for (own, other) in [(0, 1), (1, 0)] {
-            while let Some(slot) = self.lists.pop(&mut waiting[own].due) {
-                let Some(process) = self.open.get_mut(slot) else { continue };
-                let own_digit = place_of(&process.nodes, ends[own]);
-                if own_digit >= process.node_count {
-                    continue;
-                }
-                if expiry.has_ended(process) {
+        let [source, target] = waiting;
+        self.extend_from::<true>((edge, now), [source, target], rules, &mut extended);
+        self.extend_from::<false>((edge.reversed(), now), [target, source], rules, &mut extended);
+    }
+
+    /// Goes through the list of `ends.source`, which is the event's source or else its target.
+    #[inline(always)]
+    fn extend_from<const IS_SOURCE: bool>(
+        &mut self,
+        (ends, now): (Edge, Nanos),
+        [own, other]: [&mut Waiting; 2],
+        (params, expiry): (&Params, Expiry),
+        extended: &mut impl FnMut(Extension),
+    ) {
+        while let Some(slot) = self.lists.pop(&mut own.due) {
+            let Some(process) = self.open.get_mut(slot) else { continue };
+            let own_digit = place_of(&process.nodes, ends.source);
+            if own_digit >= process.node_count {
+                continue;
+            }
+            if expiry.has_ended(process) {
+                self.open.remove(slot);
+                continue;
+            }
+            if process.last_time < now {
+                let other_digit = place_of(&process.nodes, ends.target).min(process.node_count);
+                let (source, target) = if IS_SOURCE { (own_digit, other_digit) } else { (other_digit, own_digit) };
+                process.motif = process.motif.then(source, target);
+                extended(Extension { pane: process.pane, to: process.motif, gap: now - process.last_time });
+                if process.motif.len() >= params.l_max.into() {
                     self.open.remove(slot);
                     continue;
                 }
-                if process.last_time < now {
-                    let other_digit = place_of(&process.nodes, ends[other]).min(process.node_count);
-                    let digits = [own_digit, other_digit];
-                    process.motif = process.motif.then(digits[own], digits[other]);
-                    extended(Extension { pane: process.pane, to: process.motif, gap: now - process.last_time });
-                    if process.motif.len() >= params.l_max.into() {
-                        self.open.remove(slot);
-                        continue;
-                    }
-                    process.last_time = now;
-                    if other_digit == process.node_count {
-                        process.nodes[usize::from(other_digit) % MAX_EVENTS] = ends[other];
-                        process.node_count += 1;
-                        self.lists.push(&mut waiting[other].touched, slot);
-                    }
+                process.last_time = now;
+                if other_digit == process.node_count {
+                    process.nodes[usize::from(other_digit) % MAX_EVENTS] = ends.target;
+                    process.node_count += 1;
+                    self.lists.push(&mut other.touched, slot);
                 }
-                self.lists.push(&mut waiting[own].touched, slot);
             }
+            self.lists.push(&mut own.touched, slot);
         }
     }
 

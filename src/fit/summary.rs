@@ -27,10 +27,11 @@ struct OpenPane {
 
 impl Fitter {
     pub(crate) fn pending_tally(&mut self) -> PendingTally {
+        self.edges.catch_up(&self.window);
         let mut tally = Tally {
-            nodes: self.census.nodes.total(),
-            edges: self.census.edges.total(),
-            cold_edges: self.census.cold_edges.total(),
+            nodes: self.node_census.total(),
+            edges: self.edges.all.total(),
+            cold_edges: self.edges.cold.total(),
             shortened: self.window.shortened,
             one_in: self.sieve().map_or(1, |sieve| sieve.one_in),
             dropped: self.progress.dropped.clone(),

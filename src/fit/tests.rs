@@ -34,11 +34,11 @@ proptest! {
             match action {
                 0 => disturbed = restored(&mut disturbed),
                 1..4 => {
-                    disturbed.nodes.states.start_sweep();
+                    disturbed.nodes.start_sweep();
                     disturbed.processes.open.start_sweep();
                     disturbed.bursts.open.start_sweep();
                     disturbed.edges.start_sweep();
-                    disturbed.do_chores();
+                    disturbed.manage_memory();
                 }
                 _ => {}
             }
@@ -62,7 +62,7 @@ fn nodes_and_edges_that_left_the_window_leave_memory() {
             after_ten_windows = fitter.heap_bytes();
         }
     }
-    assert!(fitter.nodes.states.slot_count() < 27_000, "{}", fitter.nodes.states.slot_count());
+    assert!(fitter.nodes.table.states.len() < 27_000, "{}", fitter.nodes.table.states.len());
     assert!(fitter.edges.len() < 13_000);
     assert!(fitter.heap_bytes() < after_ten_windows * 13 / 10);
 }

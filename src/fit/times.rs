@@ -1,13 +1,12 @@
 //! The times of a pane's events, in a few bytes each.
 
-use super::store::Chunked;
 use crate::event::Nanos;
 
 const MORE_FOLLOWS: u8 = 0x80;
 
 /// Each event's gap from the one before in its pane, in LEB128.
 #[derive(Clone, Default)]
-pub struct Gaps(pub Chunked<u8>);
+pub struct Gaps(pub Vec<u8>);
 
 impl Gaps {
     #[inline]
@@ -18,6 +17,10 @@ impl Gaps {
             rest >>= 7;
         }
         self.0.push(rest as u8);
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.iter().filter(|&&byte| byte < MORE_FOLLOWS).count()
     }
 
     /// The time of each event, if the first was at `time`.

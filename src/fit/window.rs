@@ -3,9 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
-use super::pane::{Pane, map_bytes};
+use super::pane::{Counts, Pane, map_bytes};
 use super::processes::Extension;
 use super::store::Shared;
 use crate::event::{MILLISECOND, Nanos};
@@ -18,7 +16,7 @@ const PANES_PER_WINDOW: Nanos = 60;
 /// Keeps pane numbers within 32 bits for over a decade.
 const MIN_PANE_WIDTH: Nanos = 100 * MILLISECOND;
 
-pub type Transitions = HashMap<Motif, TransitionStat>;
+pub type Transitions = Counts<Motif, TransitionStat>;
 
 pub struct Window {
     /// Every event at or after this time is in a pane, and no other.
@@ -87,7 +85,7 @@ impl Window {
         self.sealed.iter().map(Arc::as_ref).chain([&self.current])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn count(&mut self, Extension { pane, to, gap }: Extension) {
         if pane != self.current_number() {
             *self.current.transitions_made.entry(to).or_default() += 1;
@@ -104,6 +102,7 @@ impl Window {
         for (&motif, stat) in self.transitions[self.sealed.len()].iter() {
             *pane.transitions_made.entry(motif).or_default() += stat.count;
         }
+        pane.shrink_to_fit();
         self.sealed.push_back(Arc::new(pane));
         self.transitions.push_back(Shared::default());
     }
@@ -117,7 +116,7 @@ impl Window {
     }
 
     /// Lets go of the evicted panes that ended before `time`.
-    pub fn bury_before(&mut self, time: Nanos) {
+    pub fn forget_evicted_before(&mut self, time: Nanos) {
         while self.evicted_ends.pop_front_if(|end| *end < time).is_some() {
             self.dead_below += 1;
         }
@@ -126,7 +125,7 @@ impl Window {
     pub fn freeze(&mut self) -> Self {
         Self {
             sealed: self.sealed.clone(),
-            current: self.current.freeze(),
+            current: self.current.clone(),
             transitions: self.freeze_transitions(),
             evicted_ends: self.evicted_ends.clone(),
             ..*self

@@ -2,6 +2,8 @@
 //!
 //! That release's clients play them, drift is found in their steps, and a file's pseudonyms depend on them.
 
+use std::hash::{Hash, Hasher};
+
 use super::Edge;
 use crate::event::Nanos;
 use crate::motif::Motif;
@@ -24,7 +26,7 @@ pub struct Burst {
 }
 
 /// One kind of step within a burst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Step {
     /// The context (the motif of the burst's last `l_max - 1` events), then the step's event.
     pub motif: Motif,
@@ -33,6 +35,15 @@ pub struct Step {
     pub gap: GapBucket,
     /// The step's new node was in the context of another open burst.
     pub meets_burst: bool,
+}
+
+/// One word, which is hashed far faster than four fields. Steps that it confuses are still told apart by comparing.
+impl Hash for Step {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let rest = u64::from_le_bytes([self.gap.0, self.after_zero_gap.into(), self.meets_burst.into(), 0, 0, 0, 0, 0]);
+        state.write_u64(u64::from(self.motif).rotate_left(24) ^ rest);
+    }
 }
 
 /// A bucket of the gap histogram: zero, then four per octave of nanoseconds.

@@ -129,7 +129,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     let mut options = args.generation.options()?;
     (options.endless, options.is_following) = (true, args.schedule.follow.is_some());
     let keep_ids = options.needs_real_ids();
-    let model = Arc::new(args.source.load(keep_ids)?);
+    let model = Arc::new(args.source.load(&options)?);
     options.has_records = output::writes_records(&model, &args.layout);
     let records = options.has_records.then_some(options.seed);
     check_memory(&model, &options)?;

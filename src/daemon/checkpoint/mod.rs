@@ -203,7 +203,7 @@ pub fn fuzz(bytes: &[u8]) {
     let last_time = fitter.snapshot().tally.window.map_or(0, |window| window.end);
     for (step, (source, target)) in (0..).zip([("a", "b"), ("b", "c"), ("1", "2"), ("2", "a")]) {
         fitter.push(crate::Event { time: last_time + step * step * crate::event::SECOND, source, target });
-        fitter.do_chores();
+        fitter.manage_memory();
     }
     std::hint::black_box(fitter.model());
 }

@@ -139,7 +139,7 @@ pub(super) fn start(
                 Work::Events(events) => fitter.extend(events.iter()),
                 Work::Progress(mut reading) => {
                     fitter.set_memory_limit(daemon.memory_shares().window);
-                    fitter.do_chores();
+                    fitter.manage_memory();
                     dropped_before_fitting = reading.dropped.clone();
                     dropped_before_fitting.add(Cause::Future, reading.set_aside);
                     reading.dropped.merge(fitter.dropped());

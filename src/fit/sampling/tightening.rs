@@ -14,7 +14,7 @@ impl Fitter {
             |old: &&Sampler| self.params.sampling == Sampling::Auto && old.sieve.one_in < Sampling::MAX_ONE_IN;
         let Some(old) = self.sampler.as_ref().filter(can_tighten) else { return false };
         let sieve = Sieve::new(old.sieve.key, 2 * old.sieve.one_in, old.sieve.is_early);
-        let id = |node: u32| self.nodes.states.get(node).map_or("", |state| &state.id);
+        let id = |node: u32| self.nodes.table.id(node);
         let mut skips_next = HashSet::default();
         let stays = |&(time, edge): &(Nanos, &Edge)| {
             let source = sieve.hash_of(id(edge.source));

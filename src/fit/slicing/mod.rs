@@ -3,9 +3,8 @@
 mod linking;
 mod ticks;
 
-use foldhash::HashMap;
-
 use self::linking::{Linked, Linker, Origin};
+use super::pane::Counts;
 use crate::event::Nanos;
 use crate::mix::mix;
 use crate::model::burst::GapBucket;
@@ -28,8 +27,8 @@ pub fn slices(part: &Part, params: &Params, events: impl Iterator<Item = (Nanos,
         index: EdgeIndex::new(&part.edges, part.nodes.len()),
         resolution: part.tally.resolution,
         slices: Slices::default(),
-        moves: HashMap::default(),
-        gaps: HashMap::default(),
+        moves: Counts::default(),
+        gaps: Counts::default(),
     };
     let (mut slice, mut instants) = (Vec::with_capacity(size), 0);
     for (time, edge) in events {
@@ -50,7 +49,7 @@ pub fn slices(part: &Part, params: &Params, events: impl Iterator<Item = (Nanos,
     Slices { moves: sorted(moves), gaps: sorted(gaps), ..slices }
 }
 
-fn sorted<T: Ord>(counts: HashMap<T, u64>) -> Vec<(T, u64)> {
+fn sorted<T: Ord>(counts: Counts<T, u64>) -> Vec<(T, u64)> {
     let mut list: Vec<_> = counts.into_iter().collect();
     list.sort_unstable();
     list
@@ -61,8 +60,8 @@ struct Slicer {
     index: EdgeIndex,
     resolution: Nanos,
     slices: Slices,
-    moves: HashMap<Move, u64>,
-    gaps: HashMap<Gap, u64>,
+    moves: Counts<Move, u64>,
+    gaps: Counts<Gap, u64>,
 }
 
 impl Slicer {

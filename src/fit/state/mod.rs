@@ -5,7 +5,7 @@ mod restore;
 mod stored;
 
 use super::bursts::OpenBurst;
-use super::nodes::NodeState;
+use super::nodes::NodeTable;
 use super::processes::Process;
 use super::sampling::Sampler;
 use super::store::Slab;
@@ -18,20 +18,20 @@ pub struct FitState {
     pub params: Params,
     progress: Progress,
     window: Window,
-    nodes: Slab<NodeState>,
+    nodes: NodeTable,
     processes: Slab<Process>,
     bursts: Slab<OpenBurst>,
     sampler: Option<Sampler>,
 }
 
 impl Fitter {
-    /// Shares the fitter's storage, which is copied only where fitting then changes it.
+    /// Shares the sealed panes and the ids, and copies the rest, which is what fitting changes.
     pub(crate) fn freeze(&mut self) -> FitState {
         FitState {
             params: self.params,
             progress: self.progress.clone(),
             window: self.window.freeze(),
-            nodes: self.nodes.states.freeze(),
+            nodes: self.nodes.table.freeze(),
             processes: self.processes.open.freeze(),
             bursts: self.bursts.open.freeze(),
             sampler: self.sampler.clone(),

@@ -6,20 +6,19 @@ use foldhash::HashMap;
 
 use super::FitState;
 use crate::event::Nanos;
-use crate::fit::nodes::NodeState;
+use crate::fit::nodes::NodeTable;
 use crate::fit::pane::Pane;
 use crate::fit::slicing;
-use crate::fit::store::{NONE, Slab};
+use crate::fit::store::NONE;
 use crate::fit::window::Window;
 use crate::model::burst::{Burst, EVENTS_PER_TIMING, GapBucket, Step};
 use crate::model::tally::Tally;
 use crate::model::{ColdEvent, Edge, Node, Part};
 
 impl FitState {
-    /// `tally` must have been taken at the same moment as this state.
-    pub fn into_part(self, tally: Tally) -> Part {
+    /// `tally` must have been taken at the same moment as this state. Only method `burst` needs slices.
+    pub fn into_part(self, tally: Tally, wants_slices: bool) -> Part {
         let Self { params, window, nodes, processes, bursts, sampler, .. } = self;
-        // Letting go early spares the fitter from copying what it changes.
         drop((processes, bursts));
         let (nodes, numbers) = sorted_nodes(nodes, window.first);
         let mut cold_events = Vec::with_capacity(tally.cold_events as usize);
@@ -43,19 +42,18 @@ impl FitState {
             let events = window.panes().flat_map(|pane| pane.times().zip(pane.edges.iter()));
             let events = events.map(|(time, edge)| (time, edge.renumbered(&numbers)));
             part.replicas = sampler.and_then(|sampler| sampler.replicas(&part, events.clone())).map(Arc::new);
-            part.slices = Some(Arc::new(slicing::slices(&part, &params, events)));
+            part.slices = wants_slices.then(|| Arc::new(slicing::slices(&part, &params, events)));
         }
         part
     }
 }
 
 /// The nodes of the window in order, and each slot's place in that order.
-fn sorted_nodes(states: Slab<NodeState>, first_pane: u32) -> (Vec<Node>, Vec<u32>) {
-    let in_window = states.iter().filter(|(_, state)| state.pane >= first_pane);
-    let mut nodes: Vec<(Node, u32)> =
-        in_window.map(|(slot, state)| (Node { id: state.id.clone(), is_target: state.is_target }, slot)).collect();
-    let mut numbers = vec![NONE; states.slot_count()];
-    drop(states);
+fn sorted_nodes(table: NodeTable, first_pane: u32) -> (Vec<Node>, Vec<u32>) {
+    let in_window = table.iter().filter(|(.., state)| state.pane >= first_pane);
+    let mut nodes: Vec<(Node, u32)> = in_window.map(|(slot, node, _)| (node.clone(), slot)).collect();
+    let mut numbers = vec![NONE; table.states.len()];
+    drop(table);
     nodes.sort_unstable();
     for (number, (_, slot)) in (0..).zip(&nodes) {
         numbers[*slot as usize] = number;

@@ -3,14 +3,15 @@
 use super::FitState;
 use crate::envelope::MAX_COUNT;
 use crate::event::{Nanos, TIME_RANGE};
+use crate::fit::Fitter;
 use crate::fit::bursts::Bursts;
 use crate::fit::census::Census;
+use crate::fit::edges::Edges;
 use crate::fit::nodes::Nodes;
 use crate::fit::pane::Pane;
 use crate::fit::processes::Processes;
 use crate::fit::store::NONE;
 use crate::fit::window::Grid;
-use crate::fit::{Censuses, Fitter};
 use crate::model::Edge;
 use crate::motif::Motif;
 
@@ -28,35 +29,24 @@ impl Fitter {
         let FitState { progress, window, nodes, processes, bursts, .. } = state;
         let now = progress.now;
         fitter.pane_end = Grid::of(&fitter.params).map_or(Nanos::MAX, |grid| grid.pane_end(now));
-        fitter.census = Censuses::new(&window);
+        (fitter.node_census, fitter.edges) = (Census::new(&window), Edges::new(&window));
         (fitter.progress, fitter.window) = (progress, window);
         fitter.nodes = Nodes::restore(nodes);
         fitter.bursts = Bursts { open: bursts };
         let expiry = fitter.expiry();
-        fitter.processes = Processes::restore(processes, &mut fitter.nodes.states, expiry);
+        fitter.processes = Processes::restore(processes, &mut fitter.nodes.table.states, expiry);
         fitter.recount();
         Some(fitter)
     }
 
     fn recount(&mut self) {
-        for (_, node) in self.nodes.states.iter() {
-            self.census.nodes.moved(&mut { Census::NEVER }, node.pane);
+        for (.., state) in self.nodes.table.iter() {
+            self.node_census.moved(&mut { Census::NEVER }, state.pane);
         }
-        for (number, pane) in (self.window.first..).zip(self.window.panes()) {
-            for &edge in pane.edges.iter() {
-                self.census.edges.moved(&mut self.edges.entry(edge).pane, number);
-            }
-            for cold in pane.cold_events.iter() {
-                self.census.cold_edges.moved(&mut self.edges.entry(cold.edge).cold_pane, number);
-            }
-        }
-        let edges = &self.window.current.edges;
-        for index in edges.len().saturating_sub(self.progress.events_now as usize)..edges.len() {
-            let edge = edges[index];
-            self.edges.entry(edge).time = self.progress.now;
-            for node in [edge.source, edge.target] {
-                self.nodes.states.get_mut(node).into_iter().for_each(|node| node.last_time = self.progress.now);
-            }
+        self.edges.catch_up(&self.window);
+        let of_instant = self.window.current.edges.iter().rev().take(self.progress.events_now as usize);
+        for node in of_instant.flat_map(|edge| [edge.source, edge.target]) {
+            self.nodes.table.states[node as usize].last_time = self.progress.now;
         }
     }
 }
@@ -78,11 +68,11 @@ impl FitState {
                 && nodes.iter().position(|&node| node == NONE).unwrap_or(nodes.len()) == count
                 && nodes[count..].iter().all(|&node| node == NONE)
         };
-        self.progress.fitted.max(self.progress.events_now) < MAX_COUNT
+        (self.progress.events_now..MAX_COUNT).contains(&self.progress.fitted)
             && window.panes().all(|pane| self.pane_is_consistent(pane))
             && window.panes().flat_map(|pane| [pane.first_time, pane.last_time]).is_sorted()
             && window.current.last_time == now
-            && self.nodes.iter().all(|(_, node)| node.pane <= window.current_number())
+            && self.nodes.iter().all(|(.., node)| node.pane <= window.current_number())
             && self.processes.iter().all(|(_, process)| {
                 is_past(process.last_time) && is_open(process.motif, &process.nodes, process.node_count.into())
             })
@@ -92,11 +82,13 @@ impl FitState {
     }
 
     fn pane_is_consistent(&self, pane: &Pane) -> bool {
-        let in_window = |node: u32| self.nodes.get(node).is_some_and(|node| node.pane >= self.window.first);
+        let in_window =
+            |node: u32| self.nodes.states.get(node as usize).is_some_and(|node| node.pane >= self.window.first);
         let is_edge = |edge: Edge| in_window(edge.source) && in_window(edge.target);
         let events = pane.edges.len() as u64;
         pane.resolution > 0
             && [pane.first_time, pane.last_time].iter().all(|time| TIME_RANGE.contains(time))
+            && (!pane.is_timed() || pane.times().last().is_none_or(|last| last == pane.last_time))
             && pane.instants <= events
             && pane.id_bytes < MAX_COUNT
             && pane.steps.values().chain(pane.transitions_made.values()).all(|&count| count < MAX_COUNT)

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use super::FitState;
 use crate::fit::Progress;
 use crate::fit::bursts::OpenBurst;
-use crate::fit::nodes::NodeState;
+use crate::fit::nodes::{NodeState, NodeTable};
 use crate::fit::pane::{Pane, Segment};
 use crate::fit::processes::Process;
 use crate::fit::sampling::Sampler;
-use crate::fit::store::{Chunked, Shared, Slab};
+use crate::fit::store::{CHUNK, Shared, Slab};
 use crate::fit::times::Gaps;
 use crate::fit::window::{Transitions, Window};
 use crate::model::burst::{GapBucket, Step};
 use crate::model::tally::TransitionStat;
-use crate::model::{ColdEvent, Edge, Params};
+use crate::model::{ColdEvent, Edge, Node, Params};
 use crate::motif::Motif;
 use crate::stored::{List, checkpoint_v1 as v1, checkpoint_v2 as v2};
 
@@ -26,7 +26,7 @@ impl FitState {
             params: v1::Params { l_max, delta, window, bipartite },
             progress: v1::Progress { now, events_now, fitted, dropped: dropped.clone().into() },
             window: store_window(&self.window),
-            nodes: store_slab(&self.nodes, store_node),
+            nodes: store_nodes(&self.nodes),
             processes: store_slab(&self.processes, store_process),
             bursts: store_slab(&self.bursts, store_burst),
         }
@@ -57,18 +57,18 @@ impl FitState {
             sampler,
             progress: Progress { now, events_now, fitted, dropped: dropped.into() },
             window: load_window(fit.window, gaps)?,
-            nodes: load_slab(fit.nodes, |node| Some(load_node(node)))?,
+            nodes: load_nodes(fit.nodes),
             processes: load_slab(fit.processes, load_process)?,
             bursts: load_slab(fit.bursts, load_burst)?,
         })
     }
 }
 
-fn store_chunks<'a, T, S>(items: &'a Chunked<T>, store: impl Fn(&T) -> S + 'a) -> v1::Chunks<'a, S> {
-    List::new(items.chunks().map(move |chunk| chunk.iter().map(&store).collect()))
+fn store_chunks<'a, T, S>(items: &'a [T], store: impl Fn(&T) -> S + 'a) -> v1::Chunks<'a, S> {
+    List::new(items.chunks(CHUNK).map(move |chunk| chunk.iter().map(&store).collect()))
 }
 
-fn load_chunks<S, T: Clone>(chunks: v1::Chunks<'_, S>, load: impl Fn(S) -> T) -> Chunked<T> {
+fn load_chunks<S, T: Clone>(chunks: v1::Chunks<'_, S>, load: impl Fn(S) -> T) -> Vec<T> {
     chunks.into_items().flatten().map(load).collect()
 }
 
@@ -81,7 +81,7 @@ fn load_slab<S, T: Clone>(slots: v1::Chunks<'_, Option<S>>, load: impl Fn(S) -> 
         Some(stored) => load(stored).map(Some),
         None => Some(None),
     };
-    slots.into_items().flatten().map(load_slot).collect::<Option<Chunked<_>>>().map(Slab::from)
+    slots.into_items().flatten().map(load_slot).collect::<Option<Vec<_>>>().map(Slab::from)
 }
 
 fn store_window(window: &Window) -> v1::Window<'_> {
@@ -189,12 +189,25 @@ fn load_step(step: v1::StepCount) -> Option<(Step, u64)> {
     Some((Step { motif: load_motif(motif)?, after_zero_gap, gap: GapBucket(gap_bucket), meets_burst }, count))
 }
 
-fn store_node(node: &NodeState) -> v1::Node {
-    v1::Node { id: node.id.clone(), is_target: node.is_target, pane: node.pane, burst: node.burst }
+fn store_nodes(table: &NodeTable) -> v1::Chunks<'_, Option<v1::Node>> {
+    let store = |(node, &NodeState { pane, burst, .. }): (&Option<Node>, &NodeState)| {
+        node.clone().map(|Node { id, is_target }| v1::Node { id, is_target, pane, burst })
+    };
+    let chunks = table.ids.chunks().zip(table.states.chunks(CHUNK));
+    List::new(chunks.map(move |(ids, states)| ids.iter().zip(states).map(store).collect()))
 }
 
-fn load_node(v1::Node { id, is_target, pane, burst }: v1::Node) -> NodeState {
-    NodeState { pane, burst, ..NodeState::new(id, is_target) }
+fn load_nodes(slots: v1::Chunks<'_, Option<v1::Node>>) -> NodeTable {
+    let mut table = NodeTable::default();
+    for slot in slots.into_items().flatten() {
+        table.states.push(slot.as_ref().map_or(NodeState::NEW, |node| NodeState {
+            pane: node.pane,
+            burst: node.burst,
+            ..NodeState::NEW
+        }));
+        table.ids.push(slot.map(|node| Node { id: node.id, is_target: node.is_target }));
+    }
+    table
 }
 
 fn store_process(&Process { motif, last_time, pane, nodes, node_count }: &Process) -> v1::Process {

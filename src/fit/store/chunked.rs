@@ -56,7 +56,7 @@ impl<T> Deref for Shared<T> {
 }
 
 /// Small enough that copying one chunk for each event of a batch takes little time.
-const CHUNK: usize = 256;
+pub const CHUNK: usize = 256;
 
 /// A vector in fixed chunks. Growing moves nothing, and freezing costs a pointer per chunk.
 #[derive(Clone)]
@@ -75,16 +75,9 @@ impl<T: Clone> Chunked<T> {
         self.len += 1;
     }
 
-    #[inline]
-    pub fn get_mut(&mut self, index: usize) -> Option<&mut T> {
-        self.chunks.get_mut(index / CHUNK)?.get_mut().get_mut(index % CHUNK)
-    }
-
     #[cold]
     fn add_chunk(&mut self) {
-        // The first grows by doubling, as most panes of a quiet stream never fill it.
-        let capacity = if self.chunks.is_empty() { 0 } else { CHUNK };
-        self.chunks.push(Shared::Owned(Vec::with_capacity(capacity)));
+        self.chunks.push(Shared::Owned(Vec::with_capacity(CHUNK)));
     }
 
     pub fn freeze(&mut self) -> Self {
@@ -98,21 +91,12 @@ impl<T> Chunked<T> {
         self.len
     }
 
-    #[inline]
-    pub fn get(&self, index: usize) -> Option<&T> {
-        self.chunks.get(index / CHUNK)?.get(index % CHUNK)
-    }
-
     pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
         self.chunks().flatten()
     }
 
     pub fn chunks(&self) -> impl ExactSizeIterator<Item = &[T]> + Clone {
         self.chunks.iter().map(|chunk| chunk.as_slice())
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        self.len * size_of::<T>()
     }
 }
 

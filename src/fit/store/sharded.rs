@@ -20,7 +20,7 @@ pub struct Shard<T> {
 impl<T: Entry> Shard<T> {
     /// Two fifths full.
     fn with_room_for(len: usize) -> Self {
-        Self { slots: vec![T::VACANT; len * 5 / 2 + 4].into(), len: 0 }
+        Self { slots: vec![T::VACANT; len * 5 / 2 + 16].into(), len: 0 }
     }
 
     #[inline]
@@ -34,7 +34,7 @@ impl<T: Entry> Shard<T> {
     }
 
     /// Where the entry is, or else the vacant place where it belongs.
-    #[inline]
+    #[inline(always)]
     fn probe(&self, hash: u64, is_it: impl Fn(&T) -> bool) -> usize {
         let mut index = self.home(hash);
         while !is_it(&self.slots[index]) && !self.slots[index].is_vacant() {
@@ -50,13 +50,16 @@ impl<T: Entry> Shard<T> {
     }
 
     /// The entry, or a vacant one that the caller must fill.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&mut self, hash: u64, is_it: impl Fn(&T) -> bool, hash_of: impl Fn(&T) -> u64) -> &mut T {
-        if self.len * 4 >= self.slots.len() * 3 {
-            self.rebuild(|_| true, hash_of);
+        let mut index = self.probe(hash, is_it);
+        if self.slots[index].is_vacant() {
+            if self.len * 3 >= self.slots.len() * 2 {
+                self.resize(hash_of);
+                index = self.probe(hash, |_| false);
+            }
+            self.len += 1;
         }
-        let index = self.probe(hash, is_it);
-        self.len += usize::from(self.slots[index].is_vacant());
         &mut self.slots[index]
     }
 
@@ -74,22 +77,28 @@ impl<T: Entry> Shard<T> {
             index = self.after(index);
         }
         self.slots[hole] = T::VACANT;
-        if self.len * 6 + 16 < self.slots.len() {
-            self.rebuild(|_| true, hash_of);
+        if self.len * 6 + 32 < self.slots.len() {
+            self.resize(hash_of);
         }
     }
 
-    /// Keeps some entries, in a table of the size that suits them.
-    #[cold]
-    pub fn rebuild(&mut self, keep: impl Fn(&T) -> bool, hash_of: impl Fn(&T) -> u64) {
-        let kept = || self.slots.iter().filter(|entry| !entry.is_vacant() && keep(entry));
-        let len = kept().count();
-        let mut rebuilt = Self { len, ..Self::with_room_for(len) };
-        for entry in kept() {
-            let index = rebuilt.probe(hash_of(entry), |_| false);
-            rebuilt.slots[index] = *entry;
+    pub fn retain(&mut self, keep: impl Fn(&T) -> bool, hash_of: impl Fn(&T) -> u64) {
+        for entry in self.slots.iter_mut().filter(|entry| !entry.is_vacant() && !keep(entry)) {
+            (*entry, self.len) = (T::VACANT, self.len - 1);
         }
-        *self = rebuilt;
+        self.resize(hash_of);
+    }
+
+    /// Moves the entries to a table of the size that suits them.
+    #[cold]
+    #[inline(never)]
+    fn resize(&mut self, hash_of: impl Fn(&T) -> u64) {
+        let mut resized = Self { len: self.len, ..Self::with_room_for(self.len) };
+        for entry in self.slots.iter().filter(|entry| !entry.is_vacant()) {
+            let index = resized.probe(hash_of(entry), |_| false);
+            resized.slots[index] = *entry;
+        }
+        *self = resized;
     }
 
     pub fn len(&self) -> usize {

@@ -1,9 +1,7 @@
 //! Numbered slots that are reused, with a sweep that frees dead ones a few at a time.
 
-use super::Chunked;
-
 pub struct Slab<T> {
-    slots: Chunked<Option<T>>,
+    slots: Vec<Option<T>>,
     free: Vec<u32>,
     /// The slots below this one are yet to be swept.
     unswept: usize,
@@ -41,7 +39,7 @@ impl<T: Clone> Slab<T> {
     }
 
     /// Every slot, with `None` for a free one.
-    pub fn slots(&self) -> &Chunked<Option<T>> {
+    pub fn slots(&self) -> &[Option<T>] {
         &self.slots
     }
 
@@ -49,18 +47,14 @@ impl<T: Clone> Slab<T> {
         self.slots.len() - self.free.len()
     }
 
-    /// One more than the highest slot ever used.
-    pub fn slot_count(&self) -> usize {
-        self.slots.len()
-    }
-
+    /// With the copy that a checkpoint takes.
     pub fn live_bytes(&self) -> usize {
-        self.len() * (size_of::<Option<T>>() + size_of::<u32>())
+        self.len() * (2 * size_of::<Option<T>>() + size_of::<u32>())
     }
 
     /// A copy for reading only.
-    pub fn freeze(&mut self) -> Self {
-        Self { slots: self.slots.freeze(), ..Self::default() }
+    pub fn freeze(&self) -> Self {
+        Self { slots: self.slots.clone(), ..Self::default() }
     }
 
     /// Whether enough was inserted since the last sweep to pay for another.
@@ -94,12 +88,12 @@ impl<T: Clone> Slab<T> {
 
 impl<T> Default for Slab<T> {
     fn default() -> Self {
-        Chunked::default().into()
+        Vec::new().into()
     }
 }
 
-impl<T> From<Chunked<Option<T>>> for Slab<T> {
-    fn from(slots: Chunked<Option<T>>) -> Self {
+impl<T> From<Vec<Option<T>>> for Slab<T> {
+    fn from(slots: Vec<Option<T>>) -> Self {
         let free = (0..).zip(slots.iter()).filter(|(_, value)| value.is_none()).map(|(slot, _)| slot).collect();
         Self { slots, free, unswept: 0, len_after_sweep: 0 }
     }
