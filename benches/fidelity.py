@@ -45,11 +45,11 @@ def edges(path: Path) -> set[tuple[str, ...]]:
         return {tuple(line.split()[:2]) for line in lines}
 
 
-def measure(motifd: str, scorer: list[str], real: Path, method: str, seeds: int) -> dict[str, float]:
+def measure(motifd: str, scorer: list[str], real: Path, method: str, seeds: int, more: list[str]) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         runs = [Path(folder, f"{seed}.txt") for seed in range(1, seeds + 1)]
         for run in runs:
-            flags = ["--method", method, "--seed", run.stem, "--ids", "keep", "--format", "edges"]
+            flags = ["--method", method, "--seed", run.stem, "--ids", "keep", "--format", "edges", *more]
             subprocess.run([motifd, "generate", "--fit", real, *flags, "-o", run], check=True)
         scores: dict[str, float] = json.loads(subprocess.check_output([*scorer, real, *runs, "--json"]))
         known = edges(real)
@@ -84,17 +84,20 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5, help="runs to average (default: %(default)s)")
     parser.add_argument("--scorer", help="a program to use in place of `motifd compare`, with the same JSON keys")
     parser.add_argument("--load", action="store_true", help="print a row of the load under `burst` for each file")
+    parser.add_argument("--sample", help="fit this share of the sources, such as 1/4")
     args = parser.parse_args()
+    more = ["--sample", args.sample] if args.sample else []
     scorer = [args.scorer] if args.scorer else [args.motifd, "compare"]
     if args.load:
         print(f"| Events | {' | '.join(f'`{key}`' for key in LOAD_COLUMNS)} |\n| --- |{' ---: |' * len(LOAD_COLUMNS)}")
     for real in args.files:
         if args.load:
             print(
-                load_row(real.name.split(".")[0], measure(args.motifd, scorer, real, "burst", args.seeds)), flush=True
+                load_row(real.name.split(".")[0], measure(args.motifd, scorer, real, "burst", args.seeds, more)),
+                flush=True,
             )
             continue
-        scores = [measure(args.motifd, scorer, real, method, args.seeds) for method in METHODS]
+        scores = [measure(args.motifd, scorer, real, method, args.seeds, more) for method in METHODS]
         print(table(real.name.split(".")[0], scores), flush=True)
 
 

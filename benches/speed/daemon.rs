@@ -30,7 +30,7 @@ fn produce(topic: &Topic, rows: impl Iterator<Item = (Nanos, u32, u32)>) {
     writer.flush();
 }
 
-fn wait_until_read(daemon: &Daemon, records: usize) {
+pub fn wait_until_read(daemon: &Daemon, records: usize) {
     block_on(async {
         let (mut client, deadline) = (daemon.client().await, Instant::now() + 10 * TIMEOUT);
         while client.get_status(GetStatusRequest {}).await.unwrap().into_inner().records_read < records as u64 {
@@ -41,7 +41,7 @@ fn wait_until_read(daemon: &Daemon, records: usize) {
 }
 
 /// A figure of /proc/PID/status, in MiB.
-fn memory(daemon: &Daemon, field: &str) -> f64 {
+pub fn memory(daemon: &Daemon, field: &str) -> f64 {
     let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid())).unwrap();
     let line = status.lines().find(|line| line.starts_with(field)).unwrap();
     line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() / 1024.0
@@ -90,6 +90,10 @@ pub fn catch_up() {
             quantile(latencies, 0.99),
             memory(&daemon, "VmHWM")
         );
+        drop(daemon);
+        let (flags, mut daemon) = ([&flags[..], &["--sample", "1/64"]].concat(), None);
+        let sampled = timed(|| wait_until_read(daemon.insert(Daemon::start(&topic, &flags)), RECORDS));
+        println!("  with --sample 1/64 {}: {:.0}%", millions_a_second(RECORDS, sampled), 100.0 * bare / sampled);
     }
 }
 

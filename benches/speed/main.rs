@@ -6,6 +6,7 @@ mod command;
 #[path = "../../tests/common/mod.rs"]
 mod common;
 mod daemon;
+mod day;
 mod fitting;
 #[path = "../../tests/fit/literal.rs"]
 #[allow(dead_code, reason = "only the algorithm is timed")]
@@ -21,7 +22,7 @@ use std::time::Instant;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 13] = [
+const SECTIONS: [(&str, fn()); 15] = [
     ("fit", fitting::shared_datasets),
     ("command", command::against_sort),
     ("scaling", scaling::growth),
@@ -33,6 +34,8 @@ const SECTIONS: [(&str, fn()); 13] = [
     ("records", records::against_three_fields),
     ("sampling", daemon::catch_up_with_records),
     ("soak", daemon::soak),
+    ("day", day::sampled),
+    ("shards", replay::shards),
     ("pacing", replay::pacing),
     ("producer", replay::against_perf_test),
 ];

@@ -7,10 +7,28 @@ use serde_json::Value;
 use crate::common::kafka::Topic;
 use crate::common::{self, Run, motifd};
 use crate::daemon::broker;
+use crate::quantile;
 
 fn replay(file: &Path, topic: Option<&Topic>, flags: &str) -> Value {
     let destination = topic.map_or(["--format", "json", "-o", "/dev/null"], Topic::flags);
     motifd(["replay", "--seed", "1", "--json", "--fit"]).arg(file).args(destination).args(flags.split(' ')).json()
+}
+
+pub fn shards() {
+    let Some(file) = common::shared("data/CollegeMsg.txt.gz") else { return };
+    let rate = |flags: &str| {
+        let run = |_| {
+            replay(&file, None, &format!("--scale 8 --unpaced --duration 2s {flags}"))["achieved_rate"]
+                .as_f64()
+                .unwrap()
+        };
+        quantile((0..3).map(run).collect(), 0.5)
+    };
+    let whole = rate("--shard 0/1");
+    for by in ["event", "population"] {
+        let ratio = rate(&format!("--shard 3/8 --shard-by {by}")) / whole;
+        println!("one shard of 8 by {by}: {ratio:.2} x the {:.2} M/s of the whole run", whole / 1e6);
+    }
 }
 
 pub fn pacing() {
@@ -22,7 +40,7 @@ pub fn pacing() {
     let runs =
         [("--rate 1000", true), ("--rate 100000", false), ("--rate 100000 --steady", true), ("--rate 100000", true)];
     for (pace, into_kafka) in runs {
-        let report = replay(&file, into_kafka.then_some(&topic), &format!("{pace} --duration 60s"));
+        let report = replay(&file, into_kafka.then_some(&topic), &format!("{pace} --duration 30s"));
         let destination = if into_kafka { "Kafka" } else { "/dev/null" };
         let (number, lag) = (|value: &Value| value.as_f64().unwrap_or(f64::NAN), &report["schedule_lag_seconds"]);
         println!(

@@ -176,3 +176,56 @@ fn after_a_crash_counters_begin_at_zero_while_the_status_keeps_its_totals() {
         assert!(metrics.contains("cause=\"duplicate\"} 0\n"), "{metrics}");
     }
 }
+
+#[test]
+fn a_sampled_fit_accounts_for_every_record_and_is_the_same_after_crashes() {
+    let ((_cluster, topic), rows) = (
+        Topic::mock(1, 3),
+        (0..30_000).map(|n| {
+            (1_700_000_000 + n / 20, format!("u{}", if n % 5 == 0 { 0 } else { n / 7 }), format!("p{}", n % 97))
+        }),
+    );
+    let (rows, states): (Vec<_>, _) = (rows.collect(), [(); 2].map(|()| tempfile::tempdir().unwrap()));
+    let start = |state: &Path, share| {
+        Daemon::start(
+            &topic,
+            &[
+                "--state-dir",
+                text(state),
+                "--checkpoint-interval",
+                "50ms",
+                "--sample",
+                share,
+                "--lateness",
+                "1h",
+                "--idle-after",
+                "1s",
+            ],
+        )
+    };
+    // The sample follows from a secret key, which the two daemons must share.
+    topic.send(&rows[..100]);
+    let first = start(states[0].path(), "1/16");
+    first.settle(100);
+    first.stop();
+    fs::copy(states[0].path().join("checkpoint"), states[1].path().join("checkpoint")).unwrap();
+    topic.send(&rows[100..]);
+    for millis in [100, 200, 300, 400] {
+        let _crashing = start(states[0].path(), "1/16");
+        std::thread::sleep(Duration::from_millis(millis));
+    }
+    let [crashed, steady] = states.each_ref().map(|state| {
+        let daemon = start(state.path(), "1/16");
+        let status = daemon.settle(rows.len());
+        let [fitted, unsampled] =
+            [&status["events_fitted"], &status["dropped"]["unsampled"]].map(|count| count.as_u64().unwrap());
+        assert!(
+            fitted + unsampled == 30_000 && (1400..2400).contains(&fitted) && status["sample_one_in"] == 16,
+            "{status}"
+        );
+        daemon.snapshot()
+    });
+    assert_eq!(crashed, steady);
+    let refusal = Daemon::refuses(&topic, &["--state-dir", text(states[0].path()), "--sample", "1/8"]);
+    assert!(refusal.contains("--sample 1/16"), "{refusal}");
+}

@@ -16,7 +16,7 @@ fn check(file: &str, [source, target, time]: [&str; 3], most: [f64; 3]) {
     for (key, most) in ["fields", "pairs", "ties"].into_iter().zip(most).chain(distances) {
         assert!(score(key) <= most, "{key} is {}", score(key));
     }
-    for (key, within) in [("records", 0.01), ("bytes", 0.06), ("bytes_p99", 0.15), ("compression", 0.15)] {
+    for (key, within) in [("records", 0.01), ("bytes", 0.05), ("bytes_p99", 0.15), ("compression", 0.15)] {
         let ratio = score(&format!("ratio_{key}"));
         assert!((ratio - 1.0).abs() <= within, "ratio_{key} is {ratio}");
     }
@@ -37,7 +37,7 @@ fn check(file: &str, [source, target, time]: [&str; 3], most: [f64; 3]) {
 
 #[test]
 fn shop() {
-    check("shop.csv", ["user_id", "product_id", "event_time"], [0.05, 0.08, 0.16]);
+    check("shop.csv", ["user_id", "product_id", "event_time"], [0.05, 0.08, 0.10]);
 }
 
 #[test]
@@ -47,15 +47,15 @@ fn taxi() {
 
 #[test]
 fn spans() {
-    check("spans.csv", ["Caller", "PodName", "StartTimeUnixNano"], [0.10, 0.10, 0.10]);
+    check("spans.csv", ["Caller", "PodName", "StartTimeUnixNano"], [0.10, 0.08, 0.10]);
 }
 
 #[test]
 fn ethereum() {
-    check("ethereum.csv", ["from_address", "to_address", "block_timestamp"], [0.25, 0.45, 0.10]);
+    check("ethereum.csv", ["from_address", "to_address", "block_timestamp"], [0.14, 0.19, 0.10]);
 }
 
 #[test]
 fn github() {
-    check("github.jsonl", ["actor.login", "repo.name", "created_at"], [0.18, 0.08, 0.12]);
+    check("github.jsonl", ["actor.login", "repo.name", "created_at"], [0.13, 0.08, 0.10]);
 }
