@@ -176,3 +176,14 @@ fn an_automatic_sample_keeps_the_whole_window_within_the_limit() {
     assert!(!tally.shortened && tally.window.unwrap().start == 0 && tally.one_in >= 8, "{}", tally.one_in);
     assert_is_restored(&model);
 }
+
+#[test]
+fn a_heavy_source_with_a_cycle_keeps_all_its_targets() {
+    for sampling in [Sampling::OneIn(4), Sampling::Auto] {
+        let mut fitter = Fitter::new(Params { sampling, ..Params::default() });
+        (0..20_000).for_each(|n| push(&mut fitter, n * SECOND, "poller", n % 4));
+        assert_eq!(fitter.tighten() && fitter.tighten(), sampling == Sampling::Auto);
+        let edges = fitter.model().parts[0].edges.clone();
+        assert!(edges.len() == 4 && edges.iter().all(|(_, events)| (1150..1350).contains(events)), "{edges:?}");
+    }
+}

@@ -1,7 +1,7 @@
 //! Turns a [`Model`] into a lazy, time-ordered iterator of synthetic events.
 //!
 //! The output is a pure function of the model and the [`Options`]. It keeps the input's time
-//! resolution, and has no self-loops and no exact repeats.
+//! resolution, and has no self-loops and, unless the fit was sampled, no exact repeats.
 //!
 //! ```
 //! use motifd::generate::{Generator, Options};
@@ -28,6 +28,7 @@ mod edge_filter;
 mod instant;
 mod merge;
 mod names;
+mod numbering;
 mod occasions;
 mod options;
 mod paper;

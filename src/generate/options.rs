@@ -65,6 +65,8 @@ pub struct Options {
     pub(crate) turnover: Option<bool>,
     /// Newer models will take the place of this one.
     pub(crate) is_following: bool,
+    /// Some strands may not be drawn, so a counter cannot count the records of all.
+    pub(crate) counts_by_strand: bool,
 }
 
 impl Default for Options {
@@ -81,6 +83,7 @@ impl Default for Options {
             has_records: false,
             turnover: None,
             is_following: false,
+            counts_by_strand: false,
         }
     }
 }
@@ -90,7 +93,7 @@ impl Default for Options {
 #[non_exhaustive]
 pub enum GenerateError {
     /// There is nothing to learn from.
-    #[error("the model has no events to generate from; fit more events, or use a longer --window")]
+    #[error("the model has no events to generate from; fit more events, or use a longer --window or a larger --sample")]
     EmptyModel,
     /// [`Ids::Keep`] was asked of a model that holds pseudonyms.
     #[error(

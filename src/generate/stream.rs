@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::{io, iter, thread};
 
+use super::numbering::Numbering;
 use super::occasions::{Occasions, PartRecords};
 use super::populations::Populations;
 use super::strands::{Drawn, Strands};
 use super::timetable::Timeline;
 use super::{GenerateError, Generator, Options, Roster, SyntheticEvent};
-use crate::event::{Event, Nanos};
+use crate::event::{Event, Nanos, TIME_RANGE, seconds};
 use crate::model::Model;
 use crate::records::{Occasion, Recipe, Scene};
 
@@ -16,13 +17,6 @@ use crate::records::{Occasion, Recipe, Scene};
 enum Items {
     Events(Strands<Generator>),
     Records(Strands<Occasions>),
-}
-
-/// What unique values and counters are made from.
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    records: u64,
-    instants: u64,
 }
 
 /// A clone gives the same events, unless they are being drawn ahead.
@@ -39,9 +33,7 @@ pub struct Stream {
     /// By strand, in a second of simulated time.
     rates: Arc<[f64]>,
     mean_rate: f64,
-    /// What is added to each record's counts, and one more than the highest given.
-    shift: Counts,
-    reached: Counts,
+    numbering: Numbering,
 }
 
 impl Stream {
@@ -65,9 +57,9 @@ impl Stream {
             (rates, Items::Events(Strands::new(strands.into_iter().map(|(_, events)| events))))
         };
         let recipes = model.parts.iter().map(|part| part.recipe.clone()).collect();
-        let (mean_rate, (shift, reached)) = (rates.iter().sum(), Default::default());
+        let (mean_rate, numbering) = (rates.iter().sum(), Numbering::new(options.counts_by_strand));
         let mut stream =
-            Self { items, next: None, occasion: None, roster, recipes, timeline, rates, mean_rate, shift, reached };
+            Self { items, next: None, occasion: None, roster, recipes, timeline, rates, mean_rate, numbering };
         stream.advance();
         Ok(stream)
     }
@@ -134,19 +126,11 @@ impl Stream {
                 let split =
                     |Drawn { strand, nth, item }| (Drawn { strand, nth, item: SyntheticEvent::from(&item) }, item);
                 (self.next, self.occasion) = strands.next().map(split).unzip();
-                self.occasion.iter_mut().for_each(|occasion| self.roster.renew_record(occasion));
-                self.shift_counts(self.shift);
+                if let Some(occasion) = &mut self.occasion {
+                    self.roster.renew_record(occasion);
+                    self.numbering.number(occasion);
+                }
             }
-        }
-    }
-
-    #[inline]
-    fn shift_counts(&mut self, by: Counts) {
-        if let Some(Occasion { number, instants, .. }) = &mut self.occasion {
-            (*number, *instants) = (number.wrapping_add(by.records), instants.wrapping_add(by.instants));
-            let Counts { records: most_records, instants: most_instants } = self.reached;
-            self.reached =
-                Counts { records: most_records.max(*number + 1), instants: most_instants.max(*instants + 1) };
         }
     }
 
@@ -158,19 +142,16 @@ impl Stream {
 
     /// Numbers its records after those of `earlier`, so that no unique value returns.
     pub fn continue_from(&mut self, earlier: &Self) {
-        // Among several strands, the next record need not have the lowest counts.
-        let own = self.occasion.as_ref().filter(|_| self.rates.len() == 1);
-        let own = own.map_or(self.shift, |next| Counts { records: next.number, instants: next.instants });
-        let by = Counts {
-            records: earlier.reached.records.wrapping_sub(own.records),
-            instants: earlier.reached.instants.wrapping_sub(own.instants),
-        };
-        self.shift = Counts {
-            records: self.shift.records.wrapping_add(by.records),
-            instants: self.shift.instants.wrapping_add(by.instants),
-        };
-        self.reached = earlier.reached;
-        self.shift_counts(by);
+        if let Some(next) = &mut self.occasion {
+            self.numbering.continue_from(&earlier.numbering, next, self.rates.len() == 1);
+        }
+    }
+
+    /// It has reached the end of the calendar. What follows it must be numbered alike in every shard.
+    pub fn end(&mut self) {
+        let busiest = self.rates.iter().copied().fold(0.0, f64::max)
+            * (seconds(TIME_RANGE.end() - self.timeline.start) + seconds(self.timeline.period));
+        self.numbering.use_up(((2.0 * busiest + 1000.0) * self.rates.len() as f64) as u64);
     }
 
     /// The next event stays, whatever its strand.

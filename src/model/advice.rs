@@ -2,6 +2,7 @@
 
 use super::Params;
 use super::tally::Tally;
+use crate::dropped::Cause;
 use crate::event::Nanos;
 use crate::motif::Motif;
 use crate::units::{format_count, format_span};
@@ -9,11 +10,20 @@ use crate::units::{format_count, format_span};
 /// Shares of fewer events than this say little.
 const ENOUGH_EVENTS: u64 = 1000;
 
+const ENOUGH_SAMPLED: u64 = 4000;
+
 const TRY_SWEEP: &str = "`motifd sweep` suggests one from a file of these events";
 
 pub fn warnings(params: &Params, tally: &Tally) -> Vec<String> {
-    let Some(window) = tally.window else { return Vec::new() };
     let mut warnings = Vec::new();
+    if tally.one_in > 1 && tally.events < ENOUGH_SAMPLED && tally.dropped.get(Cause::Unsampled) > 0 {
+        warnings.push(format!(
+            "the sample is thin: with {} events it keeps the rhythm and the keys only roughly; give --sample a larger share",
+            format_count(tally.events)
+        ));
+    }
+    let Some(window) = tally.window else { return warnings };
+    warnings.extend(lost_replies(tally));
     if tally.shortened {
         warnings.push(format!(
             "the memory limit has shortened the window to {}; raise --max-memory, lower --window or use --sample auto",
@@ -22,11 +32,24 @@ pub fn warnings(params: &Params, tally: &Tally) -> Vec<String> {
     }
     if tally.events >= ENOUGH_EVENTS {
         let signs = Signs::new(params, tally, window.end - window.start);
-        // A coarse clock makes events cold too, and no delta mends that.
-        warnings.extend(signs.lost_replies().or_else(|| signs.coarse_timestamps()).or_else(|| signs.short_delta()));
+        // A coarse clock makes events cold too, as sampling does, and no delta mends that.
+        warnings.extend(signs.coarse_timestamps().or_else(|| signs.short_delta().filter(|_| tally.one_in == 1)));
         warnings.extend(signs.long_delta());
     }
     warnings
+}
+
+/// A reply stays only if both of its ends were sampled, so each one seen stands for many.
+fn lost_replies(tally: &Tally) -> Option<String> {
+    let is_reply = |motif: &Motif| motif.len() == 2 && motif.last() == (1, 0);
+    let seen = tally.transitions.iter().find(|(motif, _)| is_reply(motif))?.1.count;
+    let one_in = tally.one_in;
+    (one_in > 1 && seen >= 2 && seen as f64 * f64::from(one_in) > 0.05 * tally.cold_events as f64).then(|| {
+        format!(
+            "sampling loses replies, and this stream has many: at 1/{one_in}, few messages keep theirs. The load on \
+                 each key stays; if conversations matter, fit without --sample"
+        )
+    })
 }
 
 /// What the counts say about the settings. Times are in nanoseconds.
@@ -45,19 +68,6 @@ impl<'a> Signs<'a> {
         let gap_sum: f64 = tally.transitions.values().map(|stat| stat.gap_sum as f64).sum();
         let mean_gap = (transitions > 0.0).then(|| gap_sum / transitions);
         Self { params, tally, span: span as f64, transitions, mean_gap }
-    }
-
-    /// A reply stays only if both of its ends were sampled, so each one seen stands for many.
-    fn lost_replies(&self) -> Option<String> {
-        let is_reply = |motif: &Motif| motif.len() == 2 && motif.last() == (1, 0);
-        let seen = self.tally.transitions.iter().find(|(motif, _)| is_reply(motif))?.1.count;
-        let one_in = self.tally.one_in;
-        (one_in > 1 && seen >= 5 && seen as f64 * f64::from(one_in) > 0.05 * self.tally.cold_events as f64).then(|| {
-            format!(
-                "sampling loses replies, and this stream has many: at 1/{one_in}, few messages keep theirs. The load on \
-                 each key stays; if conversations matter, fit without --sample"
-            )
-        })
     }
 
     /// A process needs a strictly later event, so a clock that ticks slowly beside its gaps hides transitions.

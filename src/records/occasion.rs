@@ -43,7 +43,11 @@ pub struct Occasion {
     pub in_instant: u64,
     /// How many the source has sent, and the target received.
     pub of_node: ByRole<u64>,
+    /// In its world.
     pub instants: u64,
+    /// What counters show of the records and the instants before it.
+    pub counted_records: u64,
+    pub counted_instants: u64,
     /// How often the source has paused for each of [`VISIT_GAPS`].
     pub visits: [u32; VISIT_GAPS.len()],
 }

@@ -59,6 +59,8 @@ pub struct Feed {
     taken: u64,
     last_time: Nanos,
     following: Option<Following>,
+    /// The plan for which it is drawn ahead.
+    ahead_for: Option<Plan>,
 }
 
 impl Feed {
@@ -76,6 +78,7 @@ impl Feed {
             taken: 0,
             last_time: first_time - 1,
             following: None,
+            ahead_for: None,
         };
         feed.set_anchor(first_time, 0.0);
         Ok(feed)
@@ -104,7 +107,7 @@ impl Feed {
 
     /// The same events from here on, under another plan. It does not follow.
     pub fn fork(&self, plan: &Plan) -> Self {
-        let mut fork = Self { source: self.source.clone(), pace: plan.pace, following: None, ..*self };
+        let mut fork = Self { source: self.source.clone(), pace: plan.pace, following: None, ahead_for: None, ..*self };
         fork.set_anchor(self.anchor.0, 0.0);
         fork
     }
@@ -126,6 +129,7 @@ impl Feed {
     /// Stops drawing what the plan's shard has no use for, and has other threads draw the rest. After this, it must
     /// not be forked or asked what is to come.
     pub fn draw_ahead(&mut self, plan: &Plan) -> std::io::Result<()> {
+        self.ahead_for = Some(plan.clone());
         // A count and an even pace are over all shards, so each must know of every event.
         if plan.count.is_none() && !matches!(plan.pace, Pace::SteadyRate(_)) {
             let strands = self.source.stream.rates_of_strands().len();
@@ -259,11 +263,14 @@ impl Feed {
         if !self.source.options.endless || self.keeps_simulated_time {
             return None;
         }
-        let position = self.position_of(self.last_time) + self.position_per_nano * SECOND as f64 / self.mean_rate();
+        // Shards that draw different strands have had different last events.
+        let position = self.position_of(*TIME_RANGE.end()) + self.position_per_nano * SECOND as f64 / self.mean_rate();
+        self.source.stream.end();
         self.source.replace_with(Source::new(self.source.model.clone(), with_next_seed(&self.source.options)).ok()?);
         let time = self.source.stream.time()?;
         self.set_anchor(time, position);
         self.last_time = time - 1;
+        self.ahead_for.clone().map_or(Ok(()), |plan| self.draw_ahead(&plan)).ok()?;
         Some(time)
     }
 }

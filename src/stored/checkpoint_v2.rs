@@ -27,8 +27,8 @@ pub struct Sampler {
     pub is_early: bool,
     pub hits: Vec<u8>,
     pub hits_in_round: u32,
-    /// The hash of each source, since when it is heavy, its last time, and the events owed.
-    pub heavy: Vec<(u64, i64, i64, u32)>,
+    /// The hash of each source, since when it is heavy, its last time, and its events since.
+    pub heavy: Vec<(u64, i64, i64, u64)>,
     pub marks: Vec<(i64, u64)>,
     pub total: u64,
     pub last_time: i64,

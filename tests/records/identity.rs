@@ -107,3 +107,25 @@ fn a_user_stays_among_products_of_one_kind() {
     }
     assert!(loyal * 2 > changes, "{loyal} of {changes}");
 }
+
+#[test]
+fn shards_by_population_make_up_the_whole_run_also_past_the_end_of_the_calendar() {
+    // An event every ten days reaches the year 2190 within this run.
+    let record = |n: u64| serde_json::json!({"source": 10_000 + n / 2, "target": format!("p{}", n % 9), "time": 1_000_000_000 + n * 864_000, "order": 5000 + n});
+    let real = crate::common::file_of(crate::twin::lines(&(0..600).map(record).collect::<Vec<_>>()));
+    let run = |flags: &str| -> Vec<(u64, u64)> {
+        let mut replay =
+            crate::common::motifd("replay --records --seed 1 --scale 3 --rate 60000 --duration 500ms --fit".split(' '));
+        let output = crate::common::Run::ok(replay.arg(real.path()).args(flags.split_terminator(' ')));
+        let records = output.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+        records.map(|record| (record["order"].as_u64().unwrap(), record["source"].as_u64().unwrap())).collect()
+    };
+    assert!(run("").is_sorted_by(|a, b| a.0 < b.0), "without shards a counter only rises");
+    let shards = [0, 1, 2].map(|index| run(&format!("--shard-by population --shard {index}/3")));
+    let (mut whole, mut union) = (run("--shard-by population"), shards.concat());
+    whole.sort();
+    union.sort();
+    assert!(whole == union && whole.len() > 25_000 && whole.is_sorted_by(|a, b| a.0 < b.0));
+    let sources = shards.map(|shard| shard.iter().take(3000).map(|record| record.1).collect::<foldhash::HashSet<_>>());
+    assert!(sources[0].is_disjoint(&sources[1]) && sources[1].is_disjoint(&sources[2]));
+}

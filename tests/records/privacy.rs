@@ -132,3 +132,14 @@ fn a_common_password_is_hidden_wherever_it_is_copied() {
         assert!(!synthetic.contains(password), "{password}");
     }
 }
+
+#[test]
+fn a_sampled_fit_hides_the_ids_of_those_whom_it_has_not_seen_act() {
+    // Only the first two approvers are also users.
+    let approvers: Vec<String> =
+        (0..12).map(|number| rare_name(if number < 2 { number } else { 1000 + number })).collect();
+    let record = |n: usize| json!({"source": rare_name(n % 300), "target": format!("p{}", n % 41), "time": 1_700_000_000 + n, "approver": approvers[n % 12], "kind": "view"});
+    let real = file_of(lines(&(0..6000).map(record).collect::<Vec<_>>()));
+    let synthetic = motifd(["generate", "--records", "--sample", "1/8", "--fit"]).arg(real.path()).ok();
+    assert!(synthetic.contains(r#""kind":"view""#) && !approvers.iter().any(|id| synthetic.contains(id)));
+}

@@ -29,7 +29,7 @@ use crate::event::wall_clock;
 use crate::kafka::{self, TopicWriter};
 use crate::model::{Model, Origin};
 use crate::output::{self, Destination, Events};
-use crate::replay::{Extent, Feed, Injector, Outlook, Pace, Plan};
+use crate::replay::{Extent, Feed, Injector, Outlook, Pace, Plan, ShardBy};
 use crate::units::{format_rate, format_seconds};
 use crate::usage::usage;
 use crate::verdict::Findings;
@@ -128,6 +128,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     }
     let mut options = args.generation.options()?;
     (options.endless, options.is_following) = (true, args.schedule.follow.is_some());
+    options.counts_by_strand = plan.shard.by == ShardBy::Population;
     let keep_ids = options.needs_real_ids();
     let model = Arc::new(args.source.load(&options)?);
     options.has_records = output::writes_records(&model, &args.layout);

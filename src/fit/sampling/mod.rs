@@ -1,7 +1,7 @@
 //! Fits one in N of the sources, each with all its events.
 //!
 //! A *heavy* source would make that a lottery, and kept whole it could fill the memory by itself. So every one is
-//! kept, with each Nth of its events. Either way, an event that is fitted stands for N.
+//! kept, with one of every N of its events. Either way, an event that is fitted stands for N.
 
 mod replicas;
 mod sieve;
@@ -9,12 +9,15 @@ mod stored;
 mod tightening;
 mod volume;
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 
 pub use self::sieve::Sieve;
 use self::volume::Volume;
 use crate::dropped::Cause;
 use crate::event::{Event, Nanos};
+use crate::records::dice::{combine, scaled};
 
 /// A source is heavy once it has so many of one round of the pilot's events.
 const HEAVY_HITS: u8 = 32;
@@ -42,8 +45,16 @@ pub struct Sampler {
 struct Heavy {
     since: Nanos,
     last_time: Nanos,
-    /// Its events that no fitted one stands for yet.
-    owed: u32,
+    /// Since then.
+    events: u64,
+}
+
+/// Whether one of these events of a source is to be kept. Each block of `one_in` keeps one, at a place that a source
+/// with a cycle of its own cannot fall in step with.
+#[inline]
+fn has_chosen(source: u64, events: Range<u64>, one_in: u64) -> bool {
+    let chosen = |block: u64| block * one_in + scaled(combine(source, block), one_in);
+    !events.is_empty() && [events.start, events.end - 1].iter().any(|event| events.contains(&chosen(event / one_in)))
 }
 
 impl Sampler {
@@ -62,9 +73,9 @@ impl Sampler {
         let weight = if sifted.is_in_pilot { self.sieve.pilot_one_in } else { 0 };
         let is_kept = match self.heavy.get_mut(&sifted.source) {
             Some(heavy) => {
-                let (owed, one_in) = (heavy.owed + weight, self.sieve.one_in);
-                (heavy.last_time, heavy.owed) = (event.time, if owed >= one_in { owed - one_in } else { owed });
-                owed >= one_in
+                let events = heavy.events..heavy.events + u64::from(weight);
+                (heavy.last_time, heavy.events) = (event.time, events.end);
+                has_chosen(sifted.source, events, self.sieve.one_in.into())
             }
             None if sifted.is_in_pilot => {
                 self.volume.add(event.time, weight.into(), window_start);
@@ -88,7 +99,7 @@ impl Sampler {
         self.hits[place] += 1;
         if self.hits[place] == HEAVY_HITS {
             self.hits[place] = 0;
-            self.heavy.insert(source, Heavy { since: time + 1, last_time: time, owed: self.sieve.one_in / 2 });
+            self.heavy.insert(source, Heavy { since: time + 1, last_time: time, events: 0 });
         }
     }
 

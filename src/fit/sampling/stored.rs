@@ -9,7 +9,7 @@ use crate::stored::checkpoint_v2 as v2;
 impl Sampler {
     pub fn to_stored(&self, sampling: Sampling) -> v2::Sampler {
         let Sieve { key, one_in, is_early, .. } = self.sieve;
-        let heavy = |(&source, &Heavy { since, last_time, owed }): (&u64, &Heavy)| (source, since, last_time, owed);
+        let heavy = |(&source, &Heavy { since, last_time, events }): (&u64, &Heavy)| (source, since, last_time, events);
         v2::Sampler {
             is_auto: sampling == Sampling::Auto,
             key,
@@ -45,12 +45,12 @@ impl Sampler {
             && hits.len() == round_length(one_in)
             && (hits_in_round as usize) < hits.len()
             && hits.iter().all(|&count| count < HEAVY_HITS)
-            && heavy.iter().all(|&(.., owed)| owed < one_in)
+            && heavy.iter().all(|&(.., events)| events < MAX_COUNT)
             && points().is_sorted_by(|a, b| a.0 <= b.0 && a.1 <= b.1)
             && points().all(|(time, events)| TIME_RANGE.contains(&time) && events < MAX_COUNT >> 10);
         let heavy = heavy
             .into_iter()
-            .map(|(source, since, last_time, owed)| (source, Heavy { since, last_time, owed }))
+            .map(|(source, since, last_time, events)| (source, Heavy { since, last_time, events }))
             .collect();
         let volume = Volume { marks: marks.into(), total, last_time };
         let sieve = is_sound.then(|| Sieve::new(key, one_in, is_early))?;

@@ -1,8 +1,8 @@
 //! `--sample auto`: halves the share, and fits what is left of the window again.
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
-use super::{Sampler, Sieve};
+use super::{Sampler, Sieve, has_chosen};
 use crate::event::{Event, Nanos};
 use crate::fit::{Fitter, Progress};
 use crate::model::{Edge, Sampling};
@@ -15,11 +15,14 @@ impl Fitter {
         let Some(old) = self.sampler.as_ref().filter(can_tighten) else { return false };
         let sieve = Sieve::new(old.sieve.key, 2 * old.sieve.one_in, old.sieve.is_early);
         let id = |node: u32| self.nodes.table.id(node);
-        let mut skips_next = HashSet::default();
+        let mut counts = HashMap::<u64, u64>::default();
         let stays = |&(time, edge): &(Nanos, &Edge)| {
             let source = sieve.hash_of(id(edge.source));
             match time >= old.heavy_since(source) {
-                true => !skips_next.remove(&source) && skips_next.insert(source),
+                true => {
+                    let count = *counts.entry(source).and_modify(|count| *count += 1).or_default();
+                    has_chosen(source ^ u64::from(sieve.one_in), count..count + 1, 2)
+                }
                 false => sieve.has_source(source),
             }
         };

@@ -103,10 +103,14 @@ impl Roster {
         let pass = ((time - self.start) / self.period) as u64;
         if pass > state.pass {
             state.pass = pass;
+            let place = (state.world, turnover.taken.len() as u32);
             let (first_id, taken) = (&turnover.first_ids[node as usize], &mut turnover.taken[state.world as usize]);
-            if let Some(successor) =
-                taken.take_successor(first_id, state.is_target, self.salt.wrapping_add(pass), &turnover.reserved)
-            {
+            if let Some(successor) = taken.take_successor(
+                (first_id, state.is_target),
+                self.salt.wrapping_add(pass),
+                &turnover.reserved,
+                place,
+            ) {
                 let Names { ids, target_ids, .. } = Arc::make_mut(&mut self.names);
                 let id = &mut target_ids.as_mut().filter(|_| has_own_ids).unwrap_or(ids)[node as usize];
                 taken.release(std::mem::replace(id, successor), state.is_target);

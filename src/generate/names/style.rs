@@ -6,6 +6,7 @@ use smol_str::{SmolStr, ToSmolStr, format_smolstr};
 use super::cipher::Cipher;
 use super::{PseudonymKey, look};
 use crate::model::{Model, Part};
+use crate::records::dice::hash;
 use crate::records::look::{integers_like, made_up};
 
 /// The ids of further copies are made from ids that the output shows anyway, so their key is no
@@ -15,6 +16,12 @@ const TURNOVER_KEY: PseudonymKey = PseudonymKey(*b"motifd next pass");
 
 /// After so many ids of one look are found taken, the id is made longer.
 const ATTEMPTS_PER_LENGTH: u64 = 24;
+
+/// With so many ids of a length for each node, two worlds seldom choose the same.
+const SPARE_IDS: f64 = 10_000.0;
+
+/// Each takes as many attempts to find an id in.
+const MOST_SHARES: u32 = 32;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
@@ -86,14 +93,25 @@ impl Taken {
     }
 
     /// Takes an id for a new node in the place of `id`, and of its length. `None` if such ids are nearly all taken.
-    pub fn take_successor(&mut self, id: &str, is_target: bool, pass: u64, reserved: &Self) -> Option<SmolStr> {
-        let style = self.style;
+    /// `reserved` are the first ids of all worlds. Where ids of this length are scarce, each world has its share of them.
+    pub fn take_successor(
+        &mut self,
+        (id, is_target): (&str, bool),
+        pass: u64,
+        reserved: &Self,
+        (world, worlds): (u32, u32),
+    ) -> Option<SmolStr> {
+        let is_scarce = 10f64.powi(id.len() as i32) < SPARE_IDS * reserved.ids.len() as f64;
+        let (style, shares) = (self.style, u64::from(if is_scarce { worlds.min(MOST_SHARES) } else { 1 }));
+        let attempts = ATTEMPTS_PER_LENGTH * shares;
         let candidate = |attempt: u64| {
-            let cipher = Cipher::new(TURNOVER_KEY, pass.wrapping_mul(ATTEMPTS_PER_LENGTH).wrapping_add(attempt));
+            let cipher = Cipher::new(TURNOVER_KEY, pass.wrapping_mul(attempts).wrapping_add(attempt));
             if style == Style::Vague { look::look_alike(id, &cipher) } else { same_look(id, &cipher) }
         };
-        (0..ATTEMPTS_PER_LENGTH)
+        let is_own = |other: &SmolStr| hash(other.as_bytes()) % shares == u64::from(world) % shares;
+        (0..attempts)
             .map(candidate)
+            .filter(is_own)
             .find(|other| !reserved.has(other, is_target) && self.take(other, is_target))
     }
 

@@ -67,8 +67,8 @@ impl Drawing<'_> {
     fn counted(&self, Counter { counts, step }: Counter) -> i128 {
         let occasion = self.scene.occasion;
         let count = match counts {
-            Counted::Records => occasion.number,
-            Counted::Instants => occasion.instants,
+            Counted::Records => occasion.counted_records,
+            Counted::Instants => occasion.counted_instants,
             Counted::RecordsOfInstant => occasion.in_instant,
             Counted::RecordsOfNode(role) => occasion.of_node[role],
         };

@@ -28,6 +28,17 @@ pub struct Population<'a> {
     is_sender: Vec<bool>,
     /// How many ids are numbers of each length.
     short_numbers: [u32; TELLING_DIGITS],
+    /// Those of the known ids, if a sampled fit has left others unknown.
+    looks: HashSet<Look>,
+}
+
+/// An id's length, and whether it has digits, small letters, capitals and anything else.
+type Look = (usize, [bool; 4]);
+
+fn look(id: &str) -> Look {
+    let kinds =
+        [u8::is_ascii_digit, u8::is_ascii_lowercase, u8::is_ascii_uppercase, |byte: &u8| !byte.is_ascii_alphanumeric()];
+    (id.len(), kinds.map(|is_of_kind| id.as_bytes().iter().any(is_of_kind)))
 }
 
 /// The nodes as one field names them.
@@ -35,10 +46,17 @@ pub struct Population<'a> {
 pub(super) struct Naming<'p> {
     pub population: &'p Population<'p>,
     takes_short_numbers: bool,
+    names_a_node: bool,
 }
 
 fn is_short_number(text: &str) -> bool {
     (1..TELLING_DIGITS).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn count_short_numbers<'t>(ids: impl Iterator<Item = &'t str>) -> [u32; TELLING_DIGITS] {
+    let mut counts = [0; TELLING_DIGITS];
+    ids.filter(|id| is_short_number(id)).for_each(|id| counts[id.len()] += 1);
+    counts
 }
 
 impl<'a> Population<'a> {
@@ -60,8 +78,7 @@ impl<'a> Population<'a> {
             busiest.truncate(Classes::MAX_BUSIEST);
             Classes { busiest }
         });
-        let mut short_numbers = [0; TELLING_DIGITS];
-        numbers.keys().filter(|id| is_short_number(id)).for_each(|id| short_numbers[id.len()] += 1);
+        let short_numbers = count_short_numbers(numbers.keys().copied());
         Self {
             numbers,
             short_numbers,
@@ -69,6 +86,7 @@ impl<'a> Population<'a> {
             class_of: ByRole::from_fn(|role| classes[role].of_each(&events[role])),
             classes,
             is_bipartite,
+            looks: HashSet::default(),
             most_runs,
         }
     }
@@ -88,6 +106,8 @@ impl<'a> Population<'a> {
                 self.most_runs = self.most_runs.max(runs(id).take(MAX_ID_RUNS).count());
             }
         }
+        self.looks = self.numbers.keys().map(|id| look(id)).collect();
+        self.short_numbers = count_short_numbers(self.numbers.keys().copied());
     }
 
     pub(super) fn len(&self) -> usize {
@@ -99,20 +119,37 @@ impl<'a> Population<'a> {
     }
 
     /// Short numbers are ids in a field where nearly all of them are some node's, and chance cannot explain it.
-    pub(super) fn as_named_in<'t>(&self, texts: impl Iterator<Item = &'t str>) -> Naming<'_> {
+    pub(super) fn as_named_in<'t>(&self, texts: impl Iterator<Item = &'t str> + Clone) -> Naming<'_> {
         let has_any = self.short_numbers.iter().any(|&count| count > 0);
-        let numbers: HashSet<&str> =
-            texts.take_while(|_| has_any).flat_map(runs).filter(|run| run.len() > 2 && is_short_number(run)).collect();
+        let numbers: HashSet<&str> = texts
+            .clone()
+            .take_while(|_| has_any)
+            .flat_map(runs)
+            .filter(|run| run.len() > 2 && is_short_number(run))
+            .collect();
         let ids: Vec<_> = numbers.iter().filter(|number| self.numbers.contains_key(**number)).collect();
         let density = |length: usize| f64::from(self.short_numbers[length]) / (9.0 * 10f64.powi(length as i32 - 1));
         // Ids crowd into a part of their range, so only a sparse one is evidence.
         let most_dense = ids.iter().map(|id| density(id.len())).fold(0.0, f64::max);
         let is_beyond_chance = most_dense < 0.05 && most_dense.powi(ids.len() as i32) < 0.001;
-        Naming { population: self, takes_short_numbers: ids.len() * 10 >= numbers.len() * 9 && is_beyond_chance }
+        let takes_short_numbers = ids.len() * 10 >= numbers.len() * 9 && is_beyond_chance;
+        let naming = Naming { population: self, takes_short_numbers, names_a_node: false };
+        let mut words = texts.take_while(|_| !self.looks.is_empty()).flat_map(|text| runs(text).chain([text]));
+        Naming { names_a_node: words.any(|word| naming.node(word).is_some()), ..naming }
     }
 }
 
 impl Naming<'_> {
+    /// Whether it may be the id of a node that a sampled fit has left out: it looks like one, and either mixes digits
+    /// with letters or stands in a field that names a known node.
+    pub fn may_be_unknown_node(self, text: &str) -> bool {
+        !self.population.looks.is_empty() && {
+            let look @ (length, [has_digit, has_small, has_capital, _]) = look(text);
+            let is_telling = length >= TELLING_DIGITS && has_digit && (has_small || has_capital);
+            (is_telling || self.names_a_node) && self.population.looks.contains(&look)
+        }
+    }
+
     /// The node that the text names, in a role that it has. A short text is too likely to mean something else.
     pub fn node(self, text: &str) -> Option<(Role, u32)> {
         let Population { numbers, is_sender, .. } = self.population;

@@ -45,6 +45,7 @@ pub fn tokens<'a>(text: &'a str, quotes: &Quotes, naming: Naming<'_>) -> Vec<Tok
     match (&quotes[..], naming.node(text)) {
         ([(span, origin)], _) if span.len() == text.len() => return whole((*origin).into()),
         (_, Some((role, node))) => return whole(Piece::Node(role, node)),
+        ([], None) if naming.may_be_unknown_node(text) => return vec![Token::Secret(text)],
         _ => {}
     }
     let overlaps = |a: &Range<usize>, b: &Range<usize>| a.start < b.end && b.start < a.end;
@@ -76,6 +77,7 @@ fn add_plain<'a>(mut rest: &'a str, naming: Naming<'_>, tokens: &mut Vec<Token<'
         let id = ends.filter_map(|end| Some((naming.node(&rest[..end])?, &rest[..end]))).last();
         let token = match id {
             Some(((role, node), text)) => Token::Quote(Piece::Node(role, node), text),
+            None if naming.may_be_unknown_node(run) => Token::Secret(run),
             None if is_in_word(run.as_bytes()[0]) => Token::Word(run),
             None => Token::Marks(run),
         };
