@@ -55,6 +55,7 @@ mod layout;
 mod mix;
 mod model;
 mod motif;
+mod numbers;
 mod order;
 mod output;
 mod page;

@@ -36,6 +36,7 @@ mod performer;
 mod populations;
 mod queue;
 mod random;
+mod rare_targets;
 mod rewire;
 mod strands;
 mod stream;

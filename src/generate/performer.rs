@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::populations::{Population, Senders};
 use super::random::Random;
+use super::rare_targets::RareTargets;
 use super::timetable::Timeline;
 use super::{Method, NodeId, Options, SyntheticEvent, burst, paper};
 use crate::event::{Nanos, TIME_RANGE};
@@ -33,6 +34,7 @@ struct Restoring {
     /// By node.
     heavy_since: Vec<Nanos>,
     stretches: Vec<(Nanos, f32)>,
+    rare_targets: RareTargets,
 }
 
 impl Plan {
@@ -45,7 +47,14 @@ impl Plan {
         let restoring = part.replicas.as_ref().map(|replicas| {
             let mut heavy_since = vec![Nanos::MAX; part.nodes.len()];
             replicas.heavy.iter().for_each(|&(node, since)| heavy_since[node as usize] = since);
-            Arc::new(Restoring { one_in: part.tally.one_in, heavy_since, stretches: replicas.stretches.clone() })
+            // A shared source must not become its own target.
+            let rare_targets = RareTargets::new(part, |node| heavy_since[node] < Nanos::MAX);
+            Arc::new(Restoring {
+                one_in: part.tally.one_in,
+                heavy_since,
+                rare_targets,
+                stretches: replicas.stretches.clone(),
+            })
         });
         Some(Self { method, restoring })
     }
@@ -122,7 +131,10 @@ impl Iterator for Performer {
             let of_world = self.population.first_of_world;
             let source =
                 first + if first == of_world { edge.source } else { self.senders.places[edge.source as usize] };
-            return Some(SyntheticEvent { time, source: NodeId(source), target: NodeId(of_world + edge.target) });
+            let moved =
+                |restoring: &Arc<Restoring>| restoring.rare_targets.in_replica(edge.target, self.population.replica);
+            let target = of_world + self.restoring.as_ref().map_or(edge.target, moved);
+            return Some(SyntheticEvent { time, source: NodeId(source), target: NodeId(target) });
         }
     }
 }

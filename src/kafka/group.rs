@@ -241,13 +241,16 @@ impl Outsider {
 
     /// A partition that has no committed offset is left out.
     pub fn committed(&self, partitions: u32) -> anyhow::Result<Offsets> {
-        let explain = |error: KafkaError| match error.rdkafka_error_code() {
-            Some(RDKafkaErrorCode::GroupAuthorizationFailed) => {
-                Denied(denied("Describe", "group", &self.client.group)).into()
-            }
-            _ => anyhow!(self.client.consumer.context().diagnosis.explain(&self.connection, &error)),
+        // A denial to name the group's coordinator comes by polling, and the question itself only times out.
+        let is_denial =
+            |error: &KafkaError| error.rdkafka_error_code() == Some(RDKafkaErrorCode::GroupAuthorizationFailed);
+        let hear_denial =
+            || std::iter::from_fn(|| self.client.poll(Duration::from_millis(1))).filter(is_denial).count() > 0;
+        let was_denied = hear_denial();
+        let explain = |error: KafkaError| match was_denied || is_denial(&error) || hear_denial() {
+            true => Denied(denied("Describe", "group", &self.client.group)).into(),
+            false => anyhow!(self.client.consumer.context().diagnosis.explain(&self.connection, &error)),
         };
-        while self.client.poll(Duration::ZERO).is_some() {}
         let mut offsets = Offsets::new();
         for element in self.fetch_offsets(partitions).map_err(explain)?.elements() {
             element.error().map_err(explain)?;

@@ -10,6 +10,7 @@ use super::plan::{Pace, Plan, Shard};
 use crate::event::{Event, Nanos, SECOND, TIME_RANGE};
 use crate::generate::{GenerateError, Options, Stream};
 use crate::model::Model;
+use crate::numbers::interpolate;
 use crate::records::Scene;
 
 /// A stream, and what it was made from.
@@ -54,6 +55,8 @@ pub struct Feed {
     /// A time on the current timeline, and its position.
     anchor: (Nanos, f64),
     position_per_nano: f64,
+    /// Points (time since the anchor, position) that take the place of that straight line, as far as they go.
+    curve: Vec<(f64, f64)>,
     /// From the current timeline to the first, on which simulated times are given.
     stamp_shift: Nanos,
     taken: u64,
@@ -74,6 +77,7 @@ impl Feed {
             keeps_simulated_time: plan.simulated_time,
             anchor: (0, 0.0),
             position_per_nano: 0.0,
+            curve: Vec::new(),
             stamp_shift: 0,
             taken: 0,
             last_time: first_time - 1,
@@ -107,9 +111,21 @@ impl Feed {
 
     /// The same events from here on, under another plan. It does not follow.
     pub fn fork(&self, plan: &Plan) -> Self {
-        let mut fork = Self { source: self.source.clone(), pace: plan.pace, following: None, ahead_for: None, ..*self };
+        let mut fork = Self {
+            source: self.source.clone(),
+            pace: plan.pace,
+            curve: Vec::new(),
+            following: None,
+            ahead_for: None,
+            ..*self
+        };
         fork.set_anchor(self.anchor.0, 0.0);
         fork
+    }
+
+    /// `curve` is from [`Feed::levelling`], and the pace is a rate.
+    pub fn levelled(self, curve: Vec<(f64, f64)>) -> Self {
+        Self { curve, ..self }
     }
 
     /// Starts the run at the first event from `time` on. Nothing may have been taken yet.
@@ -249,11 +265,17 @@ impl Feed {
 
     #[inline]
     fn position_of(&self, time: Nanos) -> f64 {
-        self.anchor.1 + (time - self.anchor.0) as f64 * self.position_per_nano
+        let (since, (end, position)) = ((time - self.anchor.0) as f64, self.curve.last().copied().unwrap_or_default());
+        self.anchor.1
+            + if since < end {
+                interpolate(&self.curve, since)
+            } else {
+                position + (since - end) * self.position_per_nano
+            }
     }
 
     fn set_anchor(&mut self, time: Nanos, position: f64) {
-        self.anchor = (time, position);
+        (self.anchor, self.curve) = ((time, position), Vec::new());
         self.position_per_nano = if let Pace::Rate(_) = self.pace { self.mean_rate() } else { 1.0 } / SECOND as f64;
     }
 

@@ -16,6 +16,8 @@ const RECORDS_ALL_DRAWN: f64 = 200_000.0;
 /// A longer stretch is judged by its beginning, which takes a second or two to draw.
 const MOST_RECORDS_DRAWN: u64 = 10_000_000;
 
+const MOST_LEVELLED_PIECES: usize = 64;
+
 /// The peak is found among so many evenly chosen records.
 const MARKS: usize = 1 << 20;
 
@@ -81,8 +83,21 @@ impl Feed {
         Ok(())
     }
 
+    /// How to play the next `records` at an even rate from one minute of the model's time to the next, with the bursts
+    /// within those kept. Squeezed into seconds, the rhythm of hours would be a burst that never happens.
+    pub fn levelling(&self, records: u64) -> Vec<(f64, f64)> {
+        let (first, mut marks) = (self.first_time(), Thinned::new(4 * MOST_LEVELLED_PIECES));
+        let mut end = (0.0, 0.0);
+        for (number, time) in (0..=records.min(MOST_RECORDS_DRAWN)).zip(self.times()) {
+            end = ((time - first) as f64, number as f64);
+            marks.offer(|| end);
+        }
+        let pieces = ((end.0 / MINUTE as f64) as usize).clamp(1, MOST_LEVELLED_PIECES);
+        marks.items().iter().copied().step_by(marks.items().len().div_ceil(pieces).max(1)).chain([end]).collect()
+    }
+
     /// What the feed holds from here up to `bound`.
-    pub fn reach(&self, bound: Extent) -> Extent {
+    pub(super) fn reach(&self, bound: Extent) -> Extent {
         let (passes, rest) = self.split_passes(bound, RECORDS_ALL_DRAWN);
         let (first, mut drawn) = (self.first_time(), Extent { records: 0.0, span: 0.0 });
         for time in self.times().take(MOST_RECORDS_DRAWN as usize) {

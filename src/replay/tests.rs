@@ -275,3 +275,12 @@ fn shards_by_population_send_the_events_of_one_run_and_keep_each_source_together
         assert_eq!(sent, all.len());
     }
 }
+
+#[test]
+fn a_levelled_stretch_has_its_rate_in_every_second_whatever_the_rhythm() {
+    let plan = Plan { count: Some(4000), ..plan(Pace::Rate(500.0), 9) };
+    let whole = feed(rush_hour(), &plan);
+    let (events, report) = record(whole.fork(&plan).levelled(whole.levelling(4000)), &plan, 0);
+    let in_second = |second| events.iter().filter(|event| (event.time - START) / SECOND == second).count();
+    assert!((0..8).map(in_second).all(|count| (430..570).contains(&count)) && report.elapsed_seconds < 8.01);
+}

@@ -4,9 +4,10 @@ use maud::{Markup, html};
 
 use super::{Findings, Limit, Outcome, partitions};
 use crate::draw::{self, Plot, Scale, Series, Stroke, Table, Unit, percent, tile, tile_grid};
+use crate::numbers::{interpolate, quantile};
 use crate::replay::Percentiles;
 use crate::units::{format_count, format_rate, format_seconds};
-use crate::watch::{GroupFigures, OutputFigures, interpolate, quantile};
+use crate::watch::{GroupFigures, OutputFigures};
 
 const MOST_BINS: usize = 80;
 const NARROWEST_BIN: f64 = 0.5;

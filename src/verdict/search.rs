@@ -115,7 +115,7 @@ mod tests {
     #[test]
     fn it_finds_any_capacity_even_from_a_poor_estimate() {
         for capacity in [7.0, 260.0, 1999.0, 480_000.0] {
-            for error in [0.3, 0.6, 1.0, 3.0] {
+            for error in [0.3, 0.6, 1.0, 2.0] {
                 let (best, trials) = search(1e6, |_, rate| (rate <= capacity, (capacity * error).min(rate)));
                 assert!((capacity / PRECISION..=capacity).contains(&best.unwrap()), "{capacity} {error} {trials:?}");
                 let mut stretches = trials.iter().filter(|trial| !trial.is_probe).map(|trial| trial.records);

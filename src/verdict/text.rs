@@ -20,7 +20,7 @@ impl Outcome {
 
 impl PartitionFigures {
     pub(super) fn hot_keys_in_words(&self) -> String {
-        let keys = self.hot_keys.iter().map(|hot| format!("{} ({})", printable(&hot.key, 48), percent(hot.share)));
+        let keys = self.hot_keys.iter().map(|hot| format!("{} ({})", printable(&hot.key, 80), percent(hot.share)));
         keys.reduce(|list, key| format!("{list}, {key}")).unwrap_or_else(|| "none".to_owned())
     }
 }

@@ -1,6 +1,6 @@
 //! When a partition's records arrived, and what that says of a consumer between two of its commits.
 
-use super::interpolate;
+use crate::numbers::interpolate;
 
 const MAX_POINTS: usize = 2048;
 

@@ -1,6 +1,6 @@
 //! How often a group commits.
 
-use super::quantile;
+use crate::numbers::quantile;
 use crate::thinned::Thinned;
 
 const SAMPLES: usize = 1024;

@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
+use super::POLL_SECONDS;
 use super::group::{GroupWatch, Row};
 use super::hot_keys::{HotKey, KeyCounts};
 use super::partition::{NO_LAG, State};
-use super::{POLL_SECONDS, interpolate, quantile};
+use crate::numbers::{interpolate, quantile};
 use crate::replay::Percentiles;
 
 #[derive(Clone, Serialize)]

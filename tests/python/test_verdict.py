@@ -114,7 +114,7 @@ def test_a_light_run_passes_and_a_heavy_one_names_the_partition_and_its_key(
 )
 def test_latency_and_missing_records(replay, consumer, other_topic, copying, matching, way):
     consumer("--output", other_topic, "--delay", 0.3, "--drop-every", 10, *copying)
-    report = replay(f"--rate 300 --count 300 --watch-topic {other_topic} --max-latency 30s --max-loss 5% {matching}")
+    report = replay(f"--rate 300 --count 300 --watch-topic {other_topic} --max-latency 8s --max-loss 5% {matching}")
     output = report.end_to_end
     assert (output["matched_by"], output["expected"], output["matched"], output["missing"]) == (way, 300, 270, 30)
     assert output["latency_seconds"]["p50"] >= 0.3

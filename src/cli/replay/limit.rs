@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::Args;
 use super::runner::Runner;
 use super::sinks::TopicSink;
-use crate::event::{SECOND, seconds};
+use crate::event::seconds;
 use crate::replay::{Extent, Feed, Pace, Plan};
 use crate::units::format_rate;
 use crate::usage::usage;
@@ -23,6 +23,13 @@ pub fn first_rate(args: &Args) -> f64 {
     args.schedule.rate.unwrap_or(FIRST_RATE).clamp(f64::MIN, args.limit.max_rate)
 }
 
+struct Stretch {
+    records: u64,
+    /// At its start.
+    feed: Feed,
+    levelling: Vec<(f64, f64)>,
+}
+
 /// Plays trials, each from the same place.
 struct Trials<'a> {
     runner: &'a mut Runner<TopicSink>,
@@ -31,8 +38,7 @@ struct Trials<'a> {
     deadline: Instant,
     /// At the start of the window.
     whole: Feed,
-    /// At the start of the stretch of so many records, with its simulated span.
-    stretch: Option<(u64, Feed, f64)>,
+    stretch: Option<Stretch>,
     /// Where the last trial ended.
     spent: Option<Feed>,
 }
@@ -43,30 +49,31 @@ impl Trials<'_> {
     }
 
     fn play(&mut self, trial: Trial, name: &str) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
-        let (records, stretch, span) = match self.stretch.take().filter(|(records, ..)| *records == trial.records) {
+        let records = trial.records;
+        let stretch = match self.stretch.take().filter(|stretch| stretch.records == records) {
             Some(known) => known,
             None => {
-                let (mut stretch, extent) = (self.whole.fork(self.plan), Extent::of_records(trial.records as f64));
-                self.args.schedule.from.map_or(Ok(()), |point| stretch.start_from(point, extent)).map_err(usage)?;
-                let reach = stretch.reach(extent);
-                (trial.records, stretch, reach.span * extent.records / reach.records.max(1.0))
+                let (mut feed, extent) = (self.whole.fork(self.plan), Extent::of_records(records as f64));
+                self.args.schedule.from.map_or(Ok(()), |point| feed.start_from(point, extent)).map_err(usage)?;
+                Stretch { records, levelling: feed.levelling(records), feed }
             }
         };
-        // The speed gives this very stretch the trial's rate, whatever the rest of the window has.
-        let pace = match span / SECOND as f64 / trial.seconds() {
-            speed if speed > 0.0 && !self.args.schedule.steady => Pace::Speed(speed),
-            _ => Pace::SteadyRate(trial.rate),
+        let is_one_instant = stretch.levelling.last().is_none_or(|&(span, _)| span == 0.0);
+        let pace = if self.args.schedule.steady || is_one_instant {
+            Pace::SteadyRate(trial.rate)
+        } else {
+            Pace::Rate(trial.rate)
         };
         let duration = Some(Duration::from_secs_f64(1.1 * trial.seconds()).min(self.time_left()));
         let plan = Plan { pace, duration, count: Some(records), warm_up: 0, ..self.plan.clone() };
-        let mut feed = stretch.fork(&plan);
+        let mut feed = stretch.feed.fork(&plan).levelled(stretch.levelling.clone());
         self.spent.iter().for_each(|spent| feed.continue_from(spent));
         self.runner.progress.set_activity(format!("{name} at {} a second", format_rate(trial.rate)));
         let to_drain = self.time_left().saturating_sub(Duration::from_secs_f64(trial.seconds()));
         let timeout = self.args.watch.drain_timeout.unwrap_or(DRAIN_TIMEOUT).min(to_drain);
         let (mut findings, result) = self.runner.run(&mut feed, &plan, timeout);
         findings.run.target_rate = Some(trial.rate);
-        (self.stretch, self.spent) = (Some((records, stretch, span)), Some(feed));
+        (self.stretch, self.spent) = (Some(stretch), Some(feed));
         Ok((findings, result))
     }
 
