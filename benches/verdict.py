@@ -81,7 +81,17 @@ class Bench:
     def streams(self) -> None:
         classes = self.folder / "classes"
         subprocess.run([HERE / "streams/build", classes], check=True)
-        java = ["java", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error", "-cp", f"{classes}:{classes}/*"]
+        # On shared cores it must not starve the load generator.
+        java = [
+            "nice",
+            "-n",
+            "19",
+            "java",
+            "-Xmx1g",
+            "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
+            "-cp",
+            f"{classes}:{classes}/*",
+        ]
         print("| Traffic | Limit found | Broke at | Limited by |\n| --- | ---: | ---: | --- |")
         for flags in ("", "--steady --uniform-keys 4000", "--steady --uniform-keys 1000000"):
             with self.topics() as topic, self.running(*java, "SpendByUser", self.brokers, topic, topic, self.folder):

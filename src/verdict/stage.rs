@@ -12,6 +12,9 @@ use crate::watch::POLL_SECONDS;
 const MOST_OVERRUN: f64 = 0.03;
 const MOST_OVERRUN_OF_PROBE: f64 = 0.15;
 
+/// An earlier run had other records and warmer or colder caches, so only this share of its throughput is relied on.
+const WELL_WITHIN: f64 = 0.8;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Limiter {
@@ -65,7 +68,7 @@ impl Stage {
         let allowed = share * trial.seconds() + POLL_SECONDS + idle_delay.unwrap_or_else(|| stage.usual_delay());
         // A stretch that ends in a burst overruns at a rate that is well within what the system has been seen to take.
         let saturated = earlier.iter().filter(|stage| stage.limited_by == Some(Limiter::Consumers));
-        let capacity = saturated.map(|stage| stage.throughput).fold(throughput.unwrap_or(0.0), f64::max);
+        let capacity = saturated.map(|stage| WELL_WITHIN * stage.throughput).fold(throughput.unwrap_or(0.0), f64::max);
         let doubt = |causes: &[Cause]| {
             verdict.doubts.iter().find(|doubt| causes.contains(&doubt.cause)).map(|doubt| doubt.sentence.clone())
         };
