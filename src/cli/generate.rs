@@ -7,6 +7,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::write_to;
 use super::source::ModelSource;
+use crate::detect::file::marked_encoding;
 use crate::detect::flags::OutputOptions;
 use crate::event::{MAX_ID_BYTES, Nanos, TIME_RANGE, seconds};
 use crate::generate::{GenerateError, IdChoice, Ids, Method, Options, Stream, memory_estimate};
@@ -124,14 +125,15 @@ fn id_choice(path: &Path) -> anyhow::Result<IdChoice> {
     if path == Path::new("keep") {
         return Ok(IdChoice::Keep);
     }
-    let text = std::fs::read_to_string(path).with_context(|| format!("cannot read the ids in {}", path.display()))?;
-    let ids: Vec<_> = text
-        .trim_start_matches('\u{feff}')
-        .lines()
-        .map(str::trim)
-        .filter(|id| !id.is_empty())
-        .map(Into::into)
-        .collect();
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read the ids in {}", path.display()))?;
+    let (text, _, is_garbled) = marked_encoding(&bytes).unwrap_or(encoding_rs::UTF_8).decode(&bytes);
+    if is_garbled {
+        return Err(usage(format!(
+            "the ids in {} are not valid UTF-8; save the file in that encoding",
+            path.display()
+        )));
+    }
+    let ids: Vec<_> = text.split(['\n', '\r']).map(str::trim).filter(|id| !id.is_empty()).map(Into::into).collect();
     if ids.is_empty() || ids.iter().any(|id: &smol_str::SmolStr| id.len() > MAX_ID_BYTES) {
         return Err(usage(format!("{} must have an id on each line, of at most 1,024 bytes", path.display())));
     }

@@ -15,7 +15,7 @@ use super::records::RecordArgs;
 use crate::detect::flags::InputOptions;
 use crate::event::Nanos;
 use crate::generate::{Method, Options};
-use crate::model::Model;
+use crate::model::{Model, Sampling};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
@@ -125,9 +125,14 @@ impl ModelSource {
             (Some(path), _) => read_model(path)?,
             (_, Some(path)) => {
                 let params = self.params.params(&self.input)?;
+                // Turnover and further sources read the slices under either method.
+                let wants_slices = options.method == Method::Burst
+                    || options.turnover.unwrap_or(self.records.rules().is_some())
+                    || options.scale_sources > 1
+                    || params.sampling != Sampling::All;
                 EventSource::new(Some(path), &self.stretch.clone().into())?
                     .fit(&self.input, params, self.records.rules())?
-                    .model(options.method == Method::Burst)?
+                    .model(wants_slices)?
             }
             _ => self.servers.model(options.needs_real_ids())?,
         };

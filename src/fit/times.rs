@@ -19,6 +19,11 @@ impl Gaps {
         self.0.push(rest as u8);
     }
 
+    /// It does not end within a gap.
+    pub fn is_whole(&self) -> bool {
+        self.0.last().is_none_or(|&byte| byte < MORE_FOLLOWS)
+    }
+
     pub fn count(&self) -> usize {
         self.0.iter().filter(|&&byte| byte < MORE_FOLLOWS).count()
     }

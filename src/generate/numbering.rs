@@ -8,6 +8,7 @@ pub struct Numbering {
     /// What is added to each strand's own numbers, and one more than the highest that has been given.
     shift: u64,
     reached: u64,
+    earlier_streams: u64,
     /// `None` if each strand counts for itself.
     counter: Option<Counter>,
 }
@@ -35,6 +36,7 @@ impl Numbering {
         for number in [&mut occasion.number, &mut occasion.counted_records, &mut occasion.counted_instants] {
             *number = number.wrapping_add(shift);
         }
+        occasion.earlier_streams = self.earlier_streams;
         self.reached = self.reached.max(occasion.number.saturating_add(1));
         if let Some(counter) = &mut self.counter {
             // A record that is sent twice has one number.
@@ -55,7 +57,12 @@ impl Numbering {
             instants: counter.instants + 1,
             last: None,
         });
-        *self = Self { shift: self.shift.wrapping_add(further), reached: earlier.reached, counter };
+        *self = Self {
+            shift: self.shift.wrapping_add(further),
+            reached: earlier.reached,
+            earlier_streams: earlier.earlier_streams + 1,
+            counter,
+        };
         self.shift_by(further, next);
     }
 

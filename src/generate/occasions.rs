@@ -218,6 +218,7 @@ impl Occasions {
             in_instant: next(&mut self.records_at_last_time),
             of_node: ByRole { source: next(&mut sender.sent), target: received, time: 0 },
             instants: self.instants,
+            earlier_streams: 0,
             counted_records: in_world * worlds + world,
             counted_instants: self.instants * worlds + world,
             visits: sender.visits,

@@ -45,6 +45,8 @@ pub struct Occasion {
     pub of_node: ByRole<u64>,
     /// In its world.
     pub instants: u64,
+    /// How many times the run has begun again or taken up another model, after which instants count anew.
+    pub earlier_streams: u64,
     /// What counters show of the records and the instants before it.
     pub counted_records: u64,
     pub counted_instants: u64,

@@ -93,7 +93,17 @@ impl Feed {
             marks.offer(|| end);
         }
         let pieces = ((end.0 / MINUTE as f64) as usize).clamp(1, MOST_LEVELLED_PIECES);
-        marks.items().iter().copied().step_by(marks.items().len().div_ceil(pieces).max(1)).chain([end]).collect()
+        // What is too much to draw is taken to go on at the same rate.
+        let beyond =
+            (records > MOST_RECORDS_DRAWN && end.1 > 0.0).then(|| (end.0 * records as f64 / end.1, records as f64));
+        marks
+            .items()
+            .iter()
+            .copied()
+            .step_by(marks.items().len().div_ceil(pieces).max(1))
+            .chain([end])
+            .chain(beyond)
+            .collect()
     }
 
     /// What the feed holds from here up to `bound`.

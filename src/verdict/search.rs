@@ -41,14 +41,14 @@ pub struct Search {
     held: Option<f64>,
     broke: Option<f64>,
     step: f64,
-    /// The first probe that held, which gives hope for rates down to a fraction of it.
-    first_held_probe: Option<f64>,
+    /// The first probe that held, or else a share of the first estimate. The search gives up well below it.
+    hopeful_rate: Option<f64>,
 }
 
 impl Search {
     pub fn new(first_rate: f64, ceiling: f64) -> Self {
         let next = Some(Trial::new(first_rate.min(ceiling), PROBE_SECONDS, true));
-        Self { ceiling, next, sized_for: 0.0, held: None, broke: None, step: PRECISION, first_held_probe: None }
+        Self { ceiling, next, sized_for: 0.0, held: None, broke: None, step: PRECISION, hopeful_rate: None }
     }
 
     /// `None` when the search is over.
@@ -59,7 +59,7 @@ impl Search {
     /// `throughput` is the rate at which the trial's records were got through.
     pub fn record(&mut self, has_held: bool, throughput: f64, stage_seconds: f64) {
         let Some(trial) = self.next else { return };
-        self.first_held_probe = self.first_held_probe.or((trial.is_probe && has_held).then_some(trial.rate));
+        self.hopeful_rate = self.hopeful_rate.or((trial.is_probe && has_held).then_some(trial.rate));
         self.next = match trial.is_probe {
             false => self.after_stage(trial, has_held, stage_seconds),
             true if has_held && trial.rate < self.ceiling => Some(self.probe(trial.rate * PROBE_GROWTH)),
@@ -67,8 +67,11 @@ impl Search {
                 let rate =
                     if has_held { trial.rate } else { (0.97 * throughput).clamp(trial.rate / 100.0, trial.rate) };
                 let rate = rate.max(self.held.unwrap_or(0.0));
-                *self =
-                    Self { sized_for: rate, first_held_probe: self.first_held_probe, ..Self::new(rate, self.ceiling) };
+                *self = Self {
+                    sized_for: rate,
+                    hopeful_rate: self.hopeful_rate.or(Some(rate / 2.0)),
+                    ..Self::new(rate, self.ceiling)
+                };
                 Some(Trial::new(rate, stage_seconds, false))
             }
         };
@@ -88,7 +91,7 @@ impl Search {
             _ => trial.rate / step,
         };
         if rate * MOST_SLOW_DOWN < self.sized_for {
-            self.sized_for = self.first_held_probe.filter(|&probe| rate * MOST_SLOW_DOWN >= probe).map(|_| rate)?;
+            self.sized_for = self.hopeful_rate.filter(|&probe| rate * MOST_SLOW_DOWN >= probe).map(|_| rate)?;
             return Some(Trial::new(rate, stage_seconds, false));
         }
         Some(if rate > MOST_SPEED_UP * self.sized_for { self.probe(rate) } else { Trial { rate, ..trial } })
@@ -115,7 +118,7 @@ mod tests {
     #[test]
     fn it_finds_any_capacity_even_from_a_poor_estimate() {
         for capacity in [7.0, 260.0, 1999.0, 480_000.0] {
-            for error in [0.3, 0.6, 1.0, 2.0] {
+            for error in [0.3, 0.6, 1.0, 3.0] {
                 let (best, trials) = search(1e6, |_, rate| (rate <= capacity, (capacity * error).min(rate)));
                 assert!((capacity / PRECISION..=capacity).contains(&best.unwrap()), "{capacity} {error} {trials:?}");
                 let mut stretches = trials.iter().filter(|trial| !trial.is_probe).map(|trial| trial.records);

@@ -62,3 +62,14 @@ fn wrong_boosts_are_wrong_usage() {
         assert!(generate(&file, &["--boost", boost]).fails(2).contains(hint));
     }
 }
+
+#[test]
+fn a_list_of_ids_may_be_utf_16_or_have_bare_carriage_returns() {
+    let events = crate::common::file_of("a x 1\nb x 2\na y 3\n");
+    let utf_16: Vec<u8> = "\u{feff}ü1\r\nb2\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let [plain, others @ ..] = ["ü1\nb2".into(), "ü1\rb2\r".into(), utf_16].map(|list: Vec<u8>| {
+        let list = crate::common::file_of(list);
+        motifd(["generate", "--seed", "1", "--fit"]).arg(events.path()).arg("--source-ids").arg(list.path()).ok()
+    });
+    assert!(plain.matches("ü1 ").count() == 2 && others.iter().all(|other| *other == plain));
+}

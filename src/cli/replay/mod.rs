@@ -128,7 +128,8 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     }
     let mut options = args.generation.options()?;
     (options.endless, options.is_following) = (true, args.schedule.follow.is_some());
-    options.counts_by_strand = plan.shard.by == ShardBy::Population;
+    let can_be_sharded = args.schedule.follow.is_none() && !args.limit.find_limit;
+    options.counts_by_strand = plan.shard.by == ShardBy::Population && can_be_sharded;
     let keep_ids = options.needs_real_ids();
     let model = Arc::new(args.source.load(&options)?);
     options.has_records = output::writes_records(&model, &args.layout);

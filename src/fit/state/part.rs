@@ -16,7 +16,7 @@ use crate::model::tally::Tally;
 use crate::model::{ColdEvent, Edge, Node, Part};
 
 impl FitState {
-    /// `tally` must have been taken at the same moment as this state. Only method `burst` needs slices.
+    /// `tally` must have been taken at the same moment as this state.
     pub fn into_part(self, tally: Tally, wants_slices: bool) -> Part {
         let Self { params, window, nodes, processes, bursts, sampler, .. } = self;
         drop((processes, bursts));

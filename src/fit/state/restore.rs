@@ -89,6 +89,7 @@ impl FitState {
         pane.resolution > 0
             && [pane.first_time, pane.last_time].iter().all(|time| TIME_RANGE.contains(time))
             && (!pane.is_timed() || pane.times().last().is_none_or(|last| last == pane.last_time))
+            && pane.gaps.is_whole()
             && pane.instants <= events
             && pane.id_bytes < MAX_COUNT
             && pane.steps.values().chain(pane.transitions_made.values()).all(|&count| count < MAX_COUNT)

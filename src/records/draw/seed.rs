@@ -34,7 +34,7 @@ impl Drawing<'_> {
             Key::Node(role) => (self.id_seeds[role], occasion.of_node[role]),
             Key::Pair => (combine(self.id_seeds.source, self.id_seeds.target), 0),
             Key::Visit(gap) => (combine(self.id_seeds.source ^ self.run_seed, occasion.visits[gap].into()), 0),
-            Key::Instant => (combine(world(), occasion.instants), 0),
+            Key::Instant => (combine(world().wrapping_add(occasion.earlier_streams), occasion.instants), 0),
             Key::Stream => (world(), occasion.in_world),
             Key::Record => (self.record_seed, 0),
             Key::Field(other) if self.scratch.slots[other as usize].form == 0 => return None,
