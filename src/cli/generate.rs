@@ -11,10 +11,10 @@ use crate::detect::file::marked_encoding;
 use crate::detect::flags::OutputOptions;
 use crate::event::{MAX_ID_BYTES, Nanos, TIME_RANGE, seconds};
 use crate::generate::{GenerateError, IdChoice, Ids, Method, Options, Stream, memory_estimate};
-use crate::layout::ByRole;
+use crate::layout::{ByRole, Message};
 use crate::model::Model;
 use crate::motif::Motif;
-use crate::output::{self, Destination, Events};
+use crate::output::{self, Destination, Emit, Events, ParallelWriter};
 use crate::system::proc_bytes;
 use crate::usage::usage;
 
@@ -182,7 +182,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         resolution: stream.resolution(),
         records: options.has_records.then_some(options.seed),
     };
-    let mut writer = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.writer;
+    let writer = output::prepare(&args.layout, &args.source.input, events, Destination::Stream)?.writer;
     let span = stream.pass().1.saturating_mul(args.windows.into());
     let end = if options.endless { stream.pass().0.saturating_add(span) } else { Nanos::MAX };
     if options.endless && end > *TIME_RANGE.end() {
@@ -192,8 +192,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     stream.draw_ahead()?;
     write_to(&args.output, |out| {
         let (mut bytes, mut written) = (writer.preamble().to_vec(), 0);
+        let mut writer = ParallelWriter::new(writer, true)?;
         while let Some(time) = stream.time().filter(|&time| time < end) {
-            writer.write_in_stream(stream.event(), stream.scene(time), &mut bytes)?;
+            match stream.scene(time) {
+                None => writer.unaided().write_in_stream(stream.event(), None, &mut bytes)?,
+                scene => writer.write(stream.event(), scene, (), &mut append_to(&mut bytes))?,
+            }
             stream.advance();
             written += 1;
             if bytes.len() >= CHUNK_BYTES {
@@ -202,8 +206,16 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 progress.set_position(written);
             }
         }
+        writer.pause(&mut append_to(&mut bytes))?;
         Ok(out.write_all(&bytes)?)
     })
+}
+
+fn append_to(bytes: &mut Vec<u8>) -> impl Emit<()> {
+    |message: &Message, ()| {
+        bytes.extend_from_slice(&message.value);
+        Ok(())
+    }
 }
 
 /// Draws only at a terminal.

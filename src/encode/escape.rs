@@ -71,12 +71,26 @@ impl Escape {
                 .write(text, out);
             return out.push(b'"');
         }
-        for byte in text.bytes() {
+        let mut rest = text.as_bytes();
+        loop {
+            if self == Self::InJsonString {
+                out.extend_from_slice(rest.split_off(..plain_prefix(rest)).unwrap_or_default());
+            }
+            let Some(&byte) = rest.split_off_first() else { return };
             match (self, byte) {
                 (Self::InCsvQuotes, b'"') | (Self::Sql, b'\'') => out.extend([byte, byte]),
                 (Self::InJsonString, b'"' | b'\\') => out.extend([b'\\', byte]),
                 (Self::InJsonString, b'\n') => out.extend(b"\\n"),
-                (Self::InJsonString, ..0x20) => out.extend(format!("\\u{byte:04x}").bytes()),
+                (Self::InJsonString, ..0x20) => {
+                    out.extend([
+                        b'\\',
+                        b'u',
+                        b'0',
+                        b'0',
+                        b'0' + byte / 16,
+                        b"0123456789abcdef"[usize::from(byte % 16)],
+                    ]);
+                }
                 (Self::Xml, b'<') => out.extend(b"&lt;"),
                 (Self::Xml, b'>') => out.extend(b"&gt;"),
                 (Self::Xml, b'&') => out.extend(b"&amp;"),

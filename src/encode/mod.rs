@@ -12,6 +12,7 @@ mod stream;
 mod table;
 mod template;
 mod time;
+mod time_pattern;
 mod tree;
 mod typed;
 mod unfit;
@@ -23,8 +24,8 @@ use self::padding::Padding;
 use self::part::PartWriter;
 pub use self::pieces::write_binary;
 pub use self::stream::Stream;
-pub use self::table::Cells;
 use self::table::Formulas;
+pub use self::table::{Cells, has_plain_ends, is_plain_everywhere};
 pub use self::time::TimeWriter;
 pub use self::typed::TypedWriter;
 use crate::event::{Event, MILLISECOND};
@@ -32,7 +33,7 @@ use crate::layout::{Encoding, Format, Layout, Message, Part};
 use crate::schema::framing::{Frame, Side};
 
 /// What an encoder needs beside the layout.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Settings {
     /// Records are kept apart as in a file, and have only a value.
     pub is_stream: bool,

@@ -1,5 +1,7 @@
 //! Rows of cells: edge lists and CSV.
 
+use std::sync::Once;
+
 use super::Settings;
 use super::escape::Escape;
 use super::pieces::Pieces;
@@ -34,6 +36,21 @@ fn quote_and_escape(quoting: Quoting, delimiter: u8) -> (&'static str, Escape) {
     }
 }
 
+const USUAL_DELIMITERS: [u8; 4] = *b",;|\t";
+
+/// Whether the text is ASCII that needs no escape in JSON, and no quotes or guard between usual delimiters.
+pub fn is_plain_everywhere(text: &[u8]) -> bool {
+    let is_plain =
+        |byte: &u8| matches!(byte, b' '..=b'~') && !b"\"\\".contains(byte) && !USUAL_DELIMITERS.contains(byte);
+    has_plain_ends(text) && text.iter().all(is_plain)
+}
+
+/// Whether nothing at its ends calls for quotes or a guard in a cell.
+#[inline]
+pub fn has_plain_ends(text: &[u8]) -> bool {
+    text.first().is_none_or(u8::is_ascii_alphanumeric) && text.last() != Some(&b' ')
+}
+
 /// Writes a row one cell at a time.
 pub struct Cells {
     table: Table,
@@ -46,23 +63,26 @@ impl Cells {
         Self { table: table.clone(), formulas }
     }
 
-    /// `is_plain` says that the text has only letters, digits, dots, dashes and underscores.
-    #[inline]
-    pub fn write(&mut self, column: usize, text: &[u8], is_plain: bool, out: &mut Vec<u8>) {
+    pub fn delimiter(&self) -> u8 {
+        self.table.delimiter
+    }
+
+    /// For each column, whether a text that [`is_plain_everywhere`] goes in quotes. `None` if that is not all it needs.
+    pub fn plain_quoting(&self) -> Vec<Option<bool>> {
+        let is_quoted = |quoting: &Quoting| match quoting {
+            _ if !USUAL_DELIMITERS.contains(&self.table.delimiter) => None,
+            Quoting::Needed => Some(false),
+            Quoting::All => Some(true),
+            Quoting::Unusual => None,
+        };
+        self.table.columns.iter().map(is_quoted).collect()
+    }
+
+    /// Writes no delimiter.
+    pub fn write(&mut self, column: usize, text: &[u8], out: &mut Vec<u8>) {
         let (delimiter, quoting) =
             (self.table.delimiter, self.table.columns.get(column).copied().unwrap_or(Quoting::Needed));
-        if column > 0 {
-            out.push(delimiter);
-        }
         let guard = if self.formulas.must_guard(text) { "'" } else { "" };
-        let is_usual = |byte: &u8| *byte != delimiter && matches!(byte, b'&'..=b'_' | b'a'..=b'~');
-        let is_bare = || {
-            (is_plain && b",;|\t".contains(&delimiter))
-                || (!text.is_empty() && delimiter != Table::BLANKS && text.iter().all(is_usual))
-        };
-        if quoting == Quoting::Needed && guard.is_empty() && is_bare() {
-            return out.extend_from_slice(text);
-        }
         let ((quote, escape), text) = (quote_and_escape(quoting, delimiter), String::from_utf8_lossy(text));
         out.extend_from_slice(quote.as_bytes());
         escape.write(&if guard.is_empty() { text } else { format!("{guard}{text}").into() }, out);
@@ -95,9 +115,13 @@ impl Formulas {
         }
         if *self == Self::Warn {
             let shown = printable(&String::from_utf8_lossy(cell), 40);
-            tracing::warn!(
-                "a spreadsheet would run cells such as `{shown}` as formulas; --guard-cells puts a ' before them"
-            );
+            // Each thread that writes has its own.
+            static WARNING: Once = Once::new();
+            WARNING.call_once(|| {
+                tracing::warn!(
+                    "a spreadsheet would run cells such as `{shown}` as formulas; --guard-cells puts a ' before them"
+                )
+            });
             *self = Self::Nothing;
         }
         *self == Self::Guard

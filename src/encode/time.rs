@@ -1,9 +1,9 @@
 //! Times as output writes them.
 
 use jiff::Timestamp;
-use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::TimeZone;
 
+use super::time_pattern::PatternWriter;
 use crate::event::{DAY, Nanos, SECOND};
 use crate::layout::{SPREADSHEET_EPOCH, Spelling, TimeForm, TimeUnit, time_zone};
 
@@ -29,10 +29,7 @@ enum Style {
         clock: Vec<u8>,
         offset: Vec<u8>,
     },
-    Pattern {
-        pattern: String,
-        zone: TimeZone,
-    },
+    Pattern(Box<PatternWriter>),
 }
 
 impl TimeWriter {
@@ -50,7 +47,9 @@ impl TimeWriter {
                 Style::Number { unit, decimals: decimals(unit.nanos()) }
             }
             Spelling::Int64(unit) => Style::Int64(*unit),
-            Spelling::Pattern(pattern) | Spelling::Digits(pattern) => Style::Pattern { pattern: pattern.clone(), zone },
+            Spelling::Pattern(pattern) | Spelling::Digits(pattern) => {
+                Style::Pattern(PatternWriter::new(pattern, zone).into())
+            }
             Spelling::Rfc3339 | Spelling::Instant | Spelling::LocalClock => {
                 Style::Rfc3339 { zone, decimals: decimals(SECOND), second: None, clock: Vec::new(), offset: Vec::new() }
             }
@@ -101,10 +100,7 @@ impl TimeWriter {
                 write_fraction(time.rem_euclid(SECOND) as u64, *decimals, out);
                 out.extend_from_slice(offset);
             }
-            Style::Pattern { pattern, zone } => {
-                let zoned = Timestamp::from_nanosecond(time.into())?.to_zoned_datetime(zone.clone());
-                BrokenDownTime::from(&zoned).format(pattern.as_str(), out)?;
-            }
+            Style::Pattern(writer) => writer.write(time, out)?,
         }
         Ok(())
     }
@@ -134,7 +130,7 @@ pub fn write_integer(number: impl itoa::Integer, out: &mut Vec<u8>) {
 
 /// Writes `decimals` digits, or more if fewer would change the time.
 #[inline]
-fn write_fraction(billionths: u64, decimals: usize, out: &mut Vec<u8>) {
+pub(super) fn write_fraction(billionths: u64, decimals: usize, out: &mut Vec<u8>) {
     if billionths == 0 && decimals == 0 {
         return;
     }

@@ -11,7 +11,7 @@ use super::timetable::Timeline;
 use super::{GenerateError, Generator, Options, Roster, SyntheticEvent};
 use crate::event::{Event, Nanos, TIME_RANGE, seconds};
 use crate::model::Model;
-use crate::records::{Occasion, Recipe, Scene};
+use crate::records::{Occasion, Recipe, Scene, SharedIds};
 
 #[derive(Clone)]
 enum Items {
@@ -27,6 +27,7 @@ pub struct Stream {
     /// That of `next`, if there are records.
     occasion: Option<Occasion>,
     roster: Roster,
+    first_ids: SharedIds,
     /// By the model's part.
     recipes: Vec<Option<Arc<Recipe>>>,
     timeline: Timeline,
@@ -42,7 +43,7 @@ impl Stream {
         let populations = Populations::new(model, options);
         let generator = Generator::of(model, options, &populations)?;
         let (roster, timeline) = (Roster::new(model, options, &generator, &populations), generator.timeline);
-        let strands = generator.into_strands();
+        let (first_ids, strands) = (generator.names(), generator.into_strands());
         let (rates, items): (Arc<[f64]>, _) = if options.has_records {
             let parts = model.parts.iter().zip(&populations.senders);
             let parts: Vec<_> = parts.map(|(part, senders)| PartRecords::new(part, senders.clone(), options)).collect();
@@ -58,8 +59,18 @@ impl Stream {
         };
         let recipes = model.parts.iter().map(|part| part.recipe.clone()).collect();
         let (mean_rate, numbering) = (rates.iter().sum(), Numbering::new(options.counts_by_strand));
-        let mut stream =
-            Self { items, next: None, occasion: None, roster, recipes, timeline, rates, mean_rate, numbering };
+        let mut stream = Self {
+            items,
+            next: None,
+            occasion: None,
+            roster,
+            first_ids,
+            recipes,
+            timeline,
+            rates,
+            mean_rate,
+            numbering,
+        };
         stream.advance();
         Ok(stream)
     }
@@ -115,7 +126,8 @@ impl Stream {
     #[inline]
     pub fn scene(&self, stamp: Nanos) -> Option<Scene<'_>> {
         let occasion = self.occasion.as_ref()?;
-        Some(Scene { recipe: self.recipes[occasion.part].as_ref()?, occasion, ids: &self.roster, stamp })
+        let recipe = self.recipes[occasion.part].as_ref()?;
+        Some(Scene { recipe, occasion, ids: &self.roster, first_ids: &self.first_ids, stamp })
     }
 
     #[inline]

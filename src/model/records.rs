@@ -10,7 +10,7 @@ use crate::records::recipe::{Counted, Distinct, Field};
 use crate::records::rules::Rules;
 use crate::records::sample::Sample;
 use crate::records::write::RecordWriter;
-use crate::records::{Ids, Occasion, Scene};
+use crate::records::{Ids, Occasion, Scene, SharedIds};
 
 impl Part {
     /// How many events each node has sent, and received.
@@ -87,7 +87,8 @@ impl Model {
         let class = |role, node: u32| recipe.classes[role].of_each(&events[role])[node as usize];
         let classes = ByRole { source: class(Role::Source, source), target: class(Role::Target, target), time: 0 };
         let occasion = Occasion { time: burst.start, source, target, classes, ..Occasion::default() };
-        let scene = Scene { recipe, occasion: &occasion, ids: &**part, stamp: burst.start };
+        let first_ids: &SharedIds = &(part.clone() as _);
+        let scene = Scene { recipe, occasion: &occasion, ids: &**part, first_ids, stamp: burst.start };
         RecordWriter::new(&layout, Settings::default(), 0).ok()?.write_message(scene).ok().cloned()
     }
 }

@@ -1,9 +1,12 @@
 //! Makes the writer of a run: chooses the layout, and gets its schemas' ids from the destination's registry.
 
+mod batch;
+mod parallel;
 mod writer;
 
 use anyhow::Context;
 
+pub use self::parallel::{Emit, ParallelWriter};
 pub use self::writer::Writer;
 use crate::detect::flags::{InputOptions, OutputOptions, flag_value};
 use crate::detect::output::{Chosen, Request};

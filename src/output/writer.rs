@@ -46,12 +46,17 @@ impl Writer {
             Self::Records(writer, choice) => (writer, choice),
         };
         let message = writer.write_message(scene.context(NO_RECORDS)?)?;
-        match choice {
-            Some(KeyChoice::Source) => message.key = Some(event.source.into()),
-            Some(KeyChoice::Target) => message.key = Some(event.target.into()),
-            Some(KeyChoice::Pair) => message.key = Some(format!("{}:{}", event.source, event.target).into()),
-            Some(KeyChoice::None) | None => {}
-        }
+        replace_key(message, *choice, event);
         Ok(message)
+    }
+}
+
+#[inline]
+pub(super) fn replace_key(message: &mut Message, choice: Option<KeyChoice>, event: Event<'_>) {
+    match choice {
+        Some(KeyChoice::Source) => message.key = Some(event.source.into()),
+        Some(KeyChoice::Target) => message.key = Some(event.target.into()),
+        Some(KeyChoice::Pair) => message.key = Some(format!("{}:{}", event.source, event.target).into()),
+        Some(KeyChoice::None) | None => {}
     }
 }

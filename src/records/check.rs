@@ -26,7 +26,7 @@ impl Recipe {
             extras.all_self_loops,
             extras.records_per_event,
         ];
-        self.fields.first().is_some_and(|choice| choice.forms.len() == self.roots.len())
+        self.fields.get(self.shape_field as usize).is_some_and(|choice| choice.forms.len() == self.roots.len())
             && self.fields.iter().zip(0..).all(|(field, index)| is_sound_field(field, index, nodes))
             && self.roots.iter().all(is_root)
             && self.has_sound_shapes()

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::VISIT_GAPS;
-use super::look::write_number;
+use super::buffer::Buffer;
 use super::recipe::{Counted, Distinct, Field, Key, Leaf, Member, Parent, Piece, Range, Recipe, Shape};
+use super::spell::write_number;
 use crate::layout::Role;
 use crate::units::format_span;
 
@@ -62,8 +63,13 @@ pub fn type_names(recipe: &Recipe) -> Vec<&'static str> {
 /// In the order of their paths.
 pub fn fields(recipe: &Recipe) -> Vec<Described> {
     let kinds = type_names(recipe);
-    let mut fields: Vec<_> =
-        recipe.fields.iter().zip(kinds).skip(1).map(|(field, kind)| describe(field, kind, recipe)).collect();
+    let mut fields: Vec<_> = recipe
+        .fields
+        .iter()
+        .zip(kinds)
+        .skip(recipe.shape_field as usize + 1)
+        .map(|(field, kind)| describe(field, kind, recipe))
+        .collect();
     fields.sort_by(|a, b| a.path.cmp(&b.path));
     fields
 }
@@ -149,9 +155,9 @@ fn describe(field: &Field, kind: &'static str, recipe: &Recipe) -> Described {
 }
 
 fn number(bound: i128, range: Range) -> String {
-    let mut digits = Vec::new();
+    let mut digits = Buffer::default();
     write_number(bound * 10i128.pow(range.zeros.into()), range.decimals, &mut digits);
-    String::from_utf8_lossy(&digits).into_owned()
+    String::from_utf8_lossy(digits.as_bytes()).into_owned()
 }
 
 fn how(pieces: &[Piece], field: &Field, recipe: &Recipe) -> String {

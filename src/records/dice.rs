@@ -18,6 +18,13 @@ pub fn combine(a: u64, b: u64) -> u64 {
     scramble(a.wrapping_mul(GOLDEN).rotate_left(29) ^ b.wrapping_add(GOLDEN))
 }
 
+/// A quicker [`combine`], for two numbers that are hashes already.
+#[inline]
+pub fn blend(a: u64, b: u64) -> u64 {
+    let product = u128::from(a ^ b) * u128::from(GOLDEN);
+    ((product >> 64) as u64 ^ product as u64).wrapping_mul(GOLDEN)
+}
+
 #[inline]
 pub fn hash(bytes: &[u8]) -> u64 {
     let (words, tail) = bytes.as_chunks::<8>();
@@ -74,21 +81,24 @@ impl Dice {
         if bound > self.room || bound == 0 {
             return scaled(self.bits(), bound);
         }
-        let digit = self.digits % bound;
-        (self.digits, self.room) = (self.digits / bound, self.room / bound);
+        let digit;
+        (digit, self.digits, self.room) = if bound.is_power_of_two() {
+            (self.digits & (bound - 1), self.digits >> bound.trailing_zeros(), self.room >> bound.trailing_zeros())
+        } else {
+            (self.digits % bound, self.digits / bound, self.room / bound)
+        };
         digit
     }
 
     #[inline]
-    pub fn spell(&mut self, alphabet: &[u8], mut count: usize, out: &mut Vec<u8>) {
+    pub fn spell(&mut self, alphabet: &[u8], mut out: &mut [u8]) {
         const LETTERS_PER_DRAW: usize = 10;
-        while count > 0 && self.room > 1 {
-            out.push(alphabet[self.below(alphabet.len() as u64) as usize]);
-            count -= 1;
+        while self.room > 1
+            && let Some(letter) = out.split_off_first_mut()
+        {
+            *letter = alphabet[self.below(alphabet.len() as u64) as usize];
         }
-        let start = out.len();
-        out.resize(start + count, 0);
-        for letters in out[start..].chunks_mut(LETTERS_PER_DRAW) {
+        for letters in out.chunks_mut(LETTERS_PER_DRAW) {
             let mut bits = self.bits();
             for letter in letters {
                 let product = u128::from(bits) * alphabet.len() as u128;

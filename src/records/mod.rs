@@ -4,6 +4,7 @@
 //! [`Recipe`], which holds no private value. A record is then a pure function of the recipe and an
 //! [`Occasion`], so shards agree and memory does not grow.
 
+mod buffer;
 mod check;
 pub mod describe;
 pub mod dice;
@@ -14,7 +15,8 @@ mod occasion;
 pub mod recipe;
 pub mod rules;
 pub mod sample;
+pub mod spell;
 pub mod write;
 
-pub use self::occasion::{Ids, Kind, Occasion, Scene, VISIT_GAPS};
+pub use self::occasion::{Ids, Kind, Occasion, Scene, SharedIds, VISIT_GAPS};
 pub use self::recipe::Recipe;

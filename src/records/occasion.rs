@@ -1,5 +1,7 @@
 //! All that a record is drawn from.
 
+use std::sync::Arc;
+
 use super::Recipe;
 use crate::event::{HOUR, MINUTE, Nanos};
 use crate::layout::{ByRole, Role};
@@ -74,11 +76,16 @@ pub trait Ids {
     }
 }
 
+pub type SharedIds = Arc<dyn Ids + Send + Sync>;
+
 #[derive(Clone, Copy)]
 pub struct Scene<'a> {
-    pub recipe: &'a std::sync::Arc<Recipe>,
+    pub recipe: &'a Arc<Recipe>,
     pub occasion: &'a Occasion,
+    /// It need know only the occasion's own nodes.
     pub ids: &'a dyn Ids,
+    /// Those that all nodes had when the run began, by which a record names any other.
+    pub first_ids: &'a SharedIds,
     /// The time that the record carries.
     pub stamp: Nanos,
 }

@@ -8,9 +8,6 @@ use serde::{Deserialize, Serialize};
 use crate::event::Nanos;
 use crate::layout::{ByRole, Role, TimeForm};
 
-/// The field whose choice of form is the choice among [`Recipe::roots`].
-pub const SHAPE_FIELD: u32 = 0;
-
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Recipe {
     /// In the order in which they are drawn.
@@ -18,6 +15,9 @@ pub struct Recipe {
     pub shapes: Vec<Shape>,
     /// Each is a tuple of the key, the headers and the value.
     pub roots: Vec<u32>,
+    /// The field whose choice of form is the choice among the roots. Those before it are coarser outlines of the shape.
+    #[serde(default)]
+    pub shape_field: u32,
     pub classes: ByRole<Classes>,
     pub extras: Extras,
     pub style: JsonStyle,

@@ -59,6 +59,11 @@ pub trait Sink {
 
     /// No more is due for now.
     fn flush(&mut self) -> anyhow::Result<()>;
+
+    /// The first event that it has taken and is still writing. The run is as late as that one.
+    fn oldest_waiting(&self) -> Option<Slot> {
+        None
+    }
 }
 
 /// Runs until the plan or the feed ends, `control` says stop, or the sink fails.
@@ -149,10 +154,11 @@ impl Run<'_> {
             }
             if self.feed.is_for(self.plan.shard, self.drawn) {
                 if let Some(due) = due {
+                    let lag = now - sink.oldest_waiting().map_or(due, |oldest| oldest.due.min(due));
                     if due >= self.plan.warm_up {
-                        self.lags.saturating_record((now - due) as u64 / 1000);
+                        self.lags.saturating_record(lag as u64 / 1000);
                     }
-                    control.lag.store(now - due, Relaxed);
+                    control.lag.store(lag, Relaxed);
                 }
                 let offset = due.unwrap_or_else(|| self.unpaced_stamp(position, now));
                 let mut event = self.feed.event();

@@ -188,7 +188,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
                 producer.count_keys();
             }
             let (watchers, tap) = Watchers::start(&args.watch, (&connection, &topic), (ways_to_match, &input))?;
-            let sink = TopicSink::new(producer, writer, injector, args.uniform_keys, tap);
+            let sink = TopicSink::new(producer, writer, injector, args.uniform_keys, tap)?;
             let (ended, load) = match args.limit.find_limit {
                 true => (
                     limit::find(&mut runner(sink, watchers, &plan, &args)?, feed, &plan, &args)?,

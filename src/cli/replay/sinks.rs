@@ -12,7 +12,7 @@ use crate::event::{Event, Nanos, seconds};
 use crate::kafka::TopicWriter;
 use crate::layout::Message;
 use crate::mix::mix;
-use crate::output::Writer;
+use crate::output::{Emit, ParallelWriter, Writer};
 use crate::records::Scene;
 use crate::replay::{Clock, Injected, Injector, Percentiles, Report, Sink, Slot};
 use crate::units::format_count;
@@ -35,13 +35,19 @@ pub trait Outlet: Sink {
     fn finish(&mut self, report: &mut Report, clock: &impl Clock) -> Account;
 }
 
+/// A record's slot, and the time that it carries.
+type Tag = (Slot, Nanos);
+
 /// A file or standard output, written as events fall due.
 pub struct StreamSink {
+    writer: ParallelWriter<Tag>,
+    pipe: Pipe,
+}
+
+struct Pipe {
     out: Box<dyn Write>,
-    writer: Writer,
     pending: Vec<u8>,
     injector: Injector,
-    scratch: Message,
 }
 
 impl StreamSink {
@@ -50,7 +56,8 @@ impl StreamSink {
             Some(path) => Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?),
             None => Box::new(io::stdout().lock()),
         };
-        Ok(Self { out, pending: writer.preamble().to_vec(), writer, injector, scratch: Message::default() })
+        let pipe = Pipe { out, pending: writer.preamble().to_vec(), injector };
+        Ok(Self { writer: ParallelWriter::new(writer, true)?, pipe })
     }
 }
 
@@ -61,38 +68,69 @@ fn append_to(pending: &mut Vec<u8>) -> impl FnMut(&Message, u8) -> anyhow::Resul
     }
 }
 
-impl Sink for StreamSink {
+impl Pipe {
     #[inline]
-    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>, slot: Slot) -> anyhow::Result<()> {
-        if self.injector.is_idle() {
-            self.writer.write_in_stream(event, scene, &mut self.pending)?;
-        } else {
-            self.scratch.value.clear();
-            self.writer.write_in_stream(event, scene, &mut self.scratch.value)?;
-            self.injector.offer((slot.number, event.time), &self.scratch, &mut append_to(&mut self.pending))?;
+    fn emit(&mut self) -> impl Emit<Tag> {
+        |message: &Message, (slot, time): Tag| {
+            if self.injector.is_idle() {
+                self.pending.extend_from_slice(&message.value);
+            } else {
+                self.injector.offer((slot.number, time), message, &mut append_to(&mut self.pending))?;
+            }
+            self.write_if_full()
         }
-        if self.pending.len() >= WRITE_BYTES { self.flush() } else { Ok(()) }
     }
 
-    fn flush(&mut self) -> anyhow::Result<()> {
+    #[inline]
+    fn write_if_full(&mut self) -> anyhow::Result<()> {
+        if self.pending.len() >= WRITE_BYTES { self.write() } else { Ok(()) }
+    }
+
+    fn write(&mut self) -> anyhow::Result<()> {
         let written = self.out.write_all(&self.pending).and_then(|()| self.out.flush());
         self.pending.clear();
         written.context("cannot write the events")
     }
 }
 
+impl Sink for StreamSink {
+    #[inline]
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>, slot: Slot) -> anyhow::Result<()> {
+        if scene.is_some() || !self.pipe.injector.is_idle() {
+            return self.writer.write(event, scene, (slot, event.time), &mut self.pipe.emit());
+        }
+        self.writer.unaided().write_in_stream(event, None, &mut self.pipe.pending)?;
+        self.pipe.write_if_full()
+    }
+
+    fn flush(&mut self) -> anyhow::Result<()> {
+        self.writer.pause(&mut self.pipe.emit())?;
+        self.pipe.write()
+    }
+
+    #[inline]
+    fn oldest_waiting(&self) -> Option<Slot> {
+        self.writer.oldest_waiting().map(|(slot, _)| slot)
+    }
+}
+
 impl Outlet for StreamSink {
     fn finish(&mut self, report: &mut Report, _: &impl Clock) -> Account {
-        let (injected, result) = self.injector.finish(&mut append_to(&mut self.pending));
+        let (injected, result) = self.pipe.injector.finish(&mut append_to(&mut self.pipe.pending));
         report.sent += injected.duplicates;
         report.acknowledged = report.sent;
         report.achieved_rate = report.sent as f64 / report.elapsed_seconds.max(1e-9);
-        Account { injected, keys: KeyCounts::default(), result: result.and_then(|()| self.flush()) }
+        Account { injected, keys: KeyCounts::default(), result: result.and_then(|()| self.pipe.write()) }
     }
 }
 
 pub struct TopicSink {
-    writer: Writer,
+    writer: ParallelWriter<Tag>,
+    sender: Sender,
+}
+
+/// Takes written records, and changes them as the flags ask.
+struct Sender {
     injector: Injector,
     uniform_keys: Option<u64>,
     /// The value of the next [`ID_HEADER`], if records get one. It starts anywhere, so that runs do not share values.
@@ -119,10 +157,11 @@ impl TopicSink {
         injector: Injector,
         uniform_keys: Option<u64>,
         tap: Option<Tap>,
-    ) -> Self {
+    ) -> anyhow::Result<Self> {
         let next_id = tap.as_ref().filter(|tap| tap.needs_header()).map(|_| rand::random());
         let wire = Wire { producer, tap, due: 0, warm_up: None, has_warned: false };
-        Self { writer, injector, uniform_keys, next_id, scratch: Message::default(), wire }
+        let sender = Sender { injector, uniform_keys, next_id, scratch: Message::default(), wire };
+        Ok(Self { writer: ParallelWriter::new(writer, false)?, sender })
     }
 }
 
@@ -141,9 +180,10 @@ impl Wire {
     }
 }
 
-impl Sink for TopicSink {
-    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>, slot: Slot) -> anyhow::Result<()> {
-        let mut message = self.writer.write_message(event, scene)?;
+impl Sender {
+    #[inline]
+    fn send(&mut self, message: &Message, (slot, time): Tag) -> anyhow::Result<()> {
+        let mut message = message;
         if self.next_id.is_some() || self.uniform_keys.is_some() {
             let Message { key, headers, value, is_tombstone, timestamp } = &mut self.scratch;
             key.clone_from(&message.key);
@@ -163,31 +203,44 @@ impl Sink for TopicSink {
         if self.injector.is_idle() {
             return self.wire.send(message, 1);
         }
-        self.injector.offer((slot.number, event.time), message, &mut |message, copies| self.wire.send(message, copies))
+        self.injector.offer((slot.number, time), message, &mut |message, copies| self.wire.send(message, copies))
+    }
+}
+
+impl Sink for TopicSink {
+    fn send(&mut self, event: Event<'_>, scene: Option<Scene<'_>>, slot: Slot) -> anyhow::Result<()> {
+        self.writer
+            .write(event, scene, (slot, event.time), &mut |message: &Message, tag| self.sender.send(message, tag))
     }
 
     /// The client sends by itself, after `linger.ms`.
     fn flush(&mut self) -> anyhow::Result<()> {
-        Ok(())
+        self.writer.pause(&mut |message: &Message, tag| self.sender.send(message, tag))
+    }
+
+    #[inline]
+    fn oldest_waiting(&self) -> Option<Slot> {
+        self.writer.oldest_waiting().map(|(slot, _)| slot)
     }
 }
 
 impl Outlet for TopicSink {
     fn begin(&mut self, warm_up: Nanos) {
-        self.wire.warm_up = Some(warm_up);
+        self.sender.wire.warm_up = Some(warm_up);
     }
 
     fn finish(&mut self, report: &mut Report, clock: &impl Clock) -> Account {
-        self.wire.due = self.wire.due.max(clock.now());
-        let (injected, result) = self.injector.finish(&mut |message, copies| self.wire.send(message, copies));
-        let deliveries = self.wire.producer.finish();
+        let Sender { injector, wire, .. } = &mut self.sender;
+        wire.due = wire.due.max(clock.now());
+        let (injected, result) = injector.finish(&mut |message, copies| wire.send(message, copies));
+        let deliveries = wire.producer.finish();
         (report.acknowledged, report.failed) = (deliveries.acknowledged, deliveries.failed);
         report.sent = deliveries.acknowledged + deliveries.failed;
         report.elapsed_seconds = seconds(clock.now().max(1));
         report.achieved_rate = report.acknowledged as f64 / report.elapsed_seconds;
         report.ack_latency_seconds = Percentiles::of(&deliveries.latency);
-        report.linger_seconds = self.wire.producer.linger.as_secs_f64();
-        report.blocked_seconds = self.wire.producer.take_time_blocked().as_secs_f64();
+        report.linger_seconds = wire.producer.linger.as_secs_f64();
+        report.blocked_seconds = wire.producer.take_time_blocked().as_secs_f64();
         let reason = deliveries.first_error.unwrap_or_else(|| "there was no answer".to_owned());
         let lost = anyhow!("{} records were lost, the first because: {reason}", format_count(report.failed));
         let result = if report.failed > 0 { result.and(Err(lost)) } else { result };

@@ -9,14 +9,15 @@ use super::style::{Style, Taken};
 use super::{Ids, Names, Options, SyntheticEvent};
 use crate::event::{Event, Nanos};
 use crate::generate::{Generator, Populations};
-use crate::layout::{ByRole, Role};
+use crate::layout::Role;
 use crate::mix::mix;
 use crate::model::Model;
 use crate::records::Occasion;
 
 #[derive(Clone)]
 pub(crate) struct Roster {
-    names: Arc<Names>,
+    /// Each new id is made from the node's first, or it would lose its look step by step.
+    first_names: Arc<Names>,
     /// `None` for ids that stay.
     of_ids: Option<Turnover>,
     of_target_ids: Option<Turnover>,
@@ -30,25 +31,25 @@ pub(crate) struct Roster {
 #[derive(Clone)]
 struct Turnover {
     nodes: Vec<NodeState>,
-    /// Each new id is made from the node's first, or it would lose its look step by step.
-    first_ids: Arc<[SmolStr]>,
     reserved: Arc<Taken>,
     /// The new ids of each world, which must not depend on whether the others are drawn.
     taken: Vec<Taken>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone)]
 struct NodeState {
-    is_passing: bool,
-    is_target: bool,
-    world: u32,
-    /// The last pass in which it had an event.
-    pass: u64,
+    id: SmolStr,
+    /// An event from this time on brings a new id.
+    expiry: Nanos,
     /// How often it has had a new id.
     renewals: u64,
-    /// How many records the node had before its present id, once that id has had one in the role.
-    earlier_records: ByRole<Option<u64>>,
+    /// As source and as target: how many records the node had before its present id, or [`UNKNOWN`] until it has one.
+    earlier_records: [u64; 2],
+    world: u32,
+    is_target: bool,
 }
+
+const UNKNOWN: u64 = u64::MAX;
 
 impl Roster {
     /// Ids that were chosen for one role exist in some database, so no others may take their place.
@@ -58,16 +59,14 @@ impl Roster {
     }
 
     pub fn new(model: &Model, options: &Options, generator: &Generator, populations: &Populations) -> Self {
-        let names = generator.names();
+        let (first_names, start, period) = (generator.names(), generator.start(), generator.period());
         let turnover = |role, ids: &[SmolStr]| {
-            Self::turns_over(model, options, role).then(|| Turnover::new(model, populations, ids))
+            let first_expiry = start.saturating_add(period);
+            Self::turns_over(model, options, role).then(|| Turnover::new(model, populations, ids, first_expiry))
         };
-        let of_ids = turnover(Role::Source, &names.ids);
-        let of_target_ids = names.target_ids.as_ref().and_then(|ids| turnover(Role::Target, ids));
-        // A copy in the middle of a run would show as lag.
-        let names = if of_ids.is_some() || of_target_ids.is_some() { Arc::new(Names::clone(&names)) } else { names };
-        let (start, period) = (generator.start(), generator.period());
-        Self { names, of_ids, of_target_ids, start, period, salt: mix(options.seed) }
+        let of_ids = turnover(Role::Source, &first_names.ids);
+        let of_target_ids = first_names.target_ids.as_ref().and_then(|ids| turnover(Role::Target, ids));
+        Self { first_names, of_ids, of_target_ids, start, period, salt: mix(options.seed) }
     }
 
     /// Brings the ids of the event's nodes up to its time. Every event must be given, in order.
@@ -84,7 +83,9 @@ impl Roster {
     pub fn renew_record(&mut self, occasion: &mut Occasion) {
         for role in Role::IDS {
             if let Some(state) = self.renew_node(occasion.node(role, 0), role, occasion.time) {
-                occasion.of_node[role] -= *state.earlier_records[role].get_or_insert(occasion.of_node[role]);
+                let earlier = &mut state.earlier_records[usize::from(role == Role::Target)];
+                *earlier = occasion.of_node[role].min(*earlier);
+                occasion.of_node[role] -= *earlier;
             }
         }
         occasion.more_targets.iter().for_each(|&node| _ = self.renew_node(node, Role::Target, occasion.time));
@@ -92,73 +93,81 @@ impl Roster {
 
     #[inline]
     fn has_own_ids(&self, role: Role) -> bool {
-        role == Role::Target && self.names.target_ids.is_some()
+        role == Role::Target && self.first_names.target_ids.is_some()
+    }
+
+    #[inline]
+    fn state(&self, node: u32, role: Role) -> Option<&NodeState> {
+        Some(&if self.has_own_ids(role) { &self.of_target_ids } else { &self.of_ids }.as_ref()?.nodes[node as usize])
     }
 
     #[inline]
     fn renew_node(&mut self, node: u32, role: Role, time: Nanos) -> Option<&mut NodeState> {
-        let has_own_ids = self.has_own_ids(role);
-        let turnover = if has_own_ids { &mut self.of_target_ids } else { &mut self.of_ids }.as_mut()?;
-        let state = Some(&mut turnover.nodes[node as usize]).filter(|state| state.is_passing)?;
-        let pass = ((time - self.start) / self.period) as u64;
-        if pass > state.pass {
-            state.pass = pass;
-            let place = (state.world, turnover.taken.len() as u32);
-            let (first_id, taken) = (&turnover.first_ids[node as usize], &mut turnover.taken[state.world as usize]);
-            if let Some(successor) = taken.take_successor(
-                (first_id, state.is_target),
-                self.salt.wrapping_add(pass),
-                &turnover.reserved,
-                place,
-            ) {
-                let Names { ids, target_ids, .. } = Arc::make_mut(&mut self.names);
-                let id = &mut target_ids.as_mut().filter(|_| has_own_ids).unwrap_or(ids)[node as usize];
-                taken.release(std::mem::replace(id, successor), state.is_target);
-                (state.renewals, state.earlier_records) = (state.renewals + 1, ByRole::default());
-            }
+        let (first_ids, turnover) = match (role, &self.first_names.target_ids) {
+            (Role::Target, Some(ids)) => (ids, self.of_target_ids.as_mut()?),
+            _ => (&self.first_names.ids, self.of_ids.as_mut()?),
+        };
+        if time >= turnover.nodes[node as usize].expiry {
+            let (pass, within) = ((time - self.start) / self.period, (time - self.start) % self.period);
+            let expiry = (time - within).saturating_add(self.period);
+            turnover.renew(node as usize, &first_ids[node as usize], self.salt.wrapping_add(pass as u64), expiry);
         }
-        Some(state)
+        Some(&mut turnover.nodes[node as usize])
     }
 
     #[inline]
     pub fn event(&self, event: SyntheticEvent) -> Event<'_> {
-        self.names.event(event)
+        use crate::records::Ids;
+        let (source, target) = (self.id(event.source.0, Role::Source), self.id(event.target.0, Role::Target));
+        Event { time: event.time, source, target }
     }
 }
 
 impl crate::records::Ids for Roster {
     #[inline]
     fn id(&self, node: u32, role: Role) -> &str {
-        self.names.id(node, role)
+        match self.state(node, role) {
+            Some(state) if role != Role::Target || self.first_names.has_target => &state.id,
+            _ => self.first_names.id(node, role),
+        }
     }
 
+    #[inline]
     fn serial(&self, node: u32, role: Role) -> u64 {
-        let turnover = if self.has_own_ids(role) { &self.of_target_ids } else { &self.of_ids };
-        let renewals = turnover.as_ref().map_or(0, |turnover| turnover.nodes[node as usize].renewals);
-        renewals.wrapping_mul(self.names.ids.len() as u64).wrapping_add(node.into())
+        let renewals = self.state(node, role).map_or(0, |state| state.renewals);
+        renewals.wrapping_mul(self.first_names.ids.len() as u64).wrapping_add(node.into())
     }
 }
 
 impl Turnover {
-    fn new(model: &Model, populations: &Populations, ids: &[SmolStr]) -> Self {
+    fn new(model: &Model, populations: &Populations, ids: &[SmolStr], first_expiry: Nanos) -> Self {
         let passing: Vec<_> = model.parts.iter().map(|part| passing_nodes(part)).collect();
-        let mut nodes = Vec::with_capacity(ids.len());
+        let (mut nodes, mut ids) = (Vec::with_capacity(ids.len()), ids.iter());
         for population in &populations.list {
-            nodes.extend(populations.nodes_of(model, population).map(|node| NodeState {
-                is_passing: passing[population.part][node],
-                is_target: model.parts[population.part].nodes[node].is_target,
+            nodes.extend(populations.nodes_of(model, population).zip(ids.by_ref()).map(|(node, id)| NodeState {
+                id: id.clone(),
+                expiry: if passing[population.part][node] { first_expiry } else { Nanos::MAX },
+                renewals: 0,
+                earlier_records: [0; 2],
                 world: population.world,
-                ..Default::default()
+                is_target: model.parts[population.part].nodes[node].is_target,
             }));
         }
         let (style, worlds) = (Style::of_model(model), populations.list.last().map_or(0, |last| last.world + 1));
-        let mut reserved = Taken::new(style, ids.len());
-        ids.iter().zip(&nodes).for_each(|(id, node)| _ = reserved.take(id, node.is_target));
-        Self {
-            nodes,
-            first_ids: ids.into(),
-            reserved: reserved.into(),
-            taken: vec![Taken::new(style, 0); worlds as usize],
+        let mut reserved = Taken::new(style, nodes.len());
+        nodes.iter().for_each(|node| _ = reserved.take(&node.id, node.is_target));
+        Self { nodes, reserved: reserved.into(), taken: vec![Taken::new(style, 0); worlds as usize] }
+    }
+
+    /// The node keeps its id if no other is free.
+    fn renew(&mut self, node: usize, first_id: &str, salt: u64, expiry: Nanos) {
+        let state = &mut self.nodes[node];
+        let place = (state.world, self.taken.len() as u32);
+        let taken = &mut self.taken[state.world as usize];
+        state.expiry = expiry;
+        if let Some(successor) = taken.take_successor((first_id, state.is_target), salt, &self.reserved, place) {
+            taken.release(&std::mem::replace(&mut state.id, successor), state.is_target);
+            (state.renewals, state.earlier_records) = (state.renewals + 1, [UNKNOWN; 2]);
         }
     }
 }

@@ -6,8 +6,9 @@ use smol_str::{SmolStr, ToSmolStr, format_smolstr};
 use super::cipher::Cipher;
 use super::{PseudonymKey, look};
 use crate::model::{Model, Part};
-use crate::records::dice::hash;
-use crate::records::look::{integers_like, made_up};
+use crate::records::dice::{combine, hash, scaled};
+use crate::records::look::integers_like;
+use crate::records::spell::made_up;
 
 /// The ids of further copies are made from ids that the output shows anyway, so their key is no
 /// secret. A fixed one keeps them the same from model to model.
@@ -57,8 +58,24 @@ fn same_look(id: &str, cipher: &Cipher) -> SmolStr {
                 + i128::from(cipher.permute((value - range.low) as u64, last.ilog2() + 1, |other| other <= last)))
             .to_smolstr()
         }
-        // A spreadsheet would run one that begins with `=`.
-        None => made_up(&id.strip_prefix('=').map_or(id.into(), |rest| format!("_{rest}")), cipher.stream(id)()).into(),
+        None => made_up_id(id, |text| cipher.stream(text)()),
+    }
+}
+
+/// As quick as may be, for an id that hides nothing. Two may well meet.
+fn any_of_same_look(id: &str, salt: u64) -> SmolStr {
+    let seed_of = |text: &str| combine(hash(text.as_bytes()), salt);
+    match integers_like(id) {
+        Some(range) => itoa::Buffer::new().format(range.low as u64 + scaled(seed_of(id), range.count() as u64)).into(),
+        None => made_up_id(id, seed_of),
+    }
+}
+
+fn made_up_id(id: &str, seed_of: impl Fn(&str) -> u64) -> SmolStr {
+    match id.strip_prefix('=') {
+        // A spreadsheet would run it.
+        Some(rest) => made_up(&format!("_{rest}"), seed_of),
+        None => made_up(id, seed_of),
     }
 }
 
@@ -70,26 +87,28 @@ pub fn copy_cipher(copy: u32, attempt: u64) -> Cipher {
 #[derive(Clone)]
 pub struct Taken {
     style: Style,
-    /// Ids of one look may be few, so then the two sides of a bipartite fit each have all of them.
-    ids: HashSet<(bool, SmolStr)>,
+    /// By [`Taken::key`]. An id that only seems to be taken is passed over, which does no harm.
+    keys: HashSet<u64>,
 }
 
 impl Taken {
     pub fn new(style: Style, capacity: usize) -> Self {
-        Self { style, ids: HashSet::with_capacity_and_hasher(capacity, Default::default()) }
+        Self { style, keys: HashSet::with_capacity_and_hasher(capacity, Default::default()) }
+    }
+
+    /// Ids of one look may be few, so then the two sides of a bipartite fit each have all of them.
+    #[inline]
+    fn key(&self, id_hash: u64, is_target: bool) -> u64 {
+        id_hash.wrapping_add((is_target && self.style == Style::SameLook).into())
     }
 
     /// Says whether it was free.
-    pub fn take(&mut self, id: &SmolStr, is_target: bool) -> bool {
-        self.ids.insert((is_target && self.style == Style::SameLook, id.clone()))
+    pub fn take(&mut self, id: &str, is_target: bool) -> bool {
+        self.keys.insert(self.key(hash(id.as_bytes()), is_target))
     }
 
-    fn has(&self, id: &SmolStr, is_target: bool) -> bool {
-        self.ids.contains(&(is_target && self.style == Style::SameLook, id.clone()))
-    }
-
-    pub fn release(&mut self, id: SmolStr, is_target: bool) {
-        self.ids.remove(&(is_target && self.style == Style::SameLook, id));
+    pub fn release(&mut self, id: &str, is_target: bool) {
+        self.keys.remove(&self.key(hash(id.as_bytes()), is_target));
     }
 
     /// Takes an id for a new node in the place of `id`, and of its length. `None` if such ids are nearly all taken.
@@ -101,18 +120,19 @@ impl Taken {
         reserved: &Self,
         (world, worlds): (u32, u32),
     ) -> Option<SmolStr> {
-        let is_scarce = 10f64.powi(id.len() as i32) < SPARE_IDS * reserved.ids.len() as f64;
+        let is_scarce = worlds > 1 && 10f64.powi(id.len() as i32) < SPARE_IDS * reserved.keys.len() as f64;
         let (style, shares) = (self.style, u64::from(if is_scarce { worlds.min(MOST_SHARES) } else { 1 }));
         let attempts = ATTEMPTS_PER_LENGTH * shares;
-        let candidate = |attempt: u64| {
-            let cipher = Cipher::new(TURNOVER_KEY, pass.wrapping_mul(attempts).wrapping_add(attempt));
-            if style == Style::Vague { look::look_alike(id, &cipher) } else { same_look(id, &cipher) }
+        let candidate = |attempt: u64| match (style, pass.wrapping_mul(attempts).wrapping_add(attempt)) {
+            (Style::Vague, salt) => look::look_alike(id, &Cipher::new(TURNOVER_KEY, salt)),
+            (Style::SameLook, salt) => any_of_same_look(id, salt),
         };
-        let is_own = |other: &SmolStr| hash(other.as_bytes()) % shares == u64::from(world) % shares;
-        (0..attempts)
-            .map(candidate)
-            .filter(is_own)
-            .find(|other| !reserved.has(other, is_target) && self.take(other, is_target))
+        (0..attempts).map(candidate).find(|other| {
+            let id_hash = hash(other.as_bytes());
+            let (is_own, key) =
+                (shares == 1 || id_hash % shares == u64::from(world) % shares, self.key(id_hash, is_target));
+            is_own && !reserved.keys.contains(&key) && self.keys.insert(key)
+        })
     }
 
     /// Takes a free id that looks like this one.

@@ -1,37 +1,55 @@
-//! A weighted choice, laid out so that a draw touches little memory.
-
-/// With fewer items, a search from the first is as quick as a guide.
-const GUIDED_FROM: usize = 8;
+//! Weighted choices, laid out so that a draw touches little memory and seldom takes a branch.
 
 /// The same bits pick a similar rank in any two, which keeps a value that belongs to something steady while its
 /// parents vary.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Choice {
-    /// Each item, after the greatest 32 bits that pick it.
-    items: Box<[(u32, u32)]>,
-    /// For each equal part of the bits' range, where the search begins.
-    guide: Box<[u32]>,
+    first_guide: u32,
+    /// The bits' range is cut into so many equal parts, each with a guide.
+    parts: u32,
 }
 
-impl Choice {
-    pub fn new(weights: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+#[derive(Clone, Copy)]
+struct Entry {
+    /// The greatest 32 bits that pick it.
+    last: u32,
+    item: u32,
+}
+
+#[derive(Default)]
+pub struct Choices {
+    entries: Vec<Entry>,
+    /// The first entry that a part's bits can pick.
+    guides: Vec<u32>,
+}
+
+impl Choices {
+    /// Takes items with their weights. A choice of none must not be picked from.
+    pub fn add(&mut self, weights: impl Iterator<Item = (u32, u32)> + Clone) -> Choice {
         let (total, mut sum) = (weights.clone().map(|(_, weight)| u128::from(weight)).sum::<u128>(), 0);
-        let running = |(item, weight)| {
+        let (first, first_guide) = (self.entries.len(), self.guides.len() as u32);
+        self.entries.extend(weights.map(|(item, weight)| {
             sum += u128::from(weight);
-            (((sum << 32) / total.max(1)).saturating_sub(1) as u32, item)
-        };
-        let items: Box<[(u32, u32)]> = weights.map(running).collect();
-        let parts = if items.len() < GUIDED_FROM { 0 } else { items.len() as u64 };
-        let start = |part: u64| items.partition_point(|&(last, _)| u64::from(last) < (part << 32) / parts) as u32;
-        Self { guide: (0..parts).map(start).collect(), items }
+            Entry { last: ((sum << 32) / total.max(1)).saturating_sub(1) as u32, item }
+        }));
+        let own = &self.entries[first..];
+        let parts = (2 * own.len() as u64).saturating_sub(1);
+        let guide = |part: u64| first + own.partition_point(|entry| u64::from(entry.last) < (part << 32) / parts);
+        self.guides.extend((0..parts).map(|part| guide(part) as u32));
+        Choice { first_guide, parts: parts as u32 }
     }
 
     #[inline]
-    pub fn pick(&self, bits: u64) -> usize {
-        let point = bits >> 32;
-        let start = self.guide.get(((point * self.guide.len() as u64) >> 32) as usize).copied().unwrap_or(0);
-        let found = self.items[start as usize..].iter().find(|&&(last, _)| point <= last.into());
-        found.map_or(0, |&(_, item)| item as usize)
+    pub fn pick(&self, choice: Choice, bits: u64) -> usize {
+        let point = (bits >> 32) as u32;
+        let part = (u64::from(point) * u64::from(choice.parts)) >> 32;
+        let mut at = self.guides[choice.first_guide as usize + part as usize] as usize;
+        // Most draws need no step or one, and no branch could tell which.
+        at += usize::from(self.entries[at].last < point);
+        while self.entries[at].last < point {
+            at += 1;
+        }
+        self.entries[at].item as usize
     }
 }
 
@@ -41,12 +59,14 @@ mod tests {
 
     #[test]
     fn evenly_spaced_bits_pick_each_item_by_its_weight_and_in_order() {
+        let mut choices = Choices::default();
         for count in [1, 3, 100] {
             let (choice, total) =
-                (Choice::new((1..=count).map(|item| (item, item))), u64::from(count * (count + 1) / 2));
-            let picks: Vec<_> = (0..total).map(|n| choice.pick(u64::MAX / total * n + u64::MAX / total / 2)).collect();
+                (choices.add((1..=count).map(|item| (item, item))), u64::from(count * (count + 1) / 2));
+            let bits = (0..total).map(|n| u64::MAX / total * n + u64::MAX / total / 2);
             let wanted = (1..=count as usize).flat_map(|item| std::iter::repeat_n(item, item));
-            assert_eq!(picks, Vec::from_iter(wanted));
+            assert_eq!(Vec::from_iter(bits.map(|bits| choices.pick(choice, bits))), Vec::from_iter(wanted));
+            assert_eq!([0, u64::MAX].map(|bits| choices.pick(choice, bits)), [1, count as usize]);
         }
     }
 }

@@ -1,55 +1,30 @@
 //! Draws the text of each field of one record.
 
 mod choice;
+mod conditions;
 mod program;
+mod scratch;
 mod seed;
+mod serial_fields;
 mod text;
 
-use std::ops::Range;
-
-pub use self::program::Program;
+use self::choice::Choice;
+use self::program::{CompiledField, CompiledForm, Making, Step};
+pub use self::program::{Known, Program};
+pub use self::scratch::Scratch;
+use self::scratch::Value;
+pub use self::serial_fields::SerialFields;
 use super::Scene;
+use super::buffer::{Span, Text};
 use super::dice::{combine, hash, scaled};
-use super::recipe::{Items, MAX_PARENTS, Parent, Piece, SHAPE_FIELD};
-use crate::encode::TimeWriter;
-use crate::event::Nanos;
+use super::recipe::{Items, Parent};
 use crate::layout::{ByRole, Role};
 
 /// The most items in all the lists of one record.
 const MAX_ITEMS: usize = 100_000;
 
-/// A writer, with the time that it last wrote and its text.
-type Clock = (TimeWriter, Option<Nanos>, Vec<u8>);
-
-/// What is kept from one record to the next, only to spare work.
-pub struct Scratch {
-    text: Vec<u8>,
-    slots: Vec<Slot>,
-    /// By field.
-    clocks: Vec<Option<Clock>>,
-    last_root: Option<u32>,
-}
-
-impl Scratch {
-    pub fn new(program: &Program) -> anyhow::Result<Self> {
-        let clock = |form| anyhow::Ok((TimeWriter::new(form)?, None, Vec::new()));
-        let clocks = program
-            .recipe
-            .fields
-            .iter()
-            .map(|field| field.time.as_ref().map(clock).transpose())
-            .collect::<Result<Vec<_>, _>>()?;
-        Ok(Self { text: Vec::new(), slots: vec![Slot::default(); clocks.len()], clocks, last_root: None })
-    }
-}
-
-/// A field's value. Its form and group count from 1, and are 0 while it is absent.
-#[derive(Clone, Default)]
-struct Slot {
-    text: Range<usize>,
-    form: u16,
-    group: u16,
-}
+/// How often a form is chosen anew if it quotes a field that the record lacks.
+const TRIES: u64 = 8;
 
 /// Where in a record's lists the drawing is.
 #[derive(Clone, Copy, Default)]
@@ -72,6 +47,7 @@ pub struct Drawing<'a> {
     scratch: &'a mut Scratch,
     run_seed: u64,
     record_seed: u64,
+    ids: ByRole<Span>,
     id_seeds: ByRole<u64>,
     item: Item,
     items: usize,
@@ -86,44 +62,48 @@ impl<'a> Drawing<'a> {
         scene: Scene<'a>,
         (run_seed, attempt): (u64, u64),
     ) -> (Self, u32) {
-        let occasion = scene.occasion;
-        let id_seed = |role| combine(hash(scene.ids.id(occasion.node(role, 0), role).as_bytes()), attempt);
-        let id_seeds = ByRole { source: id_seed(Role::Source), target: id_seed(Role::Target), time: 0 };
+        let (occasion, mut ids, mut id_seeds) = (scene.occasion, ByRole::default(), ByRole::default());
+        scratch.text.truncate(program.texts.len());
+        scratch.set(Parent::Kind, occasion.kind as u16);
+        for role in Role::IDS {
+            let id = scene.ids.id(occasion.node(role, 0), role).as_bytes();
+            (ids[role], id_seeds[role]) = (scratch.text.push(id), combine(hash(id), attempt));
+            scratch.set(Parent::Class(role), occasion.classes[role].into());
+        }
         let record_seed = combine(run_seed.wrapping_add(attempt), occasion.number);
         let mut drawing =
-            Self { program, scene, scratch, run_seed, record_seed, id_seeds, item: Item::default(), items: 0 };
-        drawing.scratch.text.clear();
-        drawing.draw(SHAPE_FIELD);
-        let root = program.recipe.roots[usize::from(drawing.scratch.slots[SHAPE_FIELD as usize].form) - 1];
-        if let Some(last) = drawing.scratch.last_root.replace(root).filter(|&last| last != root) {
-            drawing.forget(last);
+            Self { program, scene, scratch, run_seed, record_seed, ids, id_seeds, item: Item::default(), items: 0 };
+        drawing.share_keys();
+        if program.roots.len() > 1 || !drawing.scratch.has(program.shape_field) {
+            (0..=program.shape_field).for_each(|field| drawing.draw_all(&[field]));
         }
-        program.fields_of(root).iter().for_each(|&field| drawing.draw(field));
+        let root = program.roots[usize::from(drawing.scratch.get(Parent::Form(program.shape_field))) - 1];
+        if let Some(last) = drawing.scratch.last_root.replace(root).filter(|&last| last != root) {
+            drawing.scratch.forget(program.fields_of(last));
+        }
+        drawing.draw_all(program.fields_of(root));
         (drawing, root)
     }
 
-    fn forget(&mut self, shape: u32) {
-        self.program.fields_of(shape).iter().for_each(|&field| self.scratch.slots[field as usize] = Slot::default());
+    #[inline]
+    pub fn text(&self, field: u32) -> Text<'_> {
+        self.value(field).0
     }
 
     #[inline]
-    pub fn text(&self, field: u32) -> &[u8] {
-        self.scratch.text.get(self.scratch.slots[field as usize].text.clone()).unwrap_or_default()
-    }
-
-    /// Whether the field's text is known to need no escape or quotes in any format.
-    #[inline]
-    pub fn is_plain(&self, field: u32) -> bool {
-        let form = usize::from(self.scratch.slots[field as usize].form).wrapping_sub(1);
-        self.program.fields[field as usize].forms.get(form).is_some_and(|form| form.is_plain)
+    pub fn value(&self, field: u32) -> (Text<'_>, Known) {
+        let Value { span, known } = self.scratch.values[field as usize];
+        (self.scratch.text.get(span), known)
     }
 
     /// Draws each item in turn, and passes its shape to `visit`.
     pub fn each_item(&mut self, items: &Items, mut visit: impl FnMut(&mut Self, u32)) {
-        let drawn = str::from_utf8(self.text(items.length)).ok().and_then(|digits| digits.parse().ok()).unwrap_or(0);
-        let lists_targets = self.program.recipe.fields[items.length as usize].forms[0].pieces == [Piece::TargetCount];
+        let digits = str::from_utf8(self.text(items.length).bytes());
+        let drawn = digits.ok().and_then(|digits| digits.parse().ok()).unwrap_or(0);
+        let first_form = &self.program.fields[items.length as usize].forms.of(&self.program.forms)[0];
+        let lists_targets = matches!(self.program.steps_of(first_form), [Step::TargetCount]);
         let length = if lists_targets { drawn } else { items.shapes.len().max(drawn) };
-        let most_items = MAX_ITEMS.min(self.program.recipe.most_items as usize);
+        let most_items = MAX_ITEMS.min(self.program.most_items as usize);
         let (outer, text_length) = (self.item, self.scratch.text.len());
         for index in 0..length {
             let any = || scaled(combine(self.record_seed, self.items as u64), items.shapes.len() as u64) as usize;
@@ -134,52 +114,59 @@ impl<'a> Drawing<'a> {
             };
             self.items += 1;
             let nth_target = if lists_targets { Some(index) } else { outer.nth_target };
-            self.item = Item { ordinal: self.items as u64, position: position(index, length), nth_target };
-            self.program.fields_of(shape).iter().for_each(|&field| self.draw(field));
+            self.enter(Item { ordinal: self.items as u64, position: position(index, length), nth_target });
+            self.draw_all(self.program.fields_of(shape));
             visit(self, shape);
-            self.forget(shape);
+            self.scratch.forget(self.program.fields_of(shape));
             self.scratch.text.truncate(text_length);
         }
-        self.item = outer;
+        self.enter(outer);
     }
 
-    #[inline]
-    fn draw(&mut self, index: u32) {
-        const TRIES: u64 = 8;
-        let (field, compiled) = (&self.program.recipe.fields[index as usize], &self.program.fields[index as usize]);
-        let (seed, is_owned) = self.seed(index);
-        let mut form = 0;
-        if field.forms.len() > 1 {
-            let mut given = [0; MAX_PARENTS];
-            given.iter_mut().zip(&field.parents).for_each(|(value, &parent)| *value = self.value_of(parent));
-            let choice = compiled.choice(&given[..field.parents.len()]);
-            form = choice.pick(seed);
-            // A form may quote a field that this record lacks.
-            for again in 1..TRIES {
-                if compiled.forms[form].quoted.iter().all(|&other| self.scratch.slots[other as usize].form > 0) {
-                    break;
+    /// That of the present item, in a list of targets.
+    fn id(&self, role: Role) -> &'a str {
+        self.scene.ids.id(self.scene.occasion.node(role, self.item.nth_target.unwrap_or(0)), role)
+    }
+
+    fn enter(&mut self, item: Item) {
+        self.item = item;
+        self.scratch.set(Parent::Position, item.position);
+        self.share_keys();
+    }
+
+    fn draw_all(&mut self, fields: &[u32]) {
+        let Program { choices, conditions, parents, forms, .. } = self.program;
+        for &index in fields {
+            let field = &self.program.fields[index as usize];
+            let (forms, (seed, is_owned)) = (field.forms.of(forms), self.seed(field));
+            let mut form = 0;
+            if forms.len() > 1 {
+                let given = field.parents.of(parents).iter().map(|&place| self.scratch.parents[place as usize]);
+                let choice = conditions.choice(field.tables, given);
+                form = choices.pick(choice, seed);
+                if field.quotes_fields && !self.has_all_quoted(&forms[form]) {
+                    form = self.choose_again(field, choice, seed);
                 }
-                form = choice.pick(combine(seed, again));
             }
+            let CompiledForm { group, known, ref making } = forms[form];
+            let span = match *making {
+                Making::Fixed(span) => span,
+                Making::Drawn(steps) => self.write_form((index, form), steps, (seed, is_owned)),
+                Making::StandIn(steps, seed) => self.write_form((index, form), steps, (seed, is_owned)),
+            };
+            self.scratch.put(index, Value { span, known }, [form as u16 + 1, u16::from(group) + 1]);
         }
-        let start = self.scratch.text.len();
-        match &compiled.forms[form].text {
-            Some(text) => self.scratch.text.extend_from_slice(text.as_bytes()),
-            None => self.write_form(index, form, (seed, is_owned)),
-        }
-        let group = u16::from(compiled.forms[form].group) + 1;
-        self.scratch.slots[index as usize] =
-            Slot { text: start..self.scratch.text.len(), form: form as u16 + 1, group };
     }
 
     #[inline]
-    fn value_of(&self, parent: Parent) -> u16 {
-        match parent {
-            Parent::Kind => self.scene.occasion.kind as u16,
-            Parent::Class(role) => self.scene.occasion.classes[role].into(),
-            Parent::Position => self.item.position,
-            Parent::Group(other) => self.scratch.slots[other as usize].group,
-            Parent::Form(other) => self.scratch.slots[other as usize].form,
-        }
+    fn has_all_quoted(&self, form: &CompiledForm) -> bool {
+        self.program.steps_of(form).iter().all(|step| !matches!(*step, Step::Field(other) if !self.scratch.has(other)))
+    }
+
+    #[inline(never)]
+    fn choose_again(&self, field: &CompiledField, choice: Choice, seed: u64) -> usize {
+        let pick = |again: u64| self.program.choices.pick(choice, combine(seed, again));
+        let forms = field.forms.of(&self.program.forms);
+        (1..TRIES).map(pick).find(|&form| self.has_all_quoted(&forms[form])).unwrap_or_else(|| pick(TRIES))
     }
 }

@@ -1,154 +1,281 @@
-//! A recipe, arranged for drawing quickly.
-
-use std::sync::Arc;
+//! A recipe as flat arrays, for drawing quickly.
 
 use foldhash::HashMap;
-use smol_str::SmolStr;
 
-use super::choice::Choice;
+use super::choice::{Choice, Choices};
+use super::conditions::Conditions;
+use super::seed::Seeding;
+use crate::encode::is_plain_everywhere;
+use crate::layout::{Role, TimeForm};
+use crate::records::buffer::{Buffer, Span};
 use crate::records::dice::hash;
-use crate::records::recipe::{Counted, Distinct, Field, Form, Items, Member, Piece, Shape};
-use crate::records::{Recipe, look};
+use crate::records::recipe::{
+    Alphabet, Counter, Distinct, Field, Form, Items, Key, Member, Parent, Piece, Range, Shape,
+};
+use crate::records::{Recipe, spell};
+use crate::text::is_json_number;
 
+#[derive(Default)]
 pub struct Program {
-    /// The recipe that it was made from.
-    pub origin: Arc<Recipe>,
-    pub recipe: Recipe,
+    pub shapes: Vec<Shape>,
+    pub(super) roots: Vec<u32>,
+    pub(super) shape_field: u32,
+    pub(super) most_items: u32,
+    pub(super) target_separator: Option<char>,
     pub(super) fields: Vec<CompiledField>,
+    pub(super) choices: Choices,
+    pub(super) conditions: Conditions,
+    /// The fields' [`Parent`]s, as places among a record's [`parent_place`]s.
+    pub(super) parents: Vec<u32>,
+    /// The keys of [`Seeding::Shared`].
+    pub(super) shared_keys: Vec<Key>,
+    pub(super) forms: Vec<CompiledForm>,
+    pub(super) words: Vec<CompiledForm>,
+    pub(super) steps: Vec<Step>,
+    pub(super) ranges: Vec<Range>,
+    /// By field.
+    pub(super) times: Vec<Option<TimeForm>>,
+    /// Every text that is always the same.
+    pub(super) texts: Buffer,
     /// By shape, the fields within it that are in none of its lists, in the order of drawing.
     fields_of: Vec<Vec<u32>>,
 }
 
-pub(super) struct CompiledField {
-    pub salt: u64,
-    pub forms: Vec<CompiledForm>,
-    pub words: Choice,
-    pub fixed_words: Vec<Option<SmolStr>>,
-    pub highest_serial: i128,
-    unconditional: Choice,
-    /// By the first parent's value.
-    by_first: Vec<Option<Choice>>,
-    by_several: HashMap<u64, Choice>,
+/// Some neighbours in one of the program's lists.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Slice {
+    start: u32,
+    end: u32,
 }
 
-pub(super) struct CompiledForm {
-    /// If it is always the same. A short text lies here, and spares three cache misses.
-    pub text: Option<SmolStr>,
-    pub group: u8,
-    pub quoted: Box<[u32]>,
-    pub room: u64,
-    pub is_plain: bool,
-}
-
-/// The parents' values as one number, which differs with their count too.
-#[inline]
-fn joined(given: &[u16]) -> u64 {
-    given.iter().fold(0, |key, &value| key << u16::BITS | (u64::from(value) + 1))
-}
-
-/// The text of pieces that are all text.
-fn fixed_text(pieces: &[Piece]) -> Option<SmolStr> {
-    pieces.iter().map(|piece| if let Piece::Text(text) = piece { Some(text.as_str()) } else { None }).collect()
-}
-
-impl CompiledField {
-    fn new(field: &Field) -> Self {
-        let form = |Form { pieces, group, .. }: &Form| CompiledForm {
-            text: fixed_text(pieces),
-            group: *group,
-            quoted: pieces
-                .iter()
-                .filter_map(|piece| if let Piece::Field(other) = piece { Some(*other) } else { None })
-                .collect(),
-            room: look::room(pieces),
-            is_plain: pieces.iter().all(|piece| match piece {
-                Piece::Text(text) => text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte)),
-                Piece::Letters(alphabet, _) => alphabet.is_ascii(),
-                piece => matches!(piece, Piece::Number(_) | Piece::Serial(_)),
-            }),
-        };
-        let mut compiled = Self {
-            salt: hash(field.path.as_bytes()),
-            forms: field.forms.iter().map(form).collect(),
-            words: Choice::new((0..).zip(field.words.iter().map(|&(_, weight)| weight))),
-            fixed_words: field.words.iter().map(|(pieces, _)| fixed_text(pieces)).collect(),
-            highest_serial: field
-                .forms
-                .iter()
-                .flat_map(|form| &form.pieces)
-                .filter_map(|piece| if let Piece::Serial(range) = piece { Some(range.high) } else { None })
-                .max()
-                .unwrap_or(0),
-            unconditional: Choice::default(),
-            by_first: Vec::new(),
-            by_several: HashMap::default(),
-        };
-        for table in &field.tables {
-            let choice = Choice::new(table.weights.iter().copied());
-            match table.given[..] {
-                [] => compiled.unconditional = choice,
-                [value] => {
-                    compiled.by_first.resize_with(compiled.by_first.len().max(usize::from(value) + 1), || None);
-                    compiled.by_first[usize::from(value)] = Some(choice);
-                }
-                _ => drop(compiled.by_several.insert(joined(&table.given), choice)),
-            }
-        }
-        compiled
+impl Slice {
+    fn added<T>(list: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Self {
+        let start = list.len() as u32;
+        list.extend(items);
+        Self { start, end: list.len() as u32 }
     }
 
     #[inline]
-    pub fn choice(&self, given: &[u16]) -> &Choice {
-        let by_several = (2..=given.len()).rev().find_map(|count| self.by_several.get(&joined(&given[..count])));
-        by_several.or_else(|| self.by_first.get(usize::from(*given.first()?))?.as_ref()).unwrap_or(&self.unconditional)
+    pub fn of<T>(self, list: &[T]) -> &[T] {
+        &list[self.start as usize..self.end as usize]
+    }
+}
+
+pub(super) struct CompiledField {
+    pub salt: u64,
+    pub forms: Slice,
+    pub parents: Slice,
+    /// The root of its conditions.
+    pub tables: u32,
+    pub quotes_fields: bool,
+    pub seeding: Seeding,
+    pub words: Option<Box<(Choice, Slice)>>,
+    pub numbering: Option<Box<Numbering>>,
+}
+
+/// What the few fields have whose values are counted out.
+#[derive(Default)]
+pub(super) struct Numbering {
+    pub distinct: Option<Distinct>,
+    pub counter: Option<Counter>,
+    pub wraps_after: Option<u64>,
+    pub highest_serial: i128,
+    /// By form.
+    pub rooms: Vec<u64>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct CompiledForm {
+    pub group: u8,
+    pub known: Known,
+    pub making: Making,
+}
+
+/// What is known of every text of a form, and so need not be checked in each.
+#[derive(Clone, Copy, Default)]
+pub struct Known {
+    /// It is ASCII that needs no escape in JSON and no quotes or guard in a usual table.
+    pub is_plain: bool,
+    pub is_json_number: bool,
+}
+
+impl Known {
+    fn of(pieces: &[Piece], may_grow: bool) -> Self {
+        let mut example = String::new();
+        for piece in pieces {
+            match piece {
+                Piece::Text(text) => example.push_str(text),
+                Piece::Letters(_, 0) => {}
+                Piece::Letters(alphabet, _) if alphabet.is_ascii() => example.push('x'),
+                Piece::Number(range) | Piece::Serial(range) if range.low >= 0 || pieces.len() == 1 => example.push('x'),
+                _ => return Self::default(),
+            }
+        }
+        let is_json_number = match pieces {
+            [Piece::Text(text)] => is_json_number(text.as_bytes()),
+            [Piece::Number(_) | Piece::Serial(_)] => !may_grow,
+            _ => false,
+        };
+        Self { is_plain: is_plain_everywhere(example.as_bytes()), is_json_number }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Making {
+    Fixed(Span),
+    Drawn(Slice),
+    /// With its own seed.
+    StandIn(Slice, u64),
+}
+
+/// A [`Piece`] in a few bytes. Its number is the index of its range, where it has one.
+#[derive(Clone, Copy)]
+pub(super) enum Step {
+    Text(Span),
+    Letters(Alphabet, u32),
+    Number(u32),
+    Serial(u32),
+    Prose(u32),
+    Time(u32),
+    Id(Role),
+    IdHead(Role),
+    IdTail(Role),
+    Node(Role, u32),
+    Field(u32),
+    TargetCount,
+}
+
+/// Where a parent's value stands in one list of all that a record has.
+#[inline]
+pub(super) fn parent_place(parent: Parent) -> usize {
+    match parent {
+        Parent::Kind => 0,
+        Parent::Position => 1,
+        Parent::Class(Role::Source) => 2,
+        Parent::Class(Role::Target) => 3,
+        Parent::Class(Role::Time) => 4,
+        Parent::Form(field) => 5 + 2 * field as usize,
+        Parent::Group(field) => 6 + 2 * field as usize,
     }
 }
 
 impl Program {
-    /// `serial_fields` are the first that a run has had of each path. A later recipe goes on with them, so that
-    /// counters do not step back and unique values do not return.
-    pub fn new(origin: &Arc<Recipe>, serial_fields: &mut HashMap<String, Field>) -> Self {
-        let mut recipe = Recipe::clone(origin);
-        let kinds = crate::records::describe::type_names(origin);
-        for (index, field) in recipe.fields.iter_mut().enumerate().skip(1) {
-            let counts_all =
-                field.counter.is_some_and(|counter| matches!(counter.counts, Counted::Records | Counted::Instants));
-            let mut pieces = field.forms.iter().flat_map(|form| &form.pieces);
-            let stands_alone = pieces.all(|piece| {
-                matches!(piece, Piece::Text(_) | Piece::Letters(..) | Piece::Number(_) | Piece::Serial(_))
-            });
-            if stands_alone && (counts_all || matches!(field.distinct, Some(Distinct::Records(_)))) {
-                let first =
-                    serial_fields.entry(format!("{} {}", field.path, kinds[index])).or_insert_with(|| field.clone());
-                if first.forms != field.forms || first.counter != field.counter {
-                    let tables = first.tables.iter().filter(|table| table.given.is_empty()).cloned().collect();
-                    *field = Field { tables, parents: Vec::new(), owner: None, ..first.clone() };
-                }
-            }
-        }
-        let mut program = Self {
-            origin: origin.clone(),
-            fields: recipe.fields.iter().map(CompiledField::new).collect(),
-            fields_of: vec![Vec::new(); recipe.shapes.len()],
-            recipe,
+    pub fn new(recipe: &Recipe) -> Self {
+        let Recipe { shape_field, most_items, target_separator, .. } = *recipe;
+        let program = Self {
+            shapes: recipe.shapes.clone(),
+            roots: recipe.roots.clone(),
+            shape_field,
+            most_items,
+            target_separator,
+            times: recipe.fields.iter().map(|field| field.time.clone()).collect(),
+            fields_of: fields_by_shape(recipe),
+            ..Self::default()
         };
-        let mut pending = program.recipe.roots.clone();
-        let mut is_done = vec![false; program.fields_of.len()];
-        while let Some(shape) = pending.pop() {
-            if !std::mem::replace(&mut is_done[shape as usize], true) {
-                let mut fields = Vec::new();
-                collect_fields(&program.recipe.shapes, shape, &mut fields, &mut pending);
-                fields.sort_unstable();
-                program.fields_of[shape as usize] = fields;
-            }
-        }
-        program
+        let mut compiler = Compiler { program, spans: HashMap::default() };
+        compiler.program.fields = recipe.fields.iter().map(|field| compiler.field(field)).collect();
+        compiler.program
     }
 
     #[inline]
     pub(super) fn fields_of(&self, shape: u32) -> &[u32] {
         &self.fields_of[shape as usize]
     }
+
+    #[inline]
+    pub(super) fn steps_of(&self, form: &CompiledForm) -> &[Step] {
+        match form.making {
+            Making::Fixed(_) => &[],
+            Making::Drawn(steps) | Making::StandIn(steps, _) => steps.of(&self.steps),
+        }
+    }
+}
+
+struct Compiler<'a> {
+    program: Program,
+    spans: HashMap<&'a str, Span>,
+}
+
+impl<'a> Compiler<'a> {
+    fn field(&mut self, field: &'a Field) -> CompiledField {
+        let pieces = || field.forms.iter().flat_map(|form| &form.pieces);
+        let form = |Form { pieces, seed, group }: &'a Form| CompiledForm {
+            group: *group,
+            known: Known::of(pieces, field.distinct.is_some()),
+            making: self.making(pieces, *seed),
+        };
+        let forms: Vec<_> = field.forms.iter().map(form).collect();
+        let word = |(pieces, _): &'a (Vec<Piece>, u32)| CompiledForm {
+            group: 0,
+            known: Known::default(),
+            making: self.making(pieces, None),
+        };
+        let words: Vec<_> = field.words.iter().map(word).collect();
+        let Program { choices, conditions, .. } = &mut self.program;
+        let of_words = choices.add((0..).zip(field.words.iter().map(|&(_, weight)| weight)));
+        let serials =
+            pieces().filter_map(|piece| if let Piece::Serial(range) = piece { Some(range.high) } else { None });
+        let Field { distinct, counter, wraps_after, .. } = *field;
+        let highest_serial = serials.max();
+        let is_numbered = distinct.is_some() || counter.is_some() || wraps_after.is_some() || highest_serial.is_some();
+        let rooms = field.forms.iter().map(|form| spell::room(&form.pieces));
+        let places = field.parents.iter().map(|&parent| parent_place(parent) as u32);
+        CompiledField {
+            salt: hash(field.path.as_bytes()),
+            tables: conditions.add(&field.tables, choices),
+            forms: Slice::added(&mut self.program.forms, forms),
+            parents: Slice::added(&mut self.program.parents, places),
+            quotes_fields: pieces().any(|piece| matches!(piece, Piece::Field(_))),
+            seeding: Seeding::new(field.owner.as_ref(), &mut self.program.shared_keys),
+            words: (!words.is_empty()).then(|| (of_words, Slice::added(&mut self.program.words, words)).into()),
+            numbering: is_numbered.then(|| {
+                let (highest_serial, rooms) = (highest_serial.unwrap_or(0), rooms.collect());
+                Numbering { distinct, counter, wraps_after, highest_serial, rooms }.into()
+            }),
+        }
+    }
+
+    fn making(&mut self, pieces: &'a [Piece], seed: Option<u64>) -> Making {
+        let steps: Vec<Step> = pieces.iter().map(|piece| self.step(piece)).collect();
+        match (&steps[..], seed) {
+            ([], _) => Making::Fixed(Span::default()),
+            (&[Step::Text(span)], _) => Making::Fixed(span),
+            (_, None) => Making::Drawn(Slice::added(&mut self.program.steps, steps)),
+            (_, Some(seed)) => Making::StandIn(Slice::added(&mut self.program.steps, steps), seed),
+        }
+    }
+
+    fn step(&mut self, piece: &'a Piece) -> Step {
+        let Program { texts, ranges, .. } = &mut self.program;
+        let mut index_of = |range| Slice::added(ranges, [range]).start;
+        match *piece {
+            Piece::Text(ref text) => Step::Text(*self.spans.entry(text).or_insert_with(|| texts.push(text.as_bytes()))),
+            Piece::Letters(alphabet, count) => Step::Letters(alphabet, count),
+            Piece::Number(range) => Step::Number(index_of(range)),
+            Piece::Serial(range) => Step::Serial(index_of(range)),
+            Piece::Prose(length) => Step::Prose(length),
+            Piece::Time(range) => Step::Time(index_of(range)),
+            Piece::Id(role) => Step::Id(role),
+            Piece::IdHead(role) => Step::IdHead(role),
+            Piece::IdTail(role) => Step::IdTail(role),
+            Piece::Node(role, node) => Step::Node(role, node),
+            Piece::Field(other) => Step::Field(other),
+            Piece::TargetCount => Step::TargetCount,
+        }
+    }
+}
+
+/// Only roots and items get any.
+fn fields_by_shape(recipe: &Recipe) -> Vec<Vec<u32>> {
+    let (mut by_shape, mut is_done) = (vec![Vec::new(); recipe.shapes.len()], vec![false; recipe.shapes.len()]);
+    let mut pending = recipe.roots.clone();
+    while let Some(shape) = pending.pop() {
+        if !std::mem::replace(&mut is_done[shape as usize], true) {
+            collect_fields(&recipe.shapes, shape, &mut by_shape[shape as usize], &mut pending);
+            by_shape[shape as usize].sort_unstable();
+        }
+    }
+    by_shape
 }
 
 fn collect_fields(shapes: &[Shape], shape: u32, fields: &mut Vec<u32>, item_shapes: &mut Vec<u32>) {

@@ -1,52 +1,71 @@
 //! Writes the pieces of a form.
 
-use super::{Drawing, Scratch};
+use super::Drawing;
+use super::program::{Making, Numbering, Slice, Step};
+use super::scratch::Clock;
 use crate::event::{Nanos, TIME_RANGE};
 use crate::layout::Role;
 use crate::layout::bad::MAX_RECORD_BYTES;
+use crate::records::buffer::Span;
 use crate::records::dice::{Dice, MAX_ROOM, combine, permute};
-use crate::records::look::{self, split_id, write_number};
-use crate::records::recipe::{Alphabet, Counted, Counter, Distinct, Piece, Range};
+use crate::records::look::split_id;
+use crate::records::recipe::{Alphabet, Counted, Counter, Distinct, Range};
+use crate::records::spell::{write_letters, write_number};
 
 impl Drawing<'_> {
-    #[inline]
-    pub(super) fn write_form(&mut self, index: u32, form_index: usize, (seed, is_owned): (u64, bool)) {
-        let (field, compiled) = (&self.program.recipe.fields[index as usize], &self.program.fields[index as usize]);
-        let (form, room) = (&field.forms[form_index], compiled.forms[form_index].room);
-        let serial = field.distinct.map(|distinct| self.serial(distinct, compiled.salt));
-        let mut dice = match serial {
-            Some((serial, key)) => Dice::distinct(serial, room, key),
-            None => Dice::new(form.seed.unwrap_or(seed)),
-        };
-        let wrapped = |value: i128| field.wraps_after.map_or(value, |most| value % (i128::from(most) + 1));
-        for piece in &form.pieces {
-            match (piece, field.counter) {
-                (Piece::Number(start), Some(counter)) => {
-                    let value = wrapped(start.draw(&mut dice) + self.counted(counter));
-                    write_number(value, start.decimals, &mut self.scratch.text);
-                }
-                (Piece::Number(range), _) if field.wraps_after.is_some() => {
-                    write_number(wrapped(range.draw(&mut dice)), range.decimals, &mut self.scratch.text);
-                }
-                (Piece::Text(_) | Piece::Letters(..) | Piece::Number(_), _) => {
-                    look::write(piece, &mut dice, &mut self.scratch.text)
-                }
-                (Piece::Serial(range), _) => write_number(
-                    wrapped(nth_of(*range, serial.unwrap_or_default(), compiled.highest_serial)),
-                    0,
-                    &mut self.scratch.text,
-                ),
-                (Piece::Prose(length), _) => self.write_prose(index, *length as usize, &mut dice),
-                (Piece::Time(offsets), _) => self.write_time(index, offsets.draw(&mut dice), is_owned),
-                _ => self.write_quotation(piece, &mut dice),
+    #[inline(never)]
+    pub(super) fn write_form(
+        &mut self,
+        (index, form): (u32, usize),
+        steps: Slice,
+        (seed, is_owned): (u64, bool),
+    ) -> Span {
+        let (steps, start) = (steps.of(&self.program.steps), self.scratch.text.len());
+        match &self.program.fields[index as usize].numbering {
+            None => {
+                let mut dice = Dice::new(seed);
+                steps.iter().for_each(|&step| self.write_step(step, &mut dice, (index, is_owned)));
             }
+            Some(numbering) => self.write_numbered((index, form), steps, numbering, (seed, is_owned)),
+        }
+        self.scratch.text.since(start)
+    }
+
+    #[inline(never)]
+    fn write_numbered(
+        &mut self,
+        (index, form): (u32, usize),
+        steps: &[Step],
+        numbering: &Numbering,
+        (seed, is_owned): (u64, bool),
+    ) {
+        let (room, ranges) = (numbering.rooms[form], &self.program.ranges);
+        let serial = numbering.distinct.map(|distinct| self.serial(distinct, self.program.fields[index as usize].salt));
+        let mut dice = serial.map_or(Dice::new(seed), |(serial, key)| Dice::distinct(serial, room, key));
+        for &step in steps {
+            let (value, decimals) = match step {
+                Step::Number(range) => {
+                    let (range, counted) = (ranges[range as usize], numbering.counter.map(|each| self.counted(each)));
+                    (range.draw(&mut dice) + counted.unwrap_or(0), range.decimals)
+                }
+                Step::Serial(range) => {
+                    (nth_of(ranges[range as usize], serial.unwrap_or_default(), numbering.highest_serial), 0)
+                }
+                _ => {
+                    self.write_step(step, &mut dice, (index, is_owned));
+                    continue;
+                }
+            };
+            let wrapped = numbering.wraps_after.map(i128::from).filter(|&most| value.abs() > most);
+            write_number(wrapped.map_or(value, |most| value % (most + 1)), decimals, &mut self.scratch.text);
         }
         // Once the values of this look are used up, they grow longer.
         if let Some(round @ 1..) = serial.filter(|_| room > 1).map(|(serial, _)| serial / room) {
             write_number(round.into(), 0, &mut self.scratch.text);
             // A fraction that ended in 0 would equal a shorter one.
-            let is_fraction = matches!(form.pieces.last(), Some(Piece::Number(range)) if range.decimals > 0);
-            self.scratch.text.extend(is_fraction.then_some(b'1'));
+            if matches!(steps.last(), Some(&Step::Number(range)) if ranges[range as usize].decimals > 0) {
+                self.scratch.text.push(b"1");
+            }
         }
     }
 
@@ -75,47 +94,72 @@ impl Drawing<'_> {
         i128::from(count) * step as i128 + (count as f64 * step.fract()) as i128
     }
 
-    /// A piece that repeats an id or another field.
-    #[inline]
-    fn write_quotation(&mut self, piece: &Piece, dice: &mut Dice) {
-        let (occasion, ids, Scratch { text, slots, .. }) = (self.scene.occasion, self.scene.ids, &mut *self.scratch);
-        let id = |role| ids.id(occasion.node(role, self.item.nth_target.unwrap_or(0)), role);
-        match *piece {
-            _ if text.len() > 2 * MAX_RECORD_BYTES => {}
-            Piece::Id(role) => {
-                text.extend_from_slice(id(role).as_bytes());
-                if let (Role::Target, Some(separator), None) =
-                    (role, self.program.recipe.target_separator, self.item.nth_target)
-                {
-                    occasion
-                        .more_targets
-                        .iter()
-                        .for_each(|&node| text.extend(format!("{separator}{}", ids.id(node, role)).bytes()));
-                }
+    #[inline(always)]
+    fn write_step(&mut self, step: Step, dice: &mut Dice, (index, is_owned): (u32, bool)) {
+        let text = &mut self.scratch.text;
+        match step {
+            _ if text.len() > self.program.texts.len() + 2 * MAX_RECORD_BYTES => {}
+            Step::Text(span) => text.repeat(span),
+            Step::Letters(alphabet, count) => write_letters(alphabet, count as usize, dice, text),
+            Step::Number(range) | Step::Serial(range) => {
+                let range = &self.program.ranges[range as usize];
+                write_number(range.draw(dice), range.decimals, text);
             }
-            Piece::IdHead(role) => text.extend(split_id(id(role)).map_or(id(role), |(head, _)| head).bytes()),
-            Piece::IdTail(role) => text.extend(split_id(id(role)).map_or(id(role), |(_, tail)| tail).bytes()),
-            Piece::Node(role, node) => text.extend(ids.id(occasion.first_node + node, role).bytes()),
-            Piece::TargetCount => write_number(occasion.more_targets.len() as i128 + 1, 0, text),
-            Piece::Field(other) => match &slots[other as usize] {
-                slot if slot.form > 0 && slot.text.end <= text.len() => text.extend_from_within(slot.text.clone()),
+            Step::Prose(length) => self.write_prose(index, length as usize, dice),
+            Step::Time(offsets) => self.write_time(index, self.program.ranges[offsets as usize].draw(dice), is_owned),
+            Step::Id(role) if self.scene.occasion.more_targets.is_empty() => text.repeat(self.ids[role]),
+            Step::Id(role) => self.write_listed_id(role),
+            Step::IdHead(role) | Step::IdTail(role) => {
+                let id = self.id(role);
+                let (head, tail) = split_id(id).unwrap_or((id, id));
+                self.scratch.text.push(if let Step::IdHead(_) = step { head } else { tail }.as_bytes());
+            }
+            Step::Node(role, node) => {
+                text.push(self.scene.first_ids.id(self.scene.occasion.first_node + node, role).as_bytes());
+            }
+            Step::TargetCount => write_number(self.scene.occasion.more_targets.len() as i128 + 1, 0, text),
+            Step::Field(other) => match self.scratch.values[other as usize].span {
+                span if span.end() <= text.len() && self.scratch.has(other) => self.scratch.text.repeat(span),
                 // A number suits a field of any type.
-                _ => write_number(Range::of_integers(100_000, 999_999).draw(dice), 0, text),
+                _ => write_number(Range::of_integers(100_000, 999_999).draw(dice), 0, &mut self.scratch.text),
             },
-            _ => {}
         }
     }
 
+    /// Outside their list, all targets stand together if they can be parted.
+    #[inline(never)]
+    fn write_listed_id(&mut self, role: Role) {
+        self.scratch.text.push(self.id(role).as_bytes());
+        if let (Role::Target, Some(separator), None) = (role, self.program.target_separator, self.item.nth_target) {
+            for &node in &self.scene.occasion.more_targets {
+                self.scratch.text.push(separator.encode_utf8(&mut [0; 4]).as_bytes());
+                self.scratch.text.push(self.scene.ids.id(node, role).as_bytes());
+            }
+        }
+    }
+
+    #[inline(never)]
     fn write_prose(&mut self, index: u32, length: usize, dice: &mut Dice) {
-        let (words, compiled) =
-            (&self.program.recipe.fields[index as usize].words, &self.program.fields[index as usize]);
-        let text = &mut self.scratch.text;
+        let (program, text) = (self.program, &mut self.scratch.text);
         let (end, mut misses) = (text.len() + length, 0);
-        while !words.is_empty() && text.len() + 2 < end && misses < 4 {
-            let (start, word) = (text.len(), compiled.words.pick(dice.bits()));
-            match &compiled.fixed_words[word] {
-                Some(fixed) => text.extend_from_slice(fixed.as_bytes()),
-                None => words[word].0.iter().for_each(|piece| look::write(piece, dice, text)),
+        while let Some(&(choice, words)) = program.fields[index as usize].words.as_deref()
+            && text.len() + 2 < end
+            && misses < 4
+        {
+            let (start, word) = (text.len(), &words.of(&program.words)[program.choices.pick(choice, dice.bits())]);
+            if let Making::Fixed(span) = word.making {
+                text.repeat(span);
+            }
+            for &step in program.steps_of(word) {
+                match step {
+                    Step::Text(span) => text.repeat(span),
+                    Step::Letters(alphabet, count) => write_letters(alphabet, count as usize, dice, text),
+                    Step::Number(range) => {
+                        let range = &program.ranges[range as usize];
+                        write_number(range.draw(dice), range.decimals, text);
+                    }
+                    _ => {}
+                }
             }
             if text.len() >= end || text.len() == start {
                 text.truncate(start);
@@ -123,13 +167,14 @@ impl Drawing<'_> {
             }
         }
         // It ends in a made-up word, so that it cannot be a real text.
-        look::write(&Piece::Letters(Alphabet::Lower, end.saturating_sub(text.len()) as u32), dice, text);
+        write_letters(Alphabet::Lower, end.saturating_sub(text.len()), dice, text);
     }
 
-    #[inline]
+    #[inline(never)]
     fn write_time(&mut self, index: u32, offset: i128, is_owned: bool) {
-        let Scratch { text, clocks, .. } = &mut *self.scratch;
-        let Some((writer, last_time, last_text)) = &mut clocks[index as usize] else { return };
+        let Some(Clock { writer, last_time, last_text }) = self.scratch.clocks[index as usize].as_deref_mut() else {
+            return;
+        };
         let offset = offset.clamp((Nanos::MIN / 2).into(), (Nanos::MAX / 2).into()) as Nanos;
         let mut base = writer.cut(self.scene.stamp);
         // A far time that belongs to something, such as when it was created, must not move with each record.
@@ -142,7 +187,7 @@ impl Drawing<'_> {
             // Only a pattern can fail, and then the field is empty.
             let _ = writer.write(time, last_text);
         }
-        text.extend_from_slice(last_text);
+        self.scratch.text.push(last_text);
     }
 }
 

@@ -68,6 +68,7 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
     let recipe = Recipe {
         fields,
         roots,
+        shape_field: 0,
         shapes: columns.shapes.clone(),
         classes: material.population.classes.clone(),
         extras,

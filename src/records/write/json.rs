@@ -1,125 +1,158 @@
 //! A drawn record as JSON.
 
-use std::io::Write;
-
 use super::each_entry;
 use crate::encode::Escape;
 use crate::records::Recipe;
-use crate::records::draw::Drawing;
+use crate::records::buffer::{Buffer, Span, Text};
+use crate::records::draw::{Drawing, Known};
 use crate::records::recipe::{JsonStyle, Leaf, Member, Shape};
-use crate::text::plain_prefix;
+use crate::text::is_json_number;
 
 pub struct JsonWriter {
     style: JsonStyle,
-    /// By shape, each member's name with its quotes and colon.
-    names: Vec<Vec<Vec<u8>>>,
+    names: Buffer,
+    /// By shape.
+    members: Vec<Box<[CompiledMember]>>,
+}
+
+#[derive(Clone, Copy)]
+enum CompiledMember {
+    /// With its name, from the comma before it to the colon after it.
+    Leaf(Span, Leaf, u32),
+    Nested(Span, u32),
+    Keyed,
 }
 
 impl JsonWriter {
     pub fn new(recipe: &Recipe) -> Self {
-        let bare = Self { style: recipe.style, names: Vec::new() };
-        let name = |member: &Member| {
-            let mut out = Vec::new();
-            if let Member::Named(name, _) = member {
-                bare.write_name(name, &mut out);
-            }
-            out
-        };
-        let names = |shape: &Shape| {
-            if let Shape::Object(members) = shape { members.iter().map(name).collect() } else { Vec::new() }
-        };
-        Self { style: recipe.style, names: recipe.shapes.iter().map(names).collect() }
+        let mut writer = Self { style: recipe.style, names: Buffer::default(), members: Vec::new() };
+        let mut spans = foldhash::HashMap::<&str, Span>::default();
+        for shape in &recipe.shapes {
+            let members = if let Shape::Object(members) = shape { &members[..] } else { &[] };
+            let compiled = members.iter().map(|member| {
+                let Member::Named(name, inner) = member else { return CompiledMember::Keyed };
+                let name = *spans.entry(name).or_insert_with(|| {
+                    let mut text = Buffer::default();
+                    text.push(writer.separator());
+                    writer.write_name(name, &mut text);
+                    writer.names.push(text.as_bytes())
+                });
+                match recipe.shapes[*inner as usize] {
+                    Shape::Leaf(leaf, field) => CompiledMember::Leaf(name, leaf, field),
+                    _ => CompiledMember::Nested(name, *inner),
+                }
+            });
+            let compiled = compiled.collect();
+            writer.members.push(compiled);
+        }
+        writer
     }
 
-    pub fn write(&self, drawing: &mut Drawing<'_>, shapes: &[Shape], shape: u32, out: &mut Vec<u8>) {
+    pub fn write(&self, drawing: &mut Drawing<'_>, shapes: &[Shape], shape: u32, out: &mut Buffer) {
         let first = out.len() + 1;
         match &shapes[shape as usize] {
-            Shape::Null | Shape::Entry(..) => out.extend_from_slice(b"null"),
-            &Shape::Leaf(leaf, field) => self.write_leaf(leaf, drawing.text(field), out),
+            Shape::Null | Shape::Entry(..) => _ = out.push(b"null"),
+            &Shape::Leaf(leaf, field) => self.write_leaf(leaf, drawing.value(field), out),
             Shape::Object(members) => {
-                out.push(b'{');
-                for (member, name) in members.iter().zip(&self.names[shape as usize]) {
-                    match member {
-                        Member::Named(_, inner) => {
-                            self.separate(first, out);
-                            out.extend_from_slice(name);
-                            match shapes[*inner as usize] {
-                                Shape::Leaf(leaf, field) => self.write_leaf(leaf, drawing.text(field), out),
-                                _ => self.write(drawing, shapes, *inner, out),
-                            }
+                out.push_byte(b'{');
+                for (compiled, member) in self.members[shape as usize].iter().zip(members) {
+                    let mut write_name = |name: Span| {
+                        let skipped = if out.len() == first { self.separator().len() } else { 0 };
+                        out.append(self.names.get(name.without_first(skipped)));
+                    };
+                    match *compiled {
+                        CompiledMember::Leaf(name, leaf, field) => {
+                            write_name(name);
+                            self.write_leaf(leaf, drawing.value(field), out);
                         }
-                        Member::Keyed(items) => each_entry(drawing, shapes, items, |drawing, name, inner| {
-                            self.separate(first, out);
-                            self.write_name(&name, out);
+                        CompiledMember::Nested(name, inner) => {
+                            write_name(name);
                             self.write(drawing, shapes, inner, out);
-                        }),
+                        }
+                        CompiledMember::Keyed => {
+                            let Member::Keyed(items) = member else { continue };
+                            each_entry(drawing, shapes, items, |drawing, name, inner| {
+                                self.separate(first, out);
+                                self.write_name(&name, out);
+                                self.write(drawing, shapes, inner, out);
+                            });
+                        }
                     }
                 }
-                out.push(b'}');
+                out.push_byte(b'}');
             }
             Shape::Tuple(items) => {
-                out.push(b'[');
+                out.push_byte(b'[');
                 for &item in items {
                     self.separate(first, out);
                     self.write(drawing, shapes, item, out);
                 }
-                out.push(b']');
+                out.push_byte(b']');
             }
             Shape::List(items) => {
-                out.push(b'[');
+                out.push_byte(b'[');
                 drawing.each_item(items, |drawing, item| {
                     self.separate(first, out);
                     self.write(drawing, shapes, item, out);
                 });
-                out.push(b']');
+                out.push_byte(b']');
             }
             Shape::Embedded(inner) => {
-                let mut text = Vec::new();
+                let mut text = Buffer::default();
                 self.write(drawing, shapes, *inner, &mut text);
-                self.write_string(&text, out);
+                self.write_string(text.as_bytes(), out);
             }
         }
+    }
+
+    #[inline]
+    fn separator(&self) -> &'static [u8] {
+        if self.style.is_spaced { b", " } else { b"," }
     }
 
     /// `first` is where the first member or item begins.
     #[inline]
-    fn separate(&self, first: usize, out: &mut Vec<u8>) {
+    fn separate(&self, first: usize, out: &mut Buffer) {
         if out.len() > first {
-            out.push(b',');
-            out.extend(self.style.is_spaced.then_some(b' '));
+            out.push(self.separator());
         }
     }
 
-    fn write_name(&self, name: &str, out: &mut Vec<u8>) {
+    fn write_name(&self, name: &str, out: &mut Buffer) {
         self.write_string(name.as_bytes(), out);
-        out.push(b':');
-        out.extend(self.style.is_spaced.then_some(b' '));
+        out.push_byte(b':');
+        out.push(&self.separator()[1..]);
     }
 
-    #[inline]
-    fn write_leaf(&self, leaf: Leaf, text: &[u8], out: &mut Vec<u8>) {
+    #[inline(always)]
+    fn write_leaf(&self, leaf: Leaf, (text, known): (Text<'_>, Known), out: &mut Buffer) {
         match leaf {
-            Leaf::Bool => out.extend_from_slice(if text == b"true" { b"true" } else { b"false" }),
-            Leaf::Number if crate::text::is_json_number(text) => out.extend_from_slice(text),
-            _ => self.write_string(text, out),
+            Leaf::Bool if matches!(text.bytes(), b"true" | b"false") => out.append(text),
+            Leaf::Bool => _ = out.push(b"false"),
+            Leaf::Number if known.is_json_number || is_json_number(text.bytes()) => out.append(text),
+            _ if known.is_plain || text.is_plain_without(*b"\"\\") => {
+                out.push_byte(b'"');
+                out.append(text);
+                out.push_byte(b'"');
+            }
+            _ => self.write_string(text.bytes(), out),
         }
     }
 
-    #[inline]
-    fn write_string(&self, text: &[u8], out: &mut Vec<u8>) {
-        out.push(b'"');
-        if self.style.escapes_non_ascii && !text.is_ascii() {
-            for unit in Escape::InJsonString.apply(&String::from_utf8_lossy(text)).encode_utf16() {
-                match u8::try_from(unit) {
-                    Ok(byte @ ..0x80) => out.push(byte),
-                    _ => write!(out, "\\u{unit:04x}").expect("memory can be written to"),
-                }
-            }
-        } else if plain_prefix(text) == text.len() {
-            out.extend_from_slice(text);
-        } else {
-            Escape::InJsonString.write(&String::from_utf8_lossy(text), out);
+    #[inline(never)]
+    fn write_string(&self, text: &[u8], out: &mut Buffer) {
+        let text = simdutf8::basic::from_utf8(text).map_or_else(|_| String::from_utf8_lossy(text), Into::into);
+        let mut escaped = Vec::with_capacity(2 * text.len() + 2);
+        Escape::Json.write(&text, &mut escaped);
+        if !self.style.escapes_non_ascii || text.is_ascii() {
+            out.push(&escaped);
+            return;
         }
-        out.push(b'"');
+        for unit in String::from_utf8_lossy(&escaped).encode_utf16() {
+            match u8::try_from(unit) {
+                Ok(byte @ ..0x80) => out.push_byte(byte),
+                _ => _ = out.push(format!("\\u{unit:04x}").as_bytes()),
+            }
+        }
     }
 }

@@ -1,17 +1,18 @@
 //! Whole records to bytes, in the layout that they were read in.
 
 mod json;
+mod table;
 mod typed;
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
 use self::json::JsonWriter;
-use super::Scene;
-use super::draw::{Drawing, Program, Scratch};
-use super::recipe::{Field, Leaf, Member, Shape};
-use crate::encode::{Cells, Settings, Stream, TypedWriter, write_binary};
+use self::table::RowWriter;
+use super::buffer::Buffer;
+use super::draw::{Drawing, Program, Scratch, SerialFields};
+use super::recipe::{Leaf, Member, Shape};
+use super::{Recipe, Scene};
+use crate::encode::{Settings, Stream, TypedWriter, write_binary};
 use crate::event::MILLISECOND;
 use crate::layout::{Encoding, Format, IdForm, Layout, Message, Part};
 use crate::schema::framing::Side;
@@ -21,7 +22,7 @@ const ATTEMPTS: u64 = 16;
 
 enum Body {
     Json,
-    Table(Cells),
+    Table(RowWriter),
     Scalar,
     Typed(TypedWriter),
 }
@@ -29,15 +30,19 @@ enum Body {
 struct PartWriter {
     body: Body,
     prefix: Vec<u8>,
+    text: Buffer,
 }
 
-struct Prepared {
+/// A recipe, ready to be written. Threads share it.
+pub struct Compiled {
+    pub recipe: Arc<Recipe>,
     program: Program,
-    scratch: Scratch,
     json: JsonWriter,
 }
 
 pub struct RecordWriter {
+    layout: Layout,
+    settings: Settings,
     key: Option<PartWriter>,
     value: PartWriter,
     stream: Stream,
@@ -46,8 +51,8 @@ pub struct RecordWriter {
     has_timestamp: bool,
     seed: u64,
     /// By the model's part.
-    prepared: Vec<Option<Prepared>>,
-    serial_fields: HashMap<String, Field>,
+    compiled: Vec<Option<(Arc<Compiled>, Scratch)>>,
+    serial_fields: SerialFields,
     message: Message,
 }
 
@@ -57,10 +62,10 @@ impl RecordWriter {
             let body = match (TypedWriter::new(encoding)?, &encoding.format) {
                 (Some(writer), _) => Body::Typed(writer),
                 (None, Format::Json) => Body::Json,
-                (None, Format::Table(table)) => Body::Table(Cells::new(table, &settings)),
+                (None, Format::Table(table)) => Body::Table(RowWriter::new(table, &settings)),
                 (None, _) => Body::Scalar,
             };
-            anyhow::Ok(PartWriter { body, prefix: prefix.to_vec() })
+            anyhow::Ok(PartWriter { body, prefix: prefix.to_vec(), text: Buffer::default() })
         };
         let frames = [(Side::Key, &settings.key_frame), (Side::Value, &settings.value_frame)];
         Ok(Self {
@@ -73,10 +78,17 @@ impl RecordWriter {
                 .collect(),
             has_timestamp: layout.fields.iter().any(|field| field.part == Part::Timestamp),
             seed,
-            prepared: Vec::new(),
-            serial_fields: HashMap::default(),
+            compiled: Vec::new(),
+            serial_fields: SerialFields::default(),
             message: Message::default(),
+            layout: layout.clone(),
+            settings,
         })
+    }
+
+    /// One for another thread. It must [`adopt`](Self::adopt) what this one compiles.
+    pub fn another(&self) -> anyhow::Result<Self> {
+        Self::new(&self.layout, self.settings.clone(), self.seed)
     }
 
     /// What goes before the first record of a file.
@@ -103,22 +115,36 @@ impl RecordWriter {
         Ok(&mut self.message)
     }
 
+    /// The scene's recipe, as this writer writes it.
+    #[inline]
+    pub fn compile(&mut self, scene: Scene<'_>) -> anyhow::Result<&Arc<Compiled>> {
+        let part = scene.occasion.part;
+        let known = self.compiled.get(part).and_then(Option::as_ref);
+        if !known.is_some_and(|(compiled, _)| Arc::ptr_eq(&compiled.recipe, scene.recipe)) {
+            let program = Program::new(&self.serial_fields.continued_in(scene.recipe));
+            self.adopt(
+                part,
+                &Arc::new(Compiled { recipe: scene.recipe.clone(), program, json: JsonWriter::new(scene.recipe) }),
+            )?;
+        }
+        Ok(&self.compiled[part].as_ref().expect("it was adopted").0)
+    }
+
+    /// From now on it writes that part's records as the writer does that compiled this.
+    pub fn adopt(&mut self, part: usize, compiled: &Arc<Compiled>) -> anyhow::Result<()> {
+        self.compiled.resize_with(self.compiled.len().max(part + 1), || None);
+        if !self.compiled[part].as_ref().is_some_and(|(own, _)| Arc::ptr_eq(own, compiled)) {
+            self.compiled[part] = Some((compiled.clone(), Scratch::new(&compiled.program)?));
+        }
+        Ok(())
+    }
+
     #[inline]
     fn fill(&mut self, scene: Scene<'_>, is_whole: bool) -> anyhow::Result<()> {
-        let part = scene.occasion.part;
-        self.prepared.resize_with(self.prepared.len().max(part + 1), || None);
-        let Prepared { program, scratch, json } = match &mut self.prepared[part] {
-            Some(prepared) if Arc::ptr_eq(&prepared.program.origin, scene.recipe) => prepared,
-            outdated => {
-                let program = Program::new(scene.recipe, &mut self.serial_fields);
-                outdated.insert(Prepared {
-                    scratch: Scratch::new(&program)?,
-                    json: JsonWriter::new(&program.recipe),
-                    program,
-                })
-            }
-        };
-        let (Message { key, headers, value, .. }, shapes) = (&mut self.message, &program.recipe.shapes);
+        self.compile(scene)?;
+        let (compiled, scratch) = self.compiled[scene.occasion.part].as_mut().expect("it was compiled");
+        let Compiled { program, json, .. } = &**compiled;
+        let (Message { key, headers, value, .. }, shapes) = (&mut self.message, &program.shapes);
         let mut attempt = |number| {
             let (mut drawing, root) = Drawing::begin(program, scratch, scene, (self.seed, number));
             let Shape::Tuple(parts) = &shapes[root as usize] else { return Ok(()) };
@@ -149,40 +175,35 @@ impl PartWriter {
     #[inline]
     fn write(&mut self, sources: &mut Sources<'_, '_>, shape: u32, out: &mut Vec<u8>) -> anyhow::Result<()> {
         out.clear();
-        out.extend_from_slice(&self.prefix);
-        match (&mut self.body, &sources.shapes[shape as usize]) {
-            (Body::Json, _) => sources.json.write(sources.drawing, sources.shapes, shape, out),
-            (Body::Typed(writer), _) => writer.write(&typed::value(sources, shape), out)?,
-            (Body::Table(cells), Shape::Tuple(row)) => {
-                for (column, &cell) in row.iter().enumerate() {
-                    match sources.shapes[cell as usize] {
-                        Shape::Leaf(_, field) => {
-                            cells.write(column, sources.drawing.text(field), sources.drawing.is_plain(field), out)
-                        }
-                        _ => {
-                            let mut text = Vec::new();
-                            sources.scalar(cell, &mut text)?;
-                            cells.write(column, &text, false, out);
-                        }
-                    }
-                }
-            }
-            _ => sources.scalar(shape, out)?,
+        if !self.prefix.is_empty() {
+            out.extend_from_slice(&self.prefix);
         }
+        self.text.truncate(0);
+        match (&mut self.body, &sources.shapes[shape as usize]) {
+            (Body::Typed(writer), _) => return writer.write(&typed::value(sources, shape), out),
+            (Body::Json, _) => sources.json.write(sources.drawing, sources.shapes, shape, &mut self.text),
+            (Body::Table(writer), Shape::Tuple(row)) => writer.write(sources, row, &mut self.text)?,
+            _ => sources.scalar(shape, &mut self.text)?,
+        }
+        out.extend_from_slice(self.text.as_bytes());
         Ok(())
     }
 }
 
 impl Sources<'_, '_> {
     /// A value with nothing around it.
-    fn scalar(&mut self, shape: u32, out: &mut Vec<u8>) -> anyhow::Result<()> {
+    fn scalar(&mut self, shape: u32, out: &mut Buffer) -> anyhow::Result<()> {
+        let mut as_binary = |field: u32, form: IdForm| {
+            let mut bytes = Vec::new();
+            write_binary(str::from_utf8(self.drawing.text(field).bytes())?, form, &mut bytes)?;
+            out.push(&bytes);
+            anyhow::Ok(())
+        };
         match self.shapes[shape as usize] {
-            Shape::Leaf(leaf, field) => match leaf {
-                Leaf::Int32 => write_binary(str::from_utf8(self.drawing.text(field))?, IdForm::Int32, out)?,
-                Leaf::Int64 => write_binary(str::from_utf8(self.drawing.text(field))?, IdForm::Int64, out)?,
-                Leaf::Bytes => write_binary(str::from_utf8(self.drawing.text(field))?, IdForm::Bytes, out)?,
-                _ => out.extend_from_slice(self.drawing.text(field)),
-            },
+            Shape::Leaf(Leaf::Int32, field) => as_binary(field, IdForm::Int32)?,
+            Shape::Leaf(Leaf::Int64, field) => as_binary(field, IdForm::Int64)?,
+            Shape::Leaf(Leaf::Bytes, field) => as_binary(field, IdForm::Bytes)?,
+            Shape::Leaf(_, field) => out.append(self.drawing.text(field)),
             Shape::Null => {}
             Shape::Embedded(inner) => self.json.write(self.drawing, self.shapes, inner, out),
             _ => self.json.write(self.drawing, self.shapes, shape, out),
@@ -195,10 +216,10 @@ impl Sources<'_, '_> {
         headers.clear();
         let Shape::Object(members) = &shapes[shape as usize] else { return result };
         let mut add = |drawing: &mut Drawing<'_>, name: String, shape: u32| {
-            let mut value = Vec::new();
+            let mut value = Buffer::default();
             result =
                 std::mem::replace(&mut result, Ok(())).and(Sources { drawing, shapes, json }.scalar(shape, &mut value));
-            headers.push((name, value));
+            headers.push((name, value.into_bytes()));
         };
         for member in members {
             match member {
@@ -222,7 +243,7 @@ fn each_entry<'a>(
     let mut seen = foldhash::HashSet::default();
     drawing.each_item(items, |drawing, entry| {
         if let Shape::Entry(key, value) = shapes[entry as usize] {
-            let name = String::from_utf8_lossy(drawing.text(key)).into_owned();
+            let name = String::from_utf8_lossy(drawing.text(key).bytes()).into_owned();
             if seen.insert(name.clone()) {
                 visit(drawing, name, value);
             }

@@ -2,6 +2,7 @@
 
 use super::{Sources, each_entry};
 use crate::layout::Value;
+use crate::records::buffer::Buffer;
 use crate::records::recipe::{Leaf, Member, Shape};
 use crate::text::from_hex;
 
@@ -10,7 +11,7 @@ pub(super) fn value<'s>(sources: &mut Sources<'s, '_>, shape: u32) -> Value<'s> 
     match &shapes[shape as usize] {
         Shape::Null | Shape::Entry(..) => Value::Null,
         &Shape::Leaf(leaf, field) => {
-            leaf_value(leaf, String::from_utf8_lossy(sources.drawing.text(field)).into_owned())
+            leaf_value(leaf, String::from_utf8_lossy(sources.drawing.text(field).bytes()).into_owned())
         }
         Shape::Tuple(items) => Value::List(items.iter().map(|&item| value(sources, item)).collect()),
         Shape::List(items) => {
@@ -33,9 +34,9 @@ pub(super) fn value<'s>(sources: &mut Sources<'s, '_>, shape: u32) -> Value<'s> 
             Value::Object(fields)
         }
         Shape::Embedded(inner) => {
-            let mut text = Vec::new();
+            let mut text = Buffer::default();
             json.write(sources.drawing, shapes, *inner, &mut text);
-            Value::text(String::from_utf8_lossy(&text))
+            Value::text(String::from_utf8_lossy(text.as_bytes()))
         }
     }
 }

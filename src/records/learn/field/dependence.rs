@@ -8,7 +8,8 @@ use crate::records::Kind;
 use crate::records::learn::columns::{Cell, Holds};
 use crate::records::learn::owners::{Belonging, OUTRIGHT, pairs, tie};
 use crate::records::learn::parents::{Cases, MAX_CASES, tables};
-use crate::records::recipe::{Field, Form, Key, Parent, Piece, SHAPE_FIELD};
+use crate::records::recipe::{Field, Form, Key, Parent, Piece};
+const SHAPE_FIELD: u32 = 0;
 
 /// The fields that are tried as parents are the first, which most records have, and the nearest.
 const FIRST_TRIED: usize = 12;

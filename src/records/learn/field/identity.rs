@@ -10,9 +10,9 @@ use super::{Draft, Learner};
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, blurred};
 use crate::records::learn::owners::OUTRIGHT;
-use crate::records::look;
 use crate::records::recipe::{Distinct, Form, Key, Piece, Range};
 use crate::records::rules::Treatment;
+use crate::records::{look, spell};
 use crate::text::printable;
 
 const MAX_FORMS: usize = 8192;
@@ -99,13 +99,13 @@ impl Learner<'_> {
         if hidden().filter(|form| is_prose(form)).count() * 2 > hidden().count() {
             return false;
         }
-        let is_roomy = |form: &Form| look::room(&form.pieces) >= AMPLE_ROOM || quotes_unique(form);
+        let is_roomy = |form: &Form| spell::room(&form.pieces) >= AMPLE_ROOM || quotes_unique(form);
         let mut stand_by: Vec<Form> = hidden().filter(|form| is_roomy(form)).cloned().collect();
         let has_roomy = stand_by.len() * 4 >= hidden().count();
         if !has_roomy {
             let mut counts = HashMap::<&Form, usize>::default();
             hidden().for_each(|form| *counts.entry(form).or_default() += 1);
-            stand_by = Vec::from_iter(hidden().max_by_key(|form| (counts[form], look::room(&form.pieces))).cloned());
+            stand_by = Vec::from_iter(hidden().max_by_key(|form| (counts[form], spell::room(&form.pieces))).cloned());
         }
         // Public words around an id would repeat too.
         let is_cramped = |form: &Form, is_hidden| match is_hidden {

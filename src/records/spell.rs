@@ -1,0 +1,222 @@
+//! Makes up letters and numbers of a given look.
+
+use smol_str::SmolStr;
+
+use super::buffer::Buffer;
+use super::dice::{Dice, MAX_ROOM};
+use super::look::mask;
+use super::recipe::{Alphabet, Piece, Range};
+
+/// A text that looks like this one, and is the same for the same seeds. What stands before a first `/` or `:` has a
+/// seed of its own, so that `acme/a` and `acme/b` still have one owner, and it is `acme`.
+pub fn made_up(text: &str, seed_of: impl Fn(&str) -> u64) -> SmolStr {
+    const PARTINGS: [char; 2] = ['/', ':'];
+    let (mut pieces, mut out) = (Vec::new(), Buffer::default());
+    mask(text, &mut pieces);
+    let head = text.split_once(PARTINGS).map(|(head, _)| head);
+    let (mut dice, mut is_in_head) = (Dice::new(seed_of(head.unwrap_or(text))), head.is_some());
+    for piece in &pieces {
+        match *piece {
+            Piece::Text(ref marks) => {
+                out.push(marks.as_bytes());
+                if is_in_head && marks.contains(PARTINGS) {
+                    (dice, is_in_head) = (Dice::new(seed_of(text)), false);
+                }
+            }
+            Piece::Number(range) => write_number(range.draw(&mut dice), range.decimals, &mut out),
+            Piece::Letters(alphabet, count) => write_letters(alphabet, count as usize, &mut dice, &mut out),
+            _ => {}
+        }
+    }
+    str::from_utf8(out.as_bytes()).expect("whole characters were written").into()
+}
+
+impl Alphabet {
+    pub fn is_ascii(self) -> bool {
+        self.letters().is_ok()
+    }
+
+    /// The ASCII letters, or else the first code point and how many follow it.
+    #[inline]
+    fn letters(self) -> Result<&'static [u8], (u32, u64)> {
+        const ALL: &[u8] = b"abcdefghijklmnopqrstuvwxyz0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ";
+        Ok(match self {
+            Self::Lower => &ALL[..26],
+            Self::LowerAndDigits => &ALL[..36],
+            Self::Digits => &ALL[26..36],
+            Self::UpperHex => &ALL[26..42],
+            Self::UpperAndDigits => &ALL[26..],
+            Self::Upper => &ALL[36..],
+            Self::Mixed => ALL,
+            Self::LowerHex => b"0123456789abcdef",
+            Self::UuidVariant => b"89ab",
+            Self::TwoBytes => return Err(('а'.into(), 32)),
+            Self::ThreeBytes => return Err(('ぁ'.into(), 80)),
+        })
+    }
+}
+
+impl Range {
+    pub fn count(self) -> u128 {
+        self.high.abs_diff(self.low) + 1
+    }
+
+    /// With its zeros, and without its point.
+    #[inline]
+    pub(super) fn draw(self, dice: &mut Dice) -> i128 {
+        let above_low = match u64::try_from(self.count()) {
+            Ok(count) => dice.below(count).into(),
+            Err(_) => (u128::from(dice.bits()) << 64 | u128::from(dice.bits())) % self.count(),
+        };
+        let value = self.low + above_low as i128;
+        if self.zeros == 0 { value } else { value * 10i128.pow(self.zeros.into()) }
+    }
+}
+
+#[inline]
+pub(super) fn write_number(value: i128, decimals: u8, out: &mut Buffer) {
+    match u32::try_from(value) {
+        Ok(short @ ..100_000_000) if decimals < 8 => write_short_number(short, decimals.into(), out),
+        _ => write_any_number(value, decimals.into(), out),
+    }
+}
+
+/// Has no branch on the number of digits, which nothing predicts.
+#[inline]
+fn write_short_number(value: u32, decimals: usize, out: &mut Buffer) {
+    const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+    let digits = eight_digits(value);
+    let skipped = (digits.trailing_zeros() as usize / 8).min(7 - decimals);
+    let from = |place: usize| ((digits | ZEROS) >> (8 * place)).to_le_bytes();
+    out.push_first(8 - decimals - skipped, from(skipped));
+    if decimals > 0 {
+        out.push_byte(b'.');
+        out.push_first(decimals, from(8 - decimals));
+    }
+}
+
+/// A byte for each, the first digit in the lowest. Each step splits all parts in two, dividing by a multiplication.
+#[inline]
+fn eight_digits(value: u32) -> u64 {
+    let fours = u64::from(value / 10_000) | u64::from(value % 10_000) << 32;
+    let hundreds = ((fours * 5243) >> 19) & 0x0000_007f_0000_007f;
+    let twos = hundreds | (fours - 100 * hundreds) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    tens | (twos - 10 * tens) << 8
+}
+
+fn write_any_number(value: i128, decimals: usize, out: &mut Buffer) {
+    let mut buffer = itoa::Buffer::new();
+    let digits = match u64::try_from(value.unsigned_abs()) {
+        Ok(size) => buffer.format(size),
+        Err(_) => buffer.format(value.unsigned_abs()),
+    };
+    if value < 0 {
+        out.push_byte(b'-');
+    }
+    let (whole, fraction) = digits.as_bytes().split_at(digits.len().saturating_sub(decimals));
+    out.push(if whole.is_empty() { b"0" } else { whole });
+    if decimals > 0 {
+        out.push_byte(b'.');
+        out.add(decimals - fraction.len()).fill(b'0');
+        out.push(fraction);
+    }
+}
+
+#[inline]
+pub(super) fn write_letters(alphabet: Alphabet, count: usize, dice: &mut Dice, out: &mut Buffer) {
+    match alphabet.letters() {
+        Ok(letters) => dice.spell(letters, out.add(count)),
+        Err((first, choices)) => {
+            for letter in (0..count).filter_map(|_| char::from_u32(first + dice.below(choices) as u32)) {
+                out.push(letter.encode_utf8(&mut [0; 4]).as_bytes());
+            }
+        }
+    }
+}
+
+/// How many distinct texts [`Dice::distinct`] can count out of these pieces.
+pub(super) fn room(pieces: &[Piece]) -> u64 {
+    let bounds =
+        pieces.iter().take_while(|piece| !matches!(piece, Piece::Prose(_) | Piece::Time(_))).flat_map(|piece| {
+            match piece {
+                Piece::Number(range) => std::iter::repeat_n(u64::try_from(range.count()).unwrap_or(u64::MAX), 1),
+                Piece::Letters(alphabet, count) => std::iter::repeat_n(
+                    alphabet.letters().map_or_else(|(_, choices)| choices, |letters| letters.len() as u64),
+                    *count as usize,
+                ),
+                _ => std::iter::repeat_n(1, 0),
+            }
+        });
+    bounds
+        .scan(1u64, |room, bound| {
+            room.checked_mul(bound).filter(|&more| more <= MAX_ROOM).inspect(|&more| *room = more)
+        })
+        .last()
+        .unwrap_or(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::Ipv4Addr;
+
+    use super::*;
+    use crate::records::look::runs;
+
+    #[test]
+    fn short_numbers_are_written_as_any_other() {
+        let edges = (0..8).flat_map(|power| [10u32.pow(power + 1) - 1, 10u32.pow(power)]);
+        for value in (0..20_000).chain((0..100_000_000).step_by(99_991)).chain(edges) {
+            for decimals in 0..8 {
+                let [mut short, mut any] = [(); 2].map(|()| Buffer::default());
+                write_short_number(value, decimals, &mut short);
+                write_any_number(value.into(), decimals, &mut any);
+                assert_eq!(short.as_bytes(), any.as_bytes());
+            }
+        }
+    }
+
+    #[test]
+    fn a_made_up_text_has_the_same_look_and_none_of_the_words() {
+        let class = |c: char| {
+            if c.is_ascii_digit() {
+                '0'
+            } else if c.is_lowercase() {
+                'a'
+            } else if c.is_uppercase() {
+                'A'
+            } else {
+                c
+            }
+        };
+        for text in ["Alice Smith", "ORD-2024/00731", "user1234", "привет, мир", "+44 20 7946 0958"] {
+            let other = made_up(text, |_| 1);
+            assert_eq!(other.chars().map(class).collect::<String>(), text.chars().map(class).collect::<String>());
+            assert!(runs(text).filter(|run| run.len() > 3).all(|word| !other.contains(word)), "{other}");
+        }
+    }
+
+    #[test]
+    fn ids_of_one_owner_keep_one() {
+        let other = |id| made_up(id, |text| crate::records::dice::hash(text.as_bytes()));
+        let [owner, first, second, foreign] = ["acme", "acme/anvil", "acme/rocket", "ajax/anvil"].map(other);
+        assert!([&first, &second].iter().all(|id| id.starts_with(&format!("{owner}/"))), "{first} {second}");
+        assert!(first[5..10] != second[5..10] && foreign[..4] != first[..4] && foreign[5..] != first[5..]);
+    }
+
+    #[test]
+    fn addresses_and_integers_stay_valid() {
+        for seed in 0..200 {
+            assert!(made_up("192.168.0.255", |_| seed).parse::<Ipv4Addr>().is_ok());
+            assert!(made_up("2001:db8::beef", |_| seed).parse::<std::net::Ipv6Addr>().is_ok());
+            assert!(made_up("2000000000", |_| seed).parse::<i32>().is_ok());
+            assert_eq!(
+                apache_avro::Uuid::try_parse(&made_up("9333dfbd-abcd-4708-9857-6336556b0fcc", |_| seed))
+                    .unwrap()
+                    .get_version_num(),
+                4
+            );
+            assert!(made_up("ann.lee@corp.test", |_| seed).ends_with("@example.com"));
+        }
+    }
+}
