@@ -63,6 +63,11 @@ impl TimeWriter {
         self.is_number
     }
 
+    /// The least difference that it shows.
+    pub fn finest(&self) -> Nanos {
+        self.cut_to
+    }
+
     /// The time, without what is too fine to be written.
     #[inline]
     pub fn cut(&self, time: Nanos) -> Nanos {

@@ -38,6 +38,7 @@ mod queue;
 mod random;
 mod rare_targets;
 mod rewire;
+mod shares;
 mod strands;
 mod stream;
 mod timetable;

@@ -8,17 +8,15 @@ use std::sync::Arc;
 
 use super::merge::Timed;
 use super::populations::{Population, Senders, nodes_in_world};
+use super::shares::{Owed, OwedByClass};
 use super::{Generator, NodeId, Options, SyntheticEvent};
 use crate::event::Nanos;
 use crate::layout::{ByRole, Role};
 use crate::model::Part;
-use crate::records::recipe::Classes;
 use crate::records::{Kind, Occasion, Recipe, VISIT_GAPS};
 
 /// Larger families would make the frequencies of their values a lottery.
 const MAX_FAMILY: u8 = 12;
-
-const STEERING_EVENTS: f64 = 300.0;
 
 pub const BYTES_PER_NODE: usize = size_of::<NodeCounts>();
 
@@ -79,10 +77,16 @@ pub struct Occasions {
     instants: u64,
     last_time: Option<Nanos>,
     records_at_last_time: u64,
-    /// The fractions of a record that each share has built up: four, and then the self-loops of each class.
-    owed: Vec<f64>,
-    /// The self-loops made beyond their share of all records.
-    surplus: f64,
+    owed: OwedExtras,
+}
+
+#[derive(Clone, Default)]
+struct OwedExtras {
+    copies: Owed,
+    tombstones: Owed,
+    eventless: Owed,
+    repeats: OwedByClass,
+    self_loops: OwedByClass,
 }
 
 impl Occasions {
@@ -99,8 +103,7 @@ impl Occasions {
             instants: 0,
             last_time: None,
             records_at_last_time: 0,
-            owed: vec![0.5; 4 + Classes::COUNT],
-            surplus: 0.0,
+            owed: OwedExtras::default(),
         }
     }
 
@@ -136,22 +139,12 @@ impl Occasions {
     /// Records that follow the `last` of an instant may be a little later.
     fn add_with_extras(&mut self, event: SyntheticEvent, more_targets: Vec<u32>, is_last: bool) -> Option<()> {
         let SyntheticEvent { time, source: NodeId(source), target: NodeId(target) } = event;
-        let class = usize::from(self.add(Kind::Event, (time, source, target), more_targets));
-        let extras = &self.shared.recipe.extras;
-        // A class may have more of the events than it had, so the classes' shares are steered to the whole one.
-        let steering = (1.0 - self.surplus / (STEERING_EVENTS * extras.all_self_loops + 1.0)).clamp(0.5, 1.5);
-        let loop_share = steering * extras.self_loops.get(class).copied().unwrap_or(0.0);
-        self.surplus += loop_share - extras.all_self_loops;
-        let mut due = |share: f64, account: usize| {
-            let owed = &mut self.owed[account];
-            let whole = (*owed + share) as usize;
-            *owed += share - whole as f64;
-            whole
-        };
-        let [copies, tombstones, repeats, eventless] =
-            [(extras.copies, 0), (extras.tombstones, 1), (extras.repeats, 2), (extras.eventless, 3)]
-                .map(|(share, account)| due(share, account));
-        let (loops, usual_gap) = (due(loop_share, 4 + class), extras.gap);
+        let classes = self.add(Kind::Event, (time, source, target), more_targets);
+        let (extras, owed) = (&self.shared.recipe.extras, &mut self.owed);
+        let (copies, tombstones) = (owed.copies.add(extras.copies), owed.tombstones.add(extras.tombstones));
+        let repeats = owed.repeats.add(classes.source, &extras.repeats_by_class, extras.repeats);
+        let loops = owed.self_loops.add(classes.target, &extras.self_loops, extras.all_self_loops);
+        let (eventless, usual_gap) = (owed.eventless.add(extras.eventless), extras.gap);
         if copies + tombstones + repeats + eventless + loops == 0 {
             return Some(());
         }
@@ -172,9 +165,9 @@ impl Occasions {
         Some(())
     }
 
-    /// Returns the class of the target.
+    /// Returns the classes of its nodes.
     #[inline]
-    fn add(&mut self, kind: Kind, (time, source, target): (Nanos, u32, u32), more_targets: Vec<u32>) -> u8 {
+    fn add(&mut self, kind: Kind, (time, source, target): (Nanos, u32, u32), more_targets: Vec<u32>) -> ByRole<u8> {
         if self.last_time.replace(time).is_some_and(|last| last != time) {
             (self.instants, self.records_at_last_time) = (self.instants + 1, 0);
         }
@@ -223,7 +216,7 @@ impl Occasions {
             counted_instants: self.instants * worlds + world,
             visits: sender.visits,
         });
-        classes.target
+        classes
     }
 }
 

@@ -31,7 +31,11 @@ impl Recipe {
             && self.roots.iter().all(is_root)
             && self.has_sound_shapes()
             && !self.classes.any(|classes| !are_classes(classes))
-            && shares.iter().chain(&extras.self_loops).all(|share| (0.0..=MAX_EXTRAS).contains(share))
+            && shares
+                .iter()
+                .chain(&extras.self_loops)
+                .chain(&extras.repeats_by_class)
+                .all(|share| (0.0..=MAX_EXTRAS).contains(share))
             && extras.records_per_event > 0.0
             && extras.gap >= 0
     }

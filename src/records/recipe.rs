@@ -268,6 +268,9 @@ pub struct Extras {
     pub copies: f64,
     pub tombstones: f64,
     pub repeats: f64,
+    /// By the class of the source. Without these, all have the same share.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub repeats_by_class: Vec<f64>,
     pub eventless: f64,
     /// By the class of the target, which is the node that loops.
     pub self_loops: Vec<f64>,

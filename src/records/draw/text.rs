@@ -179,7 +179,8 @@ impl Drawing<'_> {
         let mut base = writer.cut(self.scene.stamp);
         // A far time that belongs to something, such as when it was created, must not move with each record.
         if is_owned && offset < 0 {
-            base -= base.rem_euclid((offset.unsigned_abs() / 8).next_power_of_two() as Nanos);
+            let moved = base.rem_euclid((offset.unsigned_abs() / 8).next_power_of_two() as Nanos);
+            base = writer.cut(base - moved + writer.finest() - 1);
         }
         let time = writer.cut(base.saturating_add(offset).clamp(*TIME_RANGE.start(), *TIME_RANGE.end()));
         if last_time.replace(time) != Some(time) {

@@ -63,12 +63,13 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
     notes.append(&mut columns.notes);
     let mut fields =
         Learner::new(material, &columns, material.events as f64 * extras.records_per_event).learn_all(&mut notes);
-    let root = |pieces: Vec<Piece>| if let [Piece::Text(number)] = &pieces[..] { number.parse().ok() } else { None };
-    let roots = fields[0].forms.iter_mut().filter_map(|form| root(std::mem::take(&mut form.pieces))).collect();
+    let root = |pieces: &[Piece]| if let [Piece::Text(number)] = pieces { number.parse().ok() } else { None };
+    let roots = fields[columns.shape_column].forms.iter().filter_map(|form| root(&form.pieces)).collect();
+    fields[..=columns.shape_column].iter_mut().flat_map(|field| &mut field.forms).for_each(|form| form.pieces.clear());
     let recipe = Recipe {
         fields,
         roots,
-        shape_field: 0,
+        shape_field: columns.shape_column as u32,
         shapes: columns.shapes.clone(),
         classes: material.population.classes.clone(),
         extras,

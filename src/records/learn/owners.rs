@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::columns::{Cell, Column, Columns};
 use crate::layout::Role;
 use crate::records::VISIT_GAPS;
+use crate::records::dice::{combine, hash};
 use crate::records::recipe::{Key, Owner};
 
 const ENOUGH_PAIRS: usize = 5;
@@ -42,7 +43,7 @@ pub fn keys(key: Key, column: &Column<'_>, columns: &Columns<'_>) -> Vec<Option<
         let pair = |a: u32, b: u32| u64::from(a) << 32 | u64::from(b);
         Some(match key {
             Key::Node(role) if row.id(role, 0).is_empty() => return None,
-            Key::Node(Role::Target) => crate::records::dice::hash(row.id(Role::Target, instance.nth_target).as_bytes()),
+            Key::Node(Role::Target) => hash(row.id(Role::Target, instance.nth_target).as_bytes()),
             Key::Node(role) => row.numbers[role].into(),
             Key::Pair => pair(row.numbers.source, row.numbers.target),
             Key::Visit(gap) => {
@@ -74,6 +75,8 @@ struct Evidence {
 struct Search<'a> {
     column: &'a Column<'a>,
     columns: &'a Columns<'a>,
+    /// Only cells of one outline are compared, if the column chooses within one.
+    outline: Option<&'a Column<'a>>,
     /// That two cells agree by chance.
     chance: f64,
 }
@@ -81,13 +84,13 @@ struct Search<'a> {
 /// `is_private` says that most of the column's values will be made up.
 pub fn find(index: usize, columns: &Columns<'_>, is_private: bool) -> Option<Belonging> {
     let column = &columns.all[index];
-    let count = column.cells.len() as f64;
     if column.values.len() == 1 || column.values.len() == column.cells.len() {
         return None;
     }
-    let chance = column.values.iter().map(|value| f64::from(value.cells) * f64::from(value.cells - 1)).sum::<f64>()
-        / (count * (count - 1.0));
-    let search = Search { column, columns, chance };
+    let outline = columns.outline_of(index).map(|outline| &columns.all[outline]);
+    let mut search = Search { column, columns, outline, chance: 0.0 };
+    let agreeing = |cell: usize| (search.cells_with_value(cell) - 1.0) / (search.cells_compared(cell) - 1.0).max(1.0);
+    search.chance = ((0..column.cells.len()).map(agreeing).sum::<f64>() / column.cells.len() as f64).min(0.999_999);
     let is_identifier = |&other: &usize| {
         let other = &columns.all[other];
         other.role().is_none()
@@ -127,15 +130,26 @@ impl Search<'_> {
         self.column.cells[cell].value
     }
 
+    fn cells_with_value(&self, cell: usize) -> f64 {
+        self.column.values[self.value(cell) as usize].cells.into()
+    }
+
+    fn cells_compared(&self, cell: usize) -> f64 {
+        let within = |outline: &Column<'_>| outline.values[outline.cells[cell].value as usize].cells.into();
+        self.outline.map_or(self.column.cells.len() as f64, within)
+    }
+
     fn weigh(&self, key: Key) -> Option<Evidence> {
-        let keys = keys(key, self.column, self.columns);
+        let mut keys = keys(key, self.column, self.columns);
+        for (key, outline) in keys.iter_mut().zip(self.outline.iter().flat_map(|outline| &outline.cells)) {
+            *key = key.map(|key| combine(key, outline.value.into()));
+        }
         let pairs = pairs(&keys);
         let tie = tie(&pairs, |cell| self.value(cell));
         let strength = (tie - self.chance) / (1.0 - self.chance);
         let weight = strength.clamp(0.0, 0.999);
         let gain_of = |&(cell, earlier): &(usize, usize)| {
-            let share =
-                (f64::from(self.column.values[self.value(cell) as usize].cells) - 0.5) / self.column.cells.len() as f64;
+            let share = (self.cells_with_value(cell) - 0.5) / self.cells_compared(cell);
             (1.0 - weight + if self.value(cell) == self.value(earlier) { weight / share } else { 0.0 }).ln()
         };
         let gain: f64 = pairs.iter().map(gain_of).sum();

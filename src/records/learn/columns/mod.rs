@@ -1,6 +1,7 @@
 //! The sample as columns: one for each path and type, in the order in which they will be drawn.
 
 mod cutter;
+mod outlines;
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
@@ -114,6 +115,8 @@ pub struct Columns<'a> {
     /// The scope that each is within.
     outer_scopes: Vec<u32>,
     pub shapes: Vec<Shape>,
+    /// The columns before it are its outlines.
+    pub shape_column: usize,
     pub most_items: u32,
     pub notes: Vec<String>,
 }
@@ -148,6 +151,11 @@ impl<'a> Columns<'a> {
     #[inline]
     pub fn row(&self, cell: Cell) -> &Row<'a> {
         &self.rows[self.instances[cell.instance as usize].row as usize]
+    }
+
+    /// The outline within which this column chooses, if it is the shape or a finer outline.
+    pub fn outline_of(&self, index: usize) -> Option<usize> {
+        index.checked_sub(1).filter(|_| index <= self.shape_column)
     }
 
     /// The earlier columns that are drawn for the same instance as this one, or for one that it is within.

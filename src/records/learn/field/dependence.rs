@@ -9,7 +9,6 @@ use crate::records::learn::columns::{Cell, Holds};
 use crate::records::learn::owners::{Belonging, OUTRIGHT, pairs, tie};
 use crate::records::learn::parents::{Cases, MAX_CASES, tables};
 use crate::records::recipe::{Field, Form, Key, Parent, Piece};
-const SHAPE_FIELD: u32 = 0;
 
 /// The fields that are tried as parents are the first, which most records have, and the nearest.
 const FIRST_TRIED: usize = 12;
@@ -52,7 +51,7 @@ impl Learner<'_> {
         if let Some(belonging) = draft.belonging.take() {
             let paired: HashSet<usize> = pairs(&belonging.keys).into_iter().map(|(cell, _)| cell).collect();
             let cases = counted.iter().zip(&cases).filter(|(place, _)| paired.contains(place)).map(|(_, case)| case);
-            let loyalty = loyalty(&belonging, chance_of_repeating(&draft.field, cases));
+            let loyalty = loyalty(&belonging, chance_of_repeating(&draft.field, self.columns.outline_of(index), cases));
             draft.field.owner = Some(crate::records::recipe::Owner { loyalty, ..belonging.owner });
         }
     }
@@ -78,7 +77,9 @@ impl Learner<'_> {
             (parent, places.iter().map(|&place| self.value_of(parent, column.cells[place])).collect::<Vec<_>>())
         };
 
-        let decides_event = column.holds == Holds::Shape || column.role().is_some();
+        let (shape, outline) = (self.columns.shape_column, self.columns.outline_of(index));
+        let whole_shape = Parent::Form(shape as u32);
+        let decides_event = index == 0 || column.role().is_some();
         let by_kind =
             (decides_event && self.columns.rows.iter().any(|row| row.kind == Kind::Eventless)).then_some(Parent::Kind);
         let (by_key, last) = match draft.belonging.as_ref().map(|belonging| belonging.owner.key) {
@@ -94,16 +95,19 @@ impl Learner<'_> {
         let quotes_rarer = |form: &Form| {
             form.pieces.iter().any(|piece| matches!(piece, Piece::Field(other) if self.may_lack(index, *other)))
         };
-        let by_shape = (index > 0 && by_key.is_none() && field.forms.iter().any(quotes_rarer))
-            .then_some(Parent::Form(SHAPE_FIELD));
+        let by_shape = (by_key.is_none() && field.forms.iter().any(quotes_rarer)).then_some(whole_shape);
+        let by_shape = by_shape.or(outline.map(|outline| Parent::Form(outline as u32)));
         let required: Vec<_> = by_kind.into_iter().chain(by_key).chain(by_shape).map(with_values).collect();
 
-        let varied: Vec<usize> =
-            self.columns.visible_from(index).filter(|&other| self.learned[other].field.forms.len() > 1).collect();
+        let varied: Vec<usize> = self
+            .columns
+            .visible_from(index)
+            .filter(|&other| other >= shape && self.learned[other].field.forms.len() > 1)
+            .collect();
         let tried =
             varied.iter().enumerate().filter(|&(rank, _)| rank < FIRST_TRIED || rank + NEAREST_TRIED >= varied.len());
         let of_fields = tried.flat_map(|(_, &other)| {
-            let has_groups = other > 0 && self.learned[other].field.forms.len() > 16;
+            let has_groups = other > shape && self.learned[other].field.forms.len() > 16;
             [Some(Parent::Form(other as u32)), has_groups.then_some(Parent::Group(other as u32))]
         });
         let of_occasion = [Parent::Kind, Parent::Class(Role::Source), Parent::Class(Role::Target), Parent::Position];
@@ -115,7 +119,7 @@ impl Learner<'_> {
             Some((belonging, _)) if belonging.tie >= OUTRIGHT && belonging.owner.tenures.is_empty() => {
                 self.is_fixed_by(parent, belonging.owner.key)
             }
-            Some((belonging, pairs)) if belonging.tie > STEADY && parent != Parent::Form(SHAPE_FIELD) => {
+            Some((belonging, pairs)) if belonging.tie > STEADY && parent != whole_shape => {
                 tie(pairs, |place| self.value_of(parent, column.cells[place])) >= belonging.tie - 0.05
             }
             _ => true,
@@ -142,7 +146,7 @@ impl Learner<'_> {
         let mut parents = Cases::new(places.iter().filter_map(|&place| forms[place]).map(symbol).collect())
             .choose(&required, candidates.collect());
         // Only the first parent is never set aside for want of records, and a value must suit its record's shape.
-        parents[required.len()..].sort_by_key(|&parent| parent != Parent::Form(SHAPE_FIELD));
+        parents[required.len()..].sort_by_key(|&parent| parent != whole_shape);
         parents.extend(last.filter(|last| !parents.contains(last)));
         parents
     }
@@ -181,7 +185,11 @@ impl Learner<'_> {
 }
 
 /// That a cell would repeat an earlier one that has the same parents, if it had no owner.
-fn chance_of_repeating<'c>(field: &Field, cases: impl Iterator<Item = &'c (Vec<u16>, u32)>) -> f64 {
+fn chance_of_repeating<'c>(
+    field: &Field,
+    outline: Option<usize>,
+    cases: impl Iterator<Item = &'c (Vec<u16>, u32)>,
+) -> f64 {
     let is_one_value = |form: &Form| {
         form.seed.is_some()
             || !form.pieces.iter().any(|piece| {
@@ -202,7 +210,11 @@ fn chance_of_repeating<'c>(field: &Field, cases: impl Iterator<Item = &'c (Vec<u
     let chances: HashMap<&[u16], f64> =
         field.tables.iter().map(|table| (&table.given[..], of_table(&table.weights))).collect();
     // A class is its node's for good, while another parent may change and the value with it.
-    let steady = field.parents.iter().take_while(|parent| matches!(parent, Parent::Class(_) | Parent::Kind)).count();
+    let is_steady = |parent: &&Parent| match **parent {
+        Parent::Form(other) => outline == Some(other as usize),
+        parent => matches!(parent, Parent::Class(_) | Parent::Kind),
+    };
+    let steady = field.parents.iter().take_while(is_steady).count();
     let of_case = |(given, _): &(Vec<u16>, u32)| {
         (0..=steady).rev().find_map(|count| chances.get(&given[..count])).copied().unwrap_or(0.0)
     };
