@@ -1,6 +1,6 @@
 //! Time, ids and events.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::time::Duration;
 
 /// Nanoseconds since the Unix epoch, or a span of nanoseconds.
@@ -81,10 +81,7 @@ impl EventBatch {
         self.range(0..self.len())
     }
 
-    pub fn range(
-        &self,
-        range: std::ops::Range<usize>,
-    ) -> impl DoubleEndedIterator<Item = Event<'_>> + ExactSizeIterator + Clone {
+    pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Event<'_>> + ExactSizeIterator + Clone {
         self.rows[range].iter().map(|row| row.event(&self.ids))
     }
 
@@ -114,11 +111,44 @@ impl EventBatch {
 
     /// Sorts into the order of fitting. Times alone come first, as they compare without a branch.
     pub fn sort(&mut self) {
-        let ids = self.ids.as_str();
         self.rows.sort_unstable_by_key(|row| row.time);
-        for ties in self.rows.chunk_by_mut(|a, b| a.time == b.time).filter(|ties| ties.len() > 1) {
-            ties.sort_unstable_by_key(|row| row.event(ids));
+        self.sort_ties(0..self.len());
+    }
+
+    fn sort_ties(&mut self, range: Range<usize>) {
+        for ties in self.rows[range].chunk_by_mut(|a, b| a.time == b.time).filter(|ties| ties.len() > 1) {
+            ties.sort_unstable_by_key(|row| row.event(&self.ids));
         }
+    }
+
+    /// Sorts from the front, and passes on each part as soon as it is final, so that another thread can begin on it.
+    pub fn sort_in_parts(&mut self, part_length: usize, mut visit: impl FnMut(&Self, Range<usize>)) {
+        // No event before one of these ends is later than any after it.
+        let (mut ends, mut sorted, mut passed_on) = (vec![self.len()], 0, 0);
+        while let Some(&end) = ends.last() {
+            let part = &mut self.rows[sorted..end];
+            if part.len() > part_length.max(1) {
+                part.select_nth_unstable_by_key(part.len() / 2, |row| row.time);
+                ends.push(sorted + part.len() / 2);
+                continue;
+            }
+            part.sort_unstable_by_key(|row| row.time);
+            sorted = ends.pop().unwrap_or(end);
+            // More events of the last time may follow.
+            let waiting = &self.rows[passed_on..sorted];
+            let is_final = |row: &Row| ends.is_empty() || row.time < waiting[waiting.len() - 1].time;
+            let range = passed_on..passed_on + waiting.partition_point(is_final);
+            passed_on = range.end;
+            self.sort_ties(range.clone());
+            visit(self, range);
+        }
+    }
+
+    /// Room that is never used costs nothing, and growing into it would copy all.
+    pub fn for_file_of(bytes: usize) -> Self {
+        const SHORTEST_USUAL_ROW: usize = 12;
+        let bytes = bytes.min(32 << 20);
+        Self { ids: String::with_capacity(bytes), rows: Vec::with_capacity(bytes / SHORTEST_USUAL_ROW) }
     }
 
     /// How many events of a sorted batch are earlier than `time`.
@@ -183,4 +213,25 @@ pub(crate) fn rfc3339(time: Nanos) -> String {
 /// The wall clock. It stamps output and vetoes absurd times; it never advances event time.
 pub(crate) fn wall_clock() -> Nanos {
     Nanos::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(Nanos::MAX)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mix::mix;
+
+    #[test]
+    fn sorting_in_parts_gives_the_order_of_sorting_at_once() {
+        for (count, times, part_length) in
+            [(0, 1, 4), (1, 1, 0), (300, 1, 7), (300, 9, 7), (300, 1000, 1), (300, 40, 500)]
+        {
+            let ids: Vec<String> = (0..count).map(|n| (mix(n) % 50).to_string()).collect();
+            let event = |(id, n): (_, u64)| Event { time: (mix(!n) % times) as Nanos, source: id, target: "t" };
+            let (mut batch, mut parts): (EventBatch, _) =
+                (ids.iter().map(String::as_str).zip(0..).map(event).collect(), EventBatch::default());
+            batch.clone().sort_in_parts(part_length, |batch, range| parts.extend(batch.range(range)));
+            batch.sort();
+            assert!(batch.iter().is_sorted() && parts.iter().eq(batch.iter()));
+        }
+    }
 }

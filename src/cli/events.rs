@@ -1,6 +1,7 @@
 //! Where a command's events come from: a file, or a stretch of a topic.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
 use std::thread;
@@ -24,7 +25,7 @@ use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
 const BATCH_EVENTS: usize = 8192;
-const BATCHES_AHEAD: usize = 4;
+const BATCHES_AHEAD: usize = 8;
 
 /// The flags with which a topic stands in for a file.
 #[derive(Clone, Default, clap::Args)]
@@ -135,7 +136,7 @@ impl EventSource {
             Self::File(path) => Ok((crate::input::file::read_in_order(path, input, sink, sample)?, None)),
             Self::Topic(stretch) => {
                 let read = stretch.read(input, sample).with_context(|| format!("cannot read {self}"))?;
-                sink.accept(&read.events);
+                sink.accept(&read.events, 0..read.events.len());
                 Ok((read.findings, Some(read.origin)))
             }
         }
@@ -184,9 +185,9 @@ impl fmt::Display for EventSource {
 struct ToFitter(mpsc::SyncSender<Option<EventBatch>>);
 
 impl EventSink for ToFitter {
-    fn accept(&mut self, batch: &EventBatch) {
-        for start in (0..batch.len()).step_by(BATCH_EVENTS) {
-            let _ = self.0.send(Some(batch.range(start..batch.len().min(start + BATCH_EVENTS)).collect()));
+    fn accept(&mut self, batch: &EventBatch, range: Range<usize>) {
+        for start in range.clone().step_by(BATCH_EVENTS) {
+            let _ = self.0.send(Some(batch.range(start..range.end.min(start + BATCH_EVENTS)).collect()));
         }
     }
 

@@ -4,6 +4,7 @@
 
 use std::borrow::Cow;
 
+use super::digits::count_leading;
 use crate::layout::bad::{Bad, MAX_DEPTH};
 use crate::layout::{ByRole, Value, step};
 use crate::text::plain_prefix;
@@ -48,6 +49,7 @@ impl<'a> Scanner<'a> {
     fn peek(&mut self) -> Option<u8> {
         loop {
             match self.byte()? {
+                byte @ b'!'.. => return Some(byte),
                 b' ' | b'\t' | b'\n' | b'\r' => self.at += 1,
                 byte => return Some(byte),
             }
@@ -106,7 +108,7 @@ impl<'a> Scanner<'a> {
 
     #[inline(always)]
     fn digits(&mut self) -> Option<()> {
-        let count = self.text.as_bytes()[self.at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let count = count_leading(&self.text.as_bytes()[self.at..]);
         self.at += count;
         (count > 0).then_some(())
     }
@@ -223,5 +225,12 @@ impl<'a> Scanner<'a> {
 /// Equality without the call to `memcmp`, which costs more than comparing a short key.
 #[inline(always)]
 fn same(a: &str, b: &str) -> bool {
-    a.len() == b.len() && a.bytes().zip(b.bytes()).all(|(a, b)| a == b)
+    let (a, b) = (a.as_bytes(), b.as_bytes());
+    match a.len() {
+        length if length != b.len() => false,
+        ..4 => a.iter().zip(b).all(|(a, b)| a == b),
+        4..=8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
+        9..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        _ => a == b,
+    }
 }

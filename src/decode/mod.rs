@@ -3,6 +3,7 @@
 pub mod avro;
 pub mod avro_file;
 pub mod cells;
+mod digits;
 pub mod events;
 pub mod fields;
 pub mod json;

@@ -1,5 +1,7 @@
 //! Ids made safe for the place in which they are written.
 
+use wide::u8x16;
+
 use crate::text::{is_json_number, plain_prefix};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +40,22 @@ static BARE: [bool; 256] = {
 
 #[inline]
 fn is_bare(text: &str) -> bool {
+    is_short_and_usual(text.as_bytes()) || is_any_bare(text)
+}
+
+/// From 8 to 16 bytes, as most pseudonyms have, of digits, small letters and a few harmless marks.
+#[inline]
+fn is_short_and_usual(bytes: &[u8]) -> bool {
+    let Some((&head, &tail)) = bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>()) else { return false };
+    let mut both = [0; 16];
+    both[..8].copy_from_slice(&head);
+    both[8..].copy_from_slice(&tail);
+    let both = u8x16::from(both);
+    let within = |low: u8, high: u8| both.max(u8x16::splat(low)).min(u8x16::splat(high)).simd_eq(both);
+    bytes.len() <= 16 && (within(b'-', b':') | within(b'a', b'z')).to_bitmask() == 0xffff
+}
+
+fn is_any_bare(text: &str) -> bool {
     let starts_otherwise =
         matches!(text.as_bytes(), [] | b"//" | [b'#' | b'%' | b'{' | b'[' | b'`', ..] | [0xef, 0xbb, 0xbf, ..]);
     !starts_otherwise && text.bytes().all(|byte| BARE[usize::from(byte)])

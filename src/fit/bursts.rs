@@ -2,14 +2,12 @@
 
 use super::pane::{Pane, Segment};
 use super::processes::Expiry;
+use super::shortening::{CONTEXT_NODES, Shortenings};
 use super::store::{NONE, Slab, place_of};
 use crate::event::Nanos;
 use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, MAX_LENGTH, Step};
 use crate::model::{Edge, Params};
-use crate::motif::{MAX_EVENTS, Motif};
-
-/// Events of a context need not touch each other, so each may bring two nodes.
-const CONTEXT_NODES: usize = 2 * MAX_EVENTS;
+use crate::motif::Motif;
 
 #[derive(Clone)]
 pub struct OpenBurst {
@@ -50,13 +48,19 @@ impl OpenBurst {
     }
 
     #[inline]
-    pub fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, l_max: u8) -> Step {
-        self.step_at((edge, [self.digit(edge.source), self.digit(edge.target)]), now, meets_burst, l_max)
+    pub fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, limit: (u8, &mut Shortenings)) -> Step {
+        self.step_at((edge, [self.digit(edge.source), self.digit(edge.target)]), now, meets_burst, limit)
     }
 
     /// The edge comes with the digits of its ends.
     #[inline]
-    fn step_at(&mut self, (edge, digits): (Edge, [u8; 2]), now: Nanos, meets_burst: bool, l_max: u8) -> Step {
+    fn step_at(
+        &mut self,
+        (edge, digits): (Edge, [u8; 2]),
+        now: Nanos,
+        meets_burst: bool,
+        (l_max, shortenings): (u8, &mut Shortenings),
+    ) -> Step {
         let [source, target] = digits.map(|digit| digit % CONTEXT_NODES as u8);
         let gap = now - self.last_time;
         let motif = self.context.then(source, target);
@@ -67,12 +71,14 @@ impl OpenBurst {
             self.node_count = self.node_count.max(source.max(target) + 1);
             motif
         } else {
-            let before = std::mem::replace(&mut self.nodes, [NONE; CONTEXT_NODES]);
-            self.node_count = 0;
-            motif.without_first(|old, new| {
-                self.nodes[usize::from(new) % CONTEXT_NODES] = before[usize::from(old)];
-                self.node_count = self.node_count.max(new + 1);
-            })
+            let (shorter, before) = (shortenings.of(motif), self.nodes);
+            let moved = |(node, &old): (&mut u32, &u8)| *node = before[usize::from(old) % CONTEXT_NODES];
+            self.nodes[..8].iter_mut().zip(&shorter.old_digits).for_each(moved);
+            if before[8] != NONE {
+                self.nodes[8..].iter_mut().zip(&shorter.old_digits[8..]).for_each(moved);
+            }
+            self.node_count = shorter.node_count;
+            shorter.to
         };
         (self.last_time, self.after_zero_gap) = (now, gap == 0);
         self.length += 1;
@@ -92,9 +98,14 @@ struct Candidate {
 #[derive(Default)]
 pub struct Bursts {
     pub open: Slab<OpenBurst>,
+    shortenings: Shortenings,
 }
 
 impl Bursts {
+    pub fn restore(open: Slab<OpenBurst>) -> Self {
+        Self { open, shortenings: Shortenings::default() }
+    }
+
     /// Adds the event to a burst and returns its slot. `last` holds the last burst of each end.
     #[inline]
     pub fn add(
@@ -125,7 +136,10 @@ impl Bursts {
         let Some(burst) = self.open.get_mut(slot) else {
             return self.open.insert(OpenBurst::new(edge, now, pane.add_segment(segment)));
         };
-        *pane.steps.entry(burst.step_at((edge, digits), now, meets_burst, params.l_max)).or_default() += 1;
+        *pane
+            .steps
+            .entry(burst.step_at((edge, digits), now, meets_burst, (params.l_max, &mut self.shortenings)))
+            .or_default() += 1;
         // A new segment is also how the burst's pace gets noted.
         let is_timed = burst.length % EVENTS_PER_TIMING == 1;
         if let Some(own) = pane.segment_mut(burst.segment).filter(|_| !is_timed) {

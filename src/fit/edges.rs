@@ -93,7 +93,7 @@ impl Edges {
         self.counted = Cursor { pane: number, events: pane.edges.len(), cold_events: pane.cold_events.len() };
     }
 
-    pub fn has_outgrown_cache(&self) -> bool {
+    fn has_outgrown_cache(&self) -> bool {
         self.len() > EDGES_IN_CACHE
     }
 

@@ -10,6 +10,7 @@ mod pane;
 mod processes;
 mod repeats;
 mod sampling;
+mod shortening;
 mod slicing;
 mod state;
 mod store;
@@ -188,7 +189,7 @@ impl Fitter {
         let pane = &mut self.window.current;
         let gap = now - std::mem::replace(&mut pane.last_time, now);
         pane.instants += 1;
-        if now % pane.resolution != 0 {
+        if !now.unsigned_abs().is_multiple_of(pane.resolution as u64) {
             pane.resolution = gcd(pane.resolution, now);
         }
         gap

@@ -56,57 +56,49 @@ impl NodeTable {
 }
 
 /// Stands for an id in the index, which can then grow without reading any id.
+///
+/// Its lowest byte tells the id's side and length. The rest are all the bytes of a short id, so that finding it touches
+/// the index alone, or else a hash.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Key {
-    /// All the bytes of a short id, so that finding it touches the index alone. Else its hash.
-    bits: u64,
-    /// Twice the length, plus one on the targets' side.
-    shape: u32,
-}
+struct Key(u64);
 
-const SHORT_ID_BYTES: usize = 8;
+const SHORT_ID_BYTES: usize = 7;
 
 impl Key {
     #[inline]
     fn of(id: &str, is_target: bool, hasher: &RandomState) -> Self {
-        let bytes = id.as_bytes();
+        let (bytes, length) = (id.as_bytes(), id.len());
         // Overlapping reads cover every length with few branches.
-        let bits = match (bytes.first_chunk(), bytes.last_chunk()) {
-            _ if bytes.len() > SHORT_ID_BYTES => hasher.hash_one(id),
-            (Some(&head), Some(&tail)) => {
-                u64::from(u32::from_le_bytes(head)) << 32 | u64::from(u32::from_le_bytes(tail))
+        let content = match (bytes.first_chunk(), bytes.last_chunk(), bytes) {
+            _ if length > SHORT_ID_BYTES => hasher.hash_one(id),
+            (Some(&head), Some(&tail), _) => {
+                u64::from(u32::from_le_bytes(head)) | u64::from(u32::from_le_bytes(tail)) << (8 * (length - 4))
             }
-            _ => {
-                let byte = |index: usize| u64::from(bytes.get(index).copied().unwrap_or(0));
-                byte(0) << 16 | byte(bytes.len() / 2) << 8 | byte(bytes.len().wrapping_sub(1))
-            }
+            (.., []) => 0,
+            _ => u32::from_le_bytes([bytes[0], bytes[length / 2], bytes[length - 1], 0]).into(),
         };
-        Self { bits, shape: 2 * bytes.len() as u32 + u32::from(is_target) }
+        Self(content << 8 | (length.min(SHORT_ID_BYTES + 1) as u64) << 1 | u64::from(is_target))
+    }
+
+    #[inline]
+    fn is_target(self) -> bool {
+        self.0 & 1 == 1
     }
 
     #[inline]
     fn hash(self, hasher: &RandomState) -> u64 {
-        hasher.hash_one((self.bits, self.shape))
+        hasher.hash_one(self.0)
     }
 }
 
-/// A [`Key`] and its node, laid flat to save padding.
 #[derive(Clone, Copy)]
 struct Indexed {
-    bits: u64,
-    shape: u32,
+    key: Key,
     node: u32,
 }
 
-impl Indexed {
-    #[inline]
-    fn key(&self) -> Key {
-        Key { bits: self.bits, shape: self.shape }
-    }
-}
-
 impl Entry for Indexed {
-    const VACANT: Self = Self { bits: 0, shape: u32::MAX, node: NONE };
+    const VACANT: Self = Self { key: Key(u64::MAX), node: NONE };
 
     #[inline]
     fn is_vacant(&self) -> bool {
@@ -143,8 +135,8 @@ impl Nodes {
         let mut nodes = Self::default();
         for (node, Node { id, is_target }, _) in table.iter() {
             let Lookup { key, hash, .. } = nodes.lookup(id, *is_target);
-            let place = nodes.index.shard(hash).entry(hash, |_| false, |entry| entry.key().hash(&nodes.hasher));
-            *place = Indexed { bits: key.bits, shape: key.shape, node };
+            let place = nodes.index.shard(hash).entry(hash, |_| false, |entry| entry.key.hash(&nodes.hasher));
+            *place = Indexed { key, node };
             nodes.long_id_bytes += heap_bytes(id);
         }
         let free = (0..).zip(table.ids.iter()).filter(|(_, node)| node.is_none()).map(|(slot, _)| slot).collect();
@@ -160,19 +152,19 @@ impl Nodes {
     /// Brings what [`Nodes::intern`] will need into the cache. The result means nothing.
     #[inline]
     pub fn touch(&mut self, lookup: &Lookup<'_>) -> u64 {
-        self.index.shard(lookup.hash).peek(lookup.hash).bits
+        self.index.shard(lookup.hash).peek(lookup.hash).key.0
     }
 
     /// The node's number, which is new if the id is.
     #[inline(always)]
     pub fn intern(&mut self, &Lookup { id, key, hash }: &Lookup<'_>) -> u32 {
         let has_id = |node| id.len() <= SHORT_ID_BYTES || self.table.id(node) == id;
-        let is_it = |entry: &Indexed| entry.key() == key && has_id(entry.node);
-        let entry = self.index.shard(hash).entry(hash, is_it, |entry| entry.key().hash(&self.hasher));
+        let is_it = |entry: &Indexed| entry.key == key && has_id(entry.node);
+        let entry = self.index.shard(hash).entry(hash, is_it, |entry| entry.key.hash(&self.hasher));
         if entry.is_vacant() {
-            let node = Node { id: SmolStr::new(id), is_target: key.shape % 2 == 1 };
+            let node = Node { id: SmolStr::new(id), is_target: key.is_target() };
             self.long_id_bytes += heap_bytes(&node.id);
-            *entry = Indexed { bits: key.bits, shape: key.shape, node: insert(&mut self.table, self.free.pop(), node) };
+            *entry = Indexed { key, node: insert(&mut self.table, self.free.pop(), node) };
         }
         entry.node
     }
@@ -205,9 +197,9 @@ impl Nodes {
             }
         }
         for group in dead.chunks(64) {
-            black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.shard(hash).peek(hash).bits));
+            black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.shard(hash).peek(hash).key.0));
             for &(hash, node) in group {
-                self.index.shard(hash).remove(hash, |entry| entry.node == node, |entry| entry.key().hash(&self.hasher));
+                self.index.shard(hash).remove(hash, |entry| entry.node == node, |entry| entry.key.hash(&self.hasher));
                 self.free.push(node);
             }
         }

@@ -12,11 +12,15 @@ impl Gaps {
     #[inline]
     pub fn push(&mut self, gap: Nanos) {
         let mut rest = gap as u64;
-        while rest >= MORE_FOLLOWS.into() {
-            self.0.push(rest as u8 | MORE_FOLLOWS);
-            rest >>= 7;
+        if rest >> 56 != 0 {
+            self.0.extend(spread(rest).to_le_bytes().map(|byte| byte | MORE_FOLLOWS));
+            rest >>= 56;
         }
-        self.0.push(rest as u8);
+        let last_byte = (spread(rest) | 1).ilog2() / 8;
+        let marks = u64::from_le_bytes([MORE_FOLLOWS; 8]) & !(u64::MAX << (8 * last_byte));
+        let length = self.0.len() + last_byte as usize + 1;
+        self.0.extend_from_slice(&(spread(rest) | marks).to_le_bytes());
+        self.0.truncate(length);
     }
 
     /// It does not end within a gap.
@@ -41,6 +45,14 @@ impl Gaps {
             Some(time)
         })
     }
+}
+
+/// The lowest 56 bits, seven to a byte.
+#[inline]
+fn spread(bits: u64) -> u64 {
+    let halves = bits & 0x0fff_ffff | (bits & 0x00ff_ffff_f000_0000) << 4;
+    let quarters = halves & 0x0000_3fff_0000_3fff | (halves & 0x0fff_c000_0fff_c000) << 2;
+    quarters + (quarters & 0x3f80_3f80_3f80_3f80)
 }
 
 #[cfg(test)]

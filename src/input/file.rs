@@ -4,7 +4,7 @@
 //! day order, then whole. Only an unsorted file is held in memory.
 
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -34,7 +34,7 @@ const SURVEY_ROWS: u64 = 1000;
 
 /// Takes a file's events in their sort order.
 pub trait EventSink {
-    fn accept(&mut self, batch: &EventBatch);
+    fn accept(&mut self, batch: &EventBatch, range: Range<usize>);
 
     /// The file turned out to be unsorted: forget what was accepted, as it will all come again.
     fn restart(&mut self);
@@ -198,7 +198,7 @@ impl EventFile {
     }
 
     pub fn read_in_order(&mut self, sink: &mut dyn EventSink) -> anyhow::Result<Dropped> {
-        let (mut events, mut carried) = (EventBatch::default(), EventBatch::default());
+        let (mut events, mut carried) = (EventBatch::for_file_of(self.input.size()), EventBatch::default());
         let (mut latest, mut is_sorted, mut has_passed_on) = (Nanos::MIN, true, false);
         let tally = self.read(&mut events, |events, row_start, time| {
             is_sorted &= time >= latest;
@@ -211,7 +211,7 @@ impl EventFile {
                 carried.extend(events.range(row_start..events.len()));
                 events.truncate(row_start);
                 events.sort();
-                sink.accept(events);
+                sink.accept(events, 0..events.len());
                 std::mem::swap(events, &mut carried);
                 has_passed_on = true;
             }
@@ -224,28 +224,31 @@ impl EventFile {
             return self.read_in_order(sink);
         }
         let dropped = if is_whole {
-            events.sort();
             self.report(&tally)?
         } else {
             sink.restart();
             let dropped;
-            (events, dropped) = self.read_sorted()?;
+            (events, dropped) = self.read_all()?;
             dropped
         };
-        sink.accept(&events);
+        events.sort_in_parts(BATCH_EVENTS, |events, range| sink.accept(events, range));
         Ok(dropped)
     }
 
     pub fn read_sorted(&mut self) -> anyhow::Result<(EventBatch, Dropped)> {
-        let mut events = EventBatch::default();
+        let (mut events, dropped) = self.read_all()?;
+        events.sort();
+        Ok((events, dropped))
+    }
+
+    fn read_all(&mut self) -> anyhow::Result<(EventBatch, Dropped)> {
+        let mut events = EventBatch::for_file_of(self.input.size());
         let tally = self.read(&mut events, |_, _, _| Continue(()))?;
         if self.has_found_strays() {
             drop(events);
-            return self.read_sorted();
+            return self.read_all();
         }
-        let dropped = self.report(&tally)?;
-        events.sort();
-        Ok((events, dropped))
+        Ok((events, self.report(&tally)?))
     }
 
     /// Appends to `events` in the file's order. `after_row` is told where each row's events start, and their time.
@@ -356,8 +359,8 @@ fn beginning(input: &mut Input) -> String {
 }
 
 impl EventSink for EventBatch {
-    fn accept(&mut self, batch: &EventBatch) {
-        self.extend(batch.iter());
+    fn accept(&mut self, batch: &EventBatch, range: Range<usize>) {
+        self.extend(batch.range(range));
     }
 
     fn restart(&mut self) {

@@ -1,5 +1,6 @@
 //! Decimal numbers, read exactly: a float would lose the nanoseconds of an epoch time.
 
+use crate::decode::digits::read_leading;
 use crate::event::{MILLISECOND, Nanos, SECOND, TIME_RANGE};
 use crate::layout::{SPREADSHEET_EPOCH, TimeUnit};
 
@@ -18,12 +19,12 @@ pub struct Number {
 impl Number {
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
-        let (whole, rest) = leading_digits(text.as_bytes());
+        let (whole, rest) = read_leading(text.as_bytes());
         let count = text.len() - rest.len();
         match rest {
             _ if !(1..=19).contains(&count) => Self::parse_any(text),
             [] => Some(Self { negative: false, whole, billionths: 0 }),
-            [b'.', fraction @ ..] if fraction.len() <= 9 => match leading_digits(fraction) {
+            [b'.', fraction @ ..] if fraction.len() <= 9 => match read_leading(fraction) {
                 (value, []) => {
                     Some(Self { negative: false, whole, billionths: value * 10u64.pow(9 - fraction.len() as u32) })
                 }
@@ -100,17 +101,6 @@ impl Number {
         let size = i128::from(self.whole) * i128::from(BILLION) + i128::from(self.billionths);
         if self.negative { -size } else { size }
     }
-}
-
-/// The value of the leading digits, which wraps after 19 of them, and what follows.
-#[inline]
-fn leading_digits(mut bytes: &[u8]) -> (u64, &[u8]) {
-    let mut value = 0u64;
-    while let [digit @ b'0'..=b'9', rest @ ..] = bytes {
-        value = value.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
-        bytes = rest;
-    }
-    (value, bytes)
 }
 
 /// The parts before and after a decimal point or comma. The first may be grouped in thousands.

@@ -5,9 +5,11 @@
 
 use crate::event::Nanos;
 use crate::fit::bursts::OpenBurst;
+use crate::fit::shortening::Shortenings;
 use crate::fit::store::NONE;
 use crate::model::burst::Step;
-use crate::model::{Edge, Params, Part};
+use crate::model::tally::Tally;
+use crate::model::{Edge, Params};
 
 /// Just above 1, so that a source with a steady beat stays in its burst.
 const MAX_CHANCE: f64 = 1.1;
@@ -72,26 +74,27 @@ pub struct Linker {
     resolution: Nanos,
     nodes: Vec<NodeTrack>,
     bursts: Vec<OpenBurst>,
+    shortenings: Shortenings,
     events_in_slice: f64,
     events_per_nano: f64,
 }
 
 impl Linker {
-    pub fn new(part: &Part, params: &Params) -> Self {
-        let events = part.events_by_role();
-        let track = |(sent, received): (&u64, &u64)| NodeTrack {
+    pub fn new(events_of_nodes: &[u64], tally: &Tally, params: &Params) -> Self {
+        let track = |&events: &u64| NodeTrack {
             last_time: Nanos::MIN,
             last_pause: 0.0,
             next_time: Nanos::MAX,
             burst: NONE,
             events_in_slice: 0,
-            share_of_window: (sent + received) as f32 / part.tally.events as f32,
+            share_of_window: events as f32 / tally.events as f32,
         };
         Self {
             params: *params,
-            resolution: part.tally.resolution,
-            nodes: events.source.iter().zip(&events.target).map(track).collect(),
+            resolution: tally.resolution,
+            nodes: events_of_nodes.iter().map(track).collect(),
             bursts: Vec::new(),
+            shortenings: Shortenings::default(),
             events_in_slice: 0.0,
             events_per_nano: 0.0,
         }
@@ -139,7 +142,11 @@ impl Linker {
                 let burst = &mut self.bursts[number as usize];
                 let is_meeting = (!burst.holds(edge.source) && is_recent(source))
                     || (!burst.holds(edge.target) && is_recent(target));
-                Linked { burst: number, step: Some(burst.step(edge, now, is_meeting, self.params.l_max)), origin }
+                Linked {
+                    burst: number,
+                    step: Some(burst.step(edge, now, is_meeting, (self.params.l_max, &mut self.shortenings))),
+                    origin,
+                }
             }
             None => {
                 self.bursts.push(OpenBurst::new(edge, now, 0));

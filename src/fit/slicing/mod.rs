@@ -3,13 +3,17 @@
 mod linking;
 mod ticks;
 
+use std::sync::mpsc::{self, Receiver};
+use std::thread::Scope;
+
 use self::linking::{Linked, Linker, Origin};
 use super::pane::Counts;
 use crate::event::Nanos;
 use crate::mix::mix;
 use crate::model::burst::GapBucket;
 use crate::model::slices::{Budget, Burst, Gap, Move, Slice, Slices};
-use crate::model::{Edge, EdgeIndex, Params, Part};
+use crate::model::tally::Tally;
+use crate::model::{Edge, EdgeIndex, Params};
 
 /// Up to this many, there are as many slices as events in each: a larger window is both resolved
 /// more finely and hides each event among more.
@@ -18,33 +22,48 @@ const MAX_SLICES: usize = 256;
 /// With fewer, a slice's budgets would tell when its events happened.
 const MIN_INSTANTS: usize = 8;
 
-/// `events` are those of `part`, in order.
-pub fn slices(part: &Part, params: &Params, events: impl Iterator<Item = (Nanos, Edge)>) -> Slices {
-    let total = part.tally.events as usize;
-    let (size, mut instants_left) = (total.div_ceil(total.isqrt().clamp(1, MAX_SLICES)), part.tally.instants as usize);
-    let mut slicer = Slicer {
-        linker: Linker::new(part, params),
-        index: EdgeIndex::new(&part.edges, part.nodes.len()),
-        resolution: part.tally.resolution,
-        slices: Slices::default(),
-        moves: Counts::default(),
-        gaps: Counts::default(),
-    };
-    let (mut slice, mut instants) = (Vec::with_capacity(size), 0);
-    for (time, edge) in events {
-        if slice.last().is_none_or(|&(last, _)| last != time) {
-            if slice.len() >= size && instants.min(instants_left) >= MIN_INSTANTS {
-                slicer.add(&slice);
-                slice.clear();
-                instants = 0;
+const SLICES_AHEAD: usize = 2;
+
+/// A slice's events, and the burst of each.
+pub type LinkedSlice = (Vec<(Nanos, Edge)>, Vec<Linked>);
+
+/// Cuts the events, which are in order, and links them on another thread.
+pub fn link_ahead<'s>(
+    scope: &'s Scope<'s, '_>,
+    (tally, params): (&Tally, &Params),
+    events_of_nodes: Vec<u64>,
+    events: impl Iterator<Item = (Nanos, Edge)> + Send + 's,
+) -> Receiver<LinkedSlice> {
+    let (total, mut instants_left) = (tally.events as usize, tally.instants as usize);
+    let size = total.div_ceil(total.isqrt().clamp(1, MAX_SLICES));
+    let (mut linker, (sender, linked)) =
+        (Linker::new(&events_of_nodes, tally, params), mpsc::sync_channel(SLICES_AHEAD));
+    scope.spawn(move || {
+        let mut send = |slice: Vec<_>| {
+            let linked = linker.link(&slice);
+            sender.send((slice, linked)).ok()
+        };
+        let (mut slice, mut instants) = (Vec::with_capacity(size), 0);
+        for (time, edge) in events {
+            if slice.last().is_none_or(|&(last, _)| last != time) {
+                if slice.len() >= size && instants.min(instants_left) >= MIN_INSTANTS {
+                    send(std::mem::replace(&mut slice, Vec::with_capacity(size + size / 16)))?;
+                    instants = 0;
+                }
+                (instants, instants_left) = (instants + 1, instants_left.saturating_sub(1));
             }
-            (instants, instants_left) = (instants + 1, instants_left.saturating_sub(1));
+            slice.push((time, edge));
         }
-        slice.push((time, edge));
-    }
-    if !slice.is_empty() {
-        slicer.add(&slice);
-    }
+        Some(slice).filter(|slice| !slice.is_empty()).and_then(send)
+    });
+    linked
+}
+
+/// `edges` are those of all the events, sorted.
+pub fn slices(linked: Receiver<LinkedSlice>, edges: &[(Edge, u64)], node_count: usize, resolution: Nanos) -> Slices {
+    let (slices, moves, gaps) = Default::default();
+    let mut slicer = Slicer { index: EdgeIndex::new(edges, node_count), resolution, slices, moves, gaps };
+    linked.into_iter().for_each(|(events, linked)| slicer.add(&events, &linked));
     let Slicer { slices, moves, gaps, .. } = slicer;
     Slices { moves: sorted(moves), gaps: sorted(gaps), ..slices }
 }
@@ -56,7 +75,6 @@ fn sorted<T: Ord>(counts: Counts<T, u64>) -> Vec<(T, u64)> {
 }
 
 struct Slicer {
-    linker: Linker,
     index: EdgeIndex,
     resolution: Nanos,
     slices: Slices,
@@ -65,14 +83,13 @@ struct Slicer {
 }
 
 impl Slicer {
-    fn add(&mut self, events: &[(Nanos, Edge)]) {
-        let linked = self.linker.link(events);
+    fn add(&mut self, events: &[(Nanos, Edge)], linked: &[Linked]) {
         let places: Vec<u32> =
             events.iter().map(|&(_, edge)| self.index.find(edge).expect("the part has its events' edges")).collect();
         // A model with pseudonyms must not tell how the real ids sorted, so this cannot be computed from one.
         let salt = places.iter().fold(0u64, |sum, &place| sum.wrapping_add(mix(u64::from(place) + 1)));
         let (mut bursts, mut origins, mut later_edges) = (Vec::<Burst>::new(), Vec::new(), Vec::new());
-        for ((&(time, _), place), event) in events.iter().zip(places).zip(&linked) {
+        for ((&(time, _), place), event) in events.iter().zip(places).zip(linked) {
             let Some(step) = event.step else {
                 origins.push(event.origin);
                 let (is_on_ticks, goes_on_at_target) = (false, false);
@@ -92,8 +109,8 @@ impl Slicer {
             (burst.length, burst.duration) = (burst.length + 1, Some(GapBucket::of(time - burst.start)));
             later_edges.push(place);
         }
-        self.count_steps(&linked, &bursts);
-        ticks::find(events, &linked, self.resolution, &mut bursts, &mut self.slices.ticks);
+        self.count_steps(linked, &bursts);
+        ticks::find(events, linked, self.resolution, &mut bursts, &mut self.slices.ticks);
         detach_times(&mut bursts, &origins, salt);
 
         let Slices { slices, bursts: all_bursts, budgets, .. } = &mut self.slices;

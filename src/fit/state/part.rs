@@ -1,6 +1,8 @@
 //! Builds the model from the panes.
 
+use std::panic::resume_unwind;
 use std::sync::Arc;
+use std::thread;
 
 use foldhash::HashMap;
 
@@ -21,30 +23,37 @@ impl FitState {
         let Self { params, window, nodes, processes, bursts, sampler, .. } = self;
         drop((processes, bursts));
         let (nodes, numbers) = sorted_nodes(nodes, window.first);
-        let mut cold_events = Vec::with_capacity(tally.cold_events as usize);
-        for cold in window.panes().flat_map(|pane| pane.cold_events.iter()) {
-            cold_events.push(ColdEvent { edge: cold.edge.renumbered(&numbers), ..*cold });
-        }
-        let mut part = Part {
-            partition: None,
-            pseudonymous: false,
-            nodes,
-            edges: edge_events(&window, &numbers),
-            cold_events,
-            bursts: whole_bursts(&window, &numbers),
-            steps: step_counts(&window),
-            slices: None,
-            replicas: None,
-            recipe: None,
-            tally,
-        };
-        if window.panes().all(Pane::is_timed) {
-            let events = window.panes().flat_map(|pane| pane.times().zip(pane.edges.iter()));
-            let events = events.map(|(time, edge)| (time, edge.renumbered(&numbers)));
-            part.replicas = sampler.and_then(|sampler| sampler.replicas(&part, events.clone())).map(Arc::new);
-            part.slices = wants_slices.then(|| Arc::new(slicing::slices(&part, &params, events)));
-        }
-        part
+        let (window, numbers) = (&window, &numbers[..]);
+        let events = window.panes().flat_map(|pane| pane.times().zip(pane.edges.iter()));
+        let events = events.map(|(time, edge)| (time, edge.renumbered(numbers)));
+        let is_timed = window.panes().all(Pane::is_timed);
+        thread::scope(|scope| {
+            let linked = (is_timed && wants_slices).then(|| {
+                slicing::link_ahead(scope, (&tally, &params), events_of_nodes(window, numbers), events.clone())
+            });
+            let of_first_release =
+                scope.spawn(|| (cold_events(window, numbers), whole_bursts(window, numbers), step_counts(window)));
+            let edges = edge_events(window, numbers);
+            let slices = linked.map(|linked| slicing::slices(linked, &edges, nodes.len(), tally.resolution).into());
+            let (cold_events, bursts, steps) = of_first_release.join().unwrap_or_else(|panic| resume_unwind(panic));
+            let (partition, replicas, recipe, pseudonymous) = Default::default();
+            let mut part = Part {
+                partition,
+                pseudonymous,
+                nodes,
+                edges,
+                cold_events,
+                bursts,
+                steps,
+                slices,
+                replicas,
+                recipe,
+                tally,
+            };
+            part.replicas =
+                sampler.filter(|_| is_timed).and_then(|sampler| sampler.replicas(&part, events)).map(Arc::new);
+            part
+        })
     }
 }
 
@@ -59,6 +68,24 @@ fn sorted_nodes(table: NodeTable, first_pane: u32) -> (Vec<Node>, Vec<u32>) {
         numbers[*slot as usize] = number;
     }
     (nodes.into_iter().map(|(node, _)| node).collect(), numbers)
+}
+
+/// By node, in either role.
+fn events_of_nodes(window: &Window, numbers: &[u32]) -> Vec<u64> {
+    let mut events = vec![0; numbers.iter().filter(|&&number| number != NONE).count()];
+    for edge in window.panes().flat_map(|pane| pane.edges.iter()).map(|edge| edge.renumbered(numbers)) {
+        events[edge.source as usize] += 1;
+        events[edge.target as usize] += 1;
+    }
+    events
+}
+
+fn cold_events(window: &Window, numbers: &[u32]) -> Vec<ColdEvent> {
+    let mut events = Vec::with_capacity(window.panes().map(|pane| pane.cold_events.len()).sum());
+    for cold in window.panes().flat_map(|pane| pane.cold_events.iter()) {
+        events.push(ColdEvent { edge: cold.edge.renumbered(numbers), ..*cold });
+    }
+    events
 }
 
 fn edge_events(window: &Window, numbers: &[u32]) -> Vec<(Edge, u64)> {

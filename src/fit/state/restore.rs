@@ -32,7 +32,7 @@ impl Fitter {
         (fitter.node_census, fitter.edges) = (Census::new(&window), Edges::new(&window));
         (fitter.progress, fitter.window) = (progress, window);
         fitter.nodes = Nodes::restore(nodes);
-        fitter.bursts = Bursts { open: bursts };
+        fitter.bursts = Bursts::restore(bursts);
         let expiry = fitter.expiry();
         fitter.processes = Processes::restore(processes, &mut fitter.nodes.table.states, expiry);
         fitter.recount();

@@ -112,7 +112,8 @@ impl Player {
 
         let unchosen = Step { edge: Edge { source: 0, target: 0 }, is_at_once: false, is_on_same_pair: false };
         let mut steps = vec![unchosen; bursts.iter().map(|burst| usize::from(burst.length - 1)).sum()];
-        let (mut walks, mut first_links, mut first_step) = (Vec::new(), graph.first_links[first..].iter(), 0);
+        let (mut walks, mut first_links, mut first_step) =
+            (Vec::with_capacity(bursts.len()), graph.first_links[first..].iter(), 0);
         for together in bursts.chunk_by(|a, b| a.start == b.start) {
             let (moment, first_walk) = (walker.ground.new_moment(), walks.len());
             for (&burst, &link) in together.iter().zip(&mut first_links) {
@@ -123,7 +124,7 @@ impl Player {
                 }
                 if burst.length > 1 {
                     walker.ground.budgets.mark_used(link, moment);
-                    walks.push(Walk::new(burst, link, moment, first_step));
+                    walks.push(Walk::new(burst, (link, edge), moment, first_step));
                     first_step += usize::from(burst.length - 1);
                 }
             }

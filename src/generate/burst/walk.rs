@@ -1,5 +1,7 @@
 //! Chooses the edges of a burst's events.
 
+use wide::u32x8;
+
 use super::Plan;
 use super::budgets::{Budgets, Moment, Way};
 use super::chain::{Allowed, Chain, End, Shape};
@@ -37,18 +39,21 @@ pub struct Walk {
     pub steps: usize,
     /// The links of its latest events, the last first. Until there are enough, the earliest fills the rest.
     recent: [LinkId; MAX_EVENTS],
+    /// The ends of those links, by the part's numbers.
+    recent_nodes: [u32; 2 * MAX_EVENTS],
     state: u32,
     moment: Moment,
     has_had_gap: bool,
 }
 
 impl Walk {
-    pub fn new(burst: Burst, link: LinkId, moment: Moment, first_step: usize) -> Self {
+    pub fn new(burst: Burst, (link, edge): (LinkId, Edge), moment: Moment, first_step: usize) -> Self {
         Self {
             burst,
             first_step,
             steps: 0,
             recent: [link; MAX_EVENTS],
+            recent_nodes: only_ends_of(edge),
             state: Chain::START,
             moment,
             has_had_gap: false,
@@ -69,12 +74,38 @@ impl Walk {
         }
     }
 
-    /// The node's number in the slice, and in the part.
+    /// The node's number in the slice.
     #[inline]
-    fn node(&self, graph: &Graph, end: End) -> (u32, u32) {
-        let link = graph.link(self.recent[usize::from(end.back) % MAX_EVENTS]);
-        if end.is_target { (link.ends.target, link.edge.target) } else { (link.ends.source, link.edge.source) }
+    fn node_in_slice(&self, graph: &Graph, end: End) -> u32 {
+        let ends = graph.link(self.recent[usize::from(end.back) % MAX_EVENTS]).ends;
+        if end.is_target { ends.target } else { ends.source }
     }
+
+    #[inline]
+    fn node(&self, end: End) -> u32 {
+        self.recent_nodes[usize::from(2 * end.back + u8::from(end.is_target)) % self.recent_nodes.len()]
+    }
+
+    /// Whether the node is in one of its last `events`.
+    #[inline]
+    fn holds(&self, node: u32, events: usize) -> bool {
+        let ([first, second], _) = self.recent_nodes.as_chunks::<8>() else { unreachable!("there are twice eight") };
+        let places = |nodes: &[u32; 8]| u32x8::from(*nodes).simd_eq(u32x8::splat(node)).to_bitmask();
+        let found = if events > 4 { places(first) | places(second) << 8 } else { places(first) };
+        (found.trailing_zeros() as usize) < 2 * events
+    }
+
+    #[inline]
+    fn go_to(&mut self, link: LinkId, edge: Edge) {
+        self.recent.copy_within(..MAX_EVENTS - 1, 1);
+        self.recent_nodes.copy_within(..2 * MAX_EVENTS - 2, 2);
+        (self.recent[0], self.recent_nodes[0], self.recent_nodes[1]) = (link, edge.source, edge.target);
+    }
+}
+
+#[inline]
+fn only_ends_of(edge: Edge) -> [u32; 2 * MAX_EVENTS] {
+    std::array::from_fn(|place| if place % 2 == 0 { edge.source } else { edge.target })
 }
 
 /// All that the walks of one population share.
@@ -119,8 +150,8 @@ impl Walker {
             let (link, is_at_once, is_on_same_pair) = match chosen {
                 Ok((number, link)) => {
                     let one = &chain.moves[number];
-                    walk.recent.copy_within(..MAX_EVENTS - 1, 1);
-                    (walk.recent[0], walk.state) = (link, one.to);
+                    walk.go_to(link, graph.link(link).edge);
+                    walk.state = one.to;
                     (link, one.is_at_once, one.is_on_same_pair)
                 }
                 Err(due) => {
@@ -133,6 +164,7 @@ impl Walker {
                     // The chain goes on as was due, so that a fan-out stays one.
                     (walk.recent, walk.state) =
                         ([link; MAX_EVENTS], due.map_or(Chain::START, |due| chain.moves[due].to));
+                    walk.recent_nodes = only_ends_of(graph.link(link).edge);
                     let is_due_at_once = due.map_or(allowed == Allowed::AtOnce, |due| chain.moves[due].is_at_once);
                     (link, is_due_at_once && ground.budgets.is_available(link, walk.moment), is_repeat)
                 }
@@ -176,9 +208,9 @@ impl Ground {
     ) -> Option<LinkId> {
         let link = match shape {
             Shape::Repeat { back } => walk.recent[usize::from(back) % MAX_EVENTS],
-            Shape::Between { source, target } => graph.find(walk.node(graph, source).0, walk.node(graph, target).1)?,
+            Shape::Between { source, target } => graph.find(walk.node_in_slice(graph, source), walk.node(target))?,
             Shape::Reach { anchor, way } => {
-                return self.reach((plan, graph), walk, (walk.node(graph, anchor).0, way), moment, random);
+                return self.reach((plan, graph), walk, (walk.node_in_slice(graph, anchor), way), moment, random);
             }
         };
         self.budgets.is_available(link, moment).then_some(link)
@@ -194,15 +226,12 @@ impl Ground {
         moment: Moment,
         random: &mut Random,
     ) -> Option<LinkId> {
-        let context = &walk.recent[..plan.chain.context_len];
         let (mut found, mut partners) = (None, 0);
         for _ in 0..DRAWS.min(self.budgets.most_left(anchor, way).saturating_mul(2)) {
             let Some(link) = self.budgets.draw(anchor, way, random) else { break };
             let edge = graph.link(link).edge;
             let partner = if way == Way::Out { edge.target } else { edge.source };
-            let holds_partner =
-                |&held: &LinkId| [graph.link(held).edge.source, graph.link(held).edge.target].contains(&partner);
-            if context.iter().any(holds_partner) || !self.budgets.is_available(link, moment) {
+            if walk.holds(partner, plan.chain.context_len) || !self.budgets.is_available(link, moment) {
                 continue;
             }
             let is_meeting = walk.burst.start.abs_diff(self.last_active[partner as usize]) <= plan.delta as u64;
