@@ -76,6 +76,8 @@ pub enum StateLocation {
 pub struct MemoryShares {
     pub window: usize,
     pub waiting: usize,
+    /// Events that are in order, on their way to the fitter.
+    pub queued: usize,
     pub fetched: usize,
     pub sample: usize,
 }
@@ -83,6 +85,7 @@ pub struct MemoryShares {
 impl MemoryShares {
     pub fn of(bytes: usize, has_records: bool) -> Self {
         let sample = if has_records { (bytes / 100 * 10).min(FULL_BYTES) } else { 0 };
-        Self { sample, window: bytes / 100 * 55 - sample, waiting: bytes / 100 * 8, fetched: bytes / 100 * 12 }
+        let queued = (bytes / 100 * 3).min(32 << 20);
+        Self { sample, window: bytes / 100 * 55 - sample, waiting: bytes / 100 * 8, queued, fetched: bytes / 100 * 12 }
     }
 }

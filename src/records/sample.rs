@@ -5,7 +5,7 @@
 //! records of some sources, targets and instants together, which shows what belongs to them.
 
 use std::collections::{BTreeMap, BinaryHeap};
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use foldhash::HashSet;
@@ -34,7 +34,7 @@ const RECORDS_PER_SPLIT: usize = 200;
 /// What a record takes beside its bytes.
 const OVERHEAD_BYTES: usize = 200;
 
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Sampled {
     /// For a record with no event, that of the one before it in its partition.
     pub time: Nanos,
@@ -56,6 +56,28 @@ impl Sampled {
             self.headers.iter().map(|(name, value)| name.len() + value.len() + size_of::<(String, Vec<u8>)>());
         let parts = [&self.key, &self.value].into_iter().flatten().map(Vec::len);
         OVERHEAD_BYTES + headers.chain(parts).sum::<usize>() + self.targets.len() * size_of::<SmolStr>()
+    }
+
+    /// Keeps each buffer that is of about the right size.
+    fn overwrite<'e>(&mut self, time: Nanos, record: &RawRecord<'_>, events: impl Iterator<Item = Event<'e>> + Clone) {
+        self.time = time;
+        self.source = events.clone().next().map(|event| event.source.into()).unwrap_or_default();
+        self.targets.clear();
+        self.targets.reserve_exact(events.size_hint().0);
+        self.targets.extend(events.map(|event| event.target.into()));
+        self.targets.shrink_to_fit();
+        self.headers =
+            record.headers.all().into_iter().map(|(name, value)| (name.to_owned(), value.to_vec())).collect();
+        for (own, bytes) in [(&mut self.key, record.key), (&mut self.value, record.payload)] {
+            *own = bytes.map(|bytes| {
+                let (least, most) = (bytes.len().next_multiple_of(16), bytes.len() + bytes.len() / 8 + 32);
+                let suits = |buffer: &Vec<u8>| (bytes.len()..=most).contains(&buffer.capacity());
+                let mut buffer = own.take().filter(suits).unwrap_or_else(|| Vec::with_capacity(least));
+                buffer.clear();
+                buffer.extend_from_slice(bytes);
+                buffer
+            });
+        }
     }
 
     fn ranks(&self) -> Ranks {
@@ -103,15 +125,23 @@ struct Draw {
 impl Draw {
     const EMPTY: Self = Self { records: BinaryHeap::new(), bytes: 0, cut: (u64::MAX, Nanos::MAX, u64::MAX) };
 
-    fn add(&mut self, rank: Rank, record: Arc<Sampled>, (most_records, most_bytes): (usize, usize)) {
+    /// Returns the last record that it has put out.
+    fn add(
+        &mut self,
+        rank: Rank,
+        record: Arc<Sampled>,
+        (most_records, most_bytes): (usize, usize),
+    ) -> Option<Arc<Sampled>> {
+        let mut put_out = None;
         self.bytes += record.bytes();
         self.records.push((rank, record));
         while let Some(&(highest, _)) = self.records.peek()
             && (highest >= self.cut || self.records.len() > most_records || self.bytes > most_bytes)
         {
             self.cut = self.cut.min(highest);
-            self.bytes -= self.records.pop().map_or(0, |(_, record)| record.bytes());
+            put_out = self.records.pop().map(|(_, record)| record).inspect(|record| self.bytes -= record.bytes());
         }
+        put_out
     }
 }
 
@@ -135,6 +165,24 @@ pub struct Sample {
     slices: BTreeMap<Nanos, Box<Slice>>,
     /// The time of each partition's last event.
     last_times: Vec<Option<Nanos>>,
+    recent_cuts: RecentCuts,
+    /// One that was put out. Most records that are taken are put out again, and allocating was most of their cost.
+    spare: Option<Arc<Sampled>>,
+}
+
+/// The hashes of one slice's cuts as they were a moment ago. Cuts only fall, so what is above these is not wanted.
+#[derive(Clone, Default)]
+struct RecentCuts {
+    times: Range<Nanos>,
+    hashes: [u64; DRAWS],
+}
+
+impl RecentCuts {
+    #[inline]
+    fn refuse(&self, time: Nanos, ranks: &Ranks) -> bool {
+        self.times.contains(&time)
+            && ranks.iter().fold(true, |all, &(draw, (hash, ..))| all & (hash > self.hashes[draw]))
+    }
 }
 
 /// What is learned from.
@@ -150,7 +198,8 @@ pub struct Selection {
 
 impl Sample {
     pub fn new(window: Option<Nanos>, most_bytes: usize) -> Self {
-        Self { window, most_bytes: most_bytes.min(FULL_BYTES), slices: BTreeMap::new(), last_times: Vec::new() }
+        let (slices, last_times, recent_cuts, spare) = Default::default();
+        Self { window, most_bytes: most_bytes.min(FULL_BYTES), slices, last_times, recent_cuts, spare }
     }
 
     /// A lower limit holds for each slice from its next record on.
@@ -164,7 +213,12 @@ impl Sample {
 
     #[inline]
     fn slice_start(&self, time: Nanos) -> Nanos {
-        self.window.map_or(0, |window| time - time.rem_euclid(window / SLICES_PER_WINDOW + 1))
+        self.slice_length().map_or(0, |length| time - time.rem_euclid(length))
+    }
+
+    #[inline]
+    fn slice_length(&self) -> Option<Nanos> {
+        self.window.map(|window| window / SLICES_PER_WINDOW + 1)
     }
 
     fn limits(&self, draw: usize) -> (usize, usize) {
@@ -190,23 +244,23 @@ impl Sample {
         *last_time = first.map(|event| event.time).or(*last_time);
         let Some(time) = *last_time else { return };
         let ranks = first.map_or_else(|| eventless_ranks(record, time), ranks);
-        let is_wanted = |slice: &Slice| ranks.iter().any(|&(draw, rank)| rank < slice.draws[draw].cut);
-        if self.slices.get(&self.slice_start(time)).is_none_or(|slice| is_wanted(slice)) {
-            let sampled = Sampled {
-                time,
-                source: first.map(|event| event.source.into()).unwrap_or_default(),
-                targets: events.map(|event| event.target.into()).collect(),
-                key: record.key.map(<[u8]>::to_vec),
-                headers: record
-                    .headers
-                    .all()
-                    .into_iter()
-                    .map(|(name, value)| (name.to_owned(), value.to_vec()))
-                    .collect(),
-                value: record.payload.map(<[u8]>::to_vec),
-            };
-            self.add(Arc::new(sampled), ranks);
+        if !self.recent_cuts.refuse(time, &ranks) && self.wants(time, &ranks) {
+            let mut sampled = self.spare.take().unwrap_or_default();
+            Arc::make_mut(&mut sampled).overwrite(time, record, events);
+            self.add(sampled, ranks);
         }
+    }
+
+    #[inline(never)]
+    fn wants(&mut self, time: Nanos, ranks: &Ranks) -> bool {
+        let start = self.slice_start(time);
+        let Some(slice) = self.slices.get(&start) else { return true };
+        let times = self.slice_length().map_or(Nanos::MIN..Nanos::MAX, |length| start..start + length);
+        if self.recent_cuts.times != times {
+            self.recent_cuts = RecentCuts { times, hashes: [u64::MAX; DRAWS] };
+        }
+        ranks.iter().for_each(|&(draw, _)| self.recent_cuts.hashes[draw] = slice.draws[draw].cut.0);
+        ranks.iter().any(|&(draw, rank)| rank < slice.draws[draw].cut)
     }
 
     fn slice(&mut self, start: Nanos) -> &mut Slice {
@@ -223,16 +277,19 @@ impl Sample {
             slice.has_too_large = true;
             return;
         }
+        let mut spare = None;
         for ((draw, rank), limits) in ranks.into_iter().zip(limits) {
             if rank < slice.draws[draw].cut {
-                slice.draws[draw].add(rank, record.clone(), limits);
+                spare = slice.draws[draw].add(rank, record.clone(), limits).or(spare);
             }
         }
+        self.spare = spare;
     }
 
     /// Forgets what has left the window, now that the fit has reached `time`.
     pub fn advance_to(&mut self, time: Nanos) {
         let Some(window) = self.window else { return };
+        self.recent_cuts = RecentCuts::default();
         // The fit keeps up to a pane more than its window.
         self.slices = self.slices.split_off(&self.slice_start(time.saturating_sub(window + window / 30)));
         // Wrongly stamped records may lie ahead without end.

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::oneshot;
 
+use super::queue::{self, Sender};
 use super::saving::Inbox;
 use super::{Context, Counters};
 use crate::daemon::checkpoint::ReadState;
@@ -17,9 +18,6 @@ use crate::model::Origin;
 use crate::model::tally::Tally;
 use crate::proto::PartitionStatus;
 use crate::records::sample::Sample;
-
-/// Short, so that a snapshot never waits behind many batches.
-const QUEUE_LENGTH: usize = 4;
 
 pub enum Work {
     Events(EventBatch),
@@ -76,7 +74,7 @@ pub struct FitStatus {
 
 #[derive(Clone)]
 pub struct FitHandle {
-    work: mpsc::Sender<Work>,
+    work: Arc<Sender<Work>>,
     status: Arc<Mutex<FitStatus>>,
     pub pseudonym_key: PseudonymKey,
     /// With `--records`. The reader holds the lock for a turn at a time.
@@ -103,13 +101,14 @@ impl FitHandle {
 
     async fn ask<T>(&self, request: fn(oneshot::Sender<T>) -> Work) -> Option<T> {
         let (reply, answer) = oneshot::channel();
-        self.work.send(request(reply)).await.ok()?;
+        self.work.ask(request(reply)).ok()?;
         answer.await.ok()
     }
 
     /// Waits while the fitter is behind.
     pub(super) fn send(&self, work: Work) -> anyhow::Result<()> {
-        self.work.blocking_send(work).map_err(|_| anyhow::anyhow!("the fitting thread has ended"))
+        let bytes = if let Work::Events(events) = &work { events.heap_bytes() } else { 0 };
+        self.work.send(work, bytes).map_err(|_| anyhow::anyhow!("the fitting thread has ended"))
     }
 
     pub(super) fn set_checkpointed_at(&self, time: Nanos) {
@@ -124,21 +123,22 @@ pub(super) fn start(
     (pseudonym_key, sample): (PseudonymKey, Option<Sample>),
     saver: Option<Inbox>,
 ) -> anyhow::Result<FitHandle> {
-    let (work, mut queue) = mpsc::channel(QUEUE_LENGTH);
+    let (work, queue) = queue::queue(context.daemon.memory_shares().queued);
     let status = Arc::new(Mutex::new(FitStatus { restored, sieve: fitter.sieve(), ..FitStatus::default() }));
     let handle = FitHandle {
-        work,
+        work: Arc::new(work),
         status: status.clone(),
         pseudonym_key,
         sample: sample.map(|sample| Arc::new(Mutex::new(sample))),
     };
     context.daemon.spawn("fit", move |daemon| {
         let mut dropped_before_fitting = Dropped::default();
-        while let Some(work) = queue.blocking_recv() {
+        while let Some(work) = queue.receive() {
             match work {
                 Work::Events(events) => fitter.extend(events.iter()),
                 Work::Progress(mut reading) => {
                     fitter.set_memory_limit(daemon.memory_shares().window);
+                    queue.set_most_bytes(daemon.memory_shares().queued);
                     fitter.manage_memory();
                     dropped_before_fitting = reading.dropped.clone();
                     dropped_before_fitting.add(Cause::Future, reading.set_aside);

@@ -7,6 +7,7 @@ mod counters;
 mod decoding;
 mod fitting;
 mod offsets;
+mod queue;
 mod reading;
 mod recent;
 mod saving;
