@@ -12,6 +12,7 @@ mod fitting;
 #[allow(dead_code, reason = "only the algorithm is timed")]
 mod literal;
 mod records;
+mod release;
 mod replay;
 mod scaling;
 mod workload;
@@ -22,9 +23,10 @@ use std::time::Instant;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 15] = [
+const SECTIONS: [(&str, fn()); 16] = [
     ("fit", fitting::shared_datasets),
     ("command", command::against_sort),
+    ("release", release::generating),
     ("scaling", scaling::growth),
     ("hub", scaling::hub),
     ("snapshots", fitting::beside_snapshots),
