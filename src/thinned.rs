@@ -18,8 +18,7 @@ impl<T> Thinned<T> {
     pub fn offer(&mut self, item: impl FnOnce() -> T) {
         if self.offered & (self.stride - 1) == 0 {
             if self.items.len() == self.capacity {
-                let mut keeps = [true, false].into_iter().cycle();
-                self.items.retain(|_| keeps.next() == Some(true));
+                keep_every_other(&mut self.items);
                 self.stride *= 2;
             }
             self.items.push(item());
@@ -35,6 +34,12 @@ impl<T> Thinned<T> {
     pub fn stride(&self) -> u64 {
         self.stride
     }
+}
+
+/// From the first.
+pub fn keep_every_other<T>(items: &mut Vec<T>) {
+    let mut keeps = [true, false].into_iter().cycle();
+    items.retain(|_| keeps.next() == Some(true));
 }
 
 #[cfg(test)]

@@ -242,12 +242,12 @@ impl Outsider {
     /// A partition that has no committed offset is left out.
     pub fn committed(&self, partitions: u32) -> anyhow::Result<Offsets> {
         // A denial to name the group's coordinator comes by polling, and the question itself only times out.
-        let is_denial =
+        let denies_group =
             |error: &KafkaError| error.rdkafka_error_code() == Some(RDKafkaErrorCode::GroupAuthorizationFailed);
         let hear_denial =
-            || std::iter::from_fn(|| self.client.poll(Duration::from_millis(1))).filter(is_denial).count() > 0;
+            || std::iter::from_fn(|| self.client.poll(Duration::from_millis(1))).filter(denies_group).count() > 0;
         let was_denied = hear_denial();
-        let explain = |error: KafkaError| match was_denied || is_denial(&error) || hear_denial() {
+        let explain = |error: KafkaError| match was_denied || denies_group(&error) || hear_denial() {
             true => Denied(denied("Describe", "group", &self.client.group)).into(),
             false => anyhow!(self.client.consumer.context().diagnosis.explain(&self.connection, &error)),
         };

@@ -10,7 +10,7 @@ use crate::draw::{Table, percent, placeholder, section, sparkline, tile, tile_gr
 use crate::event::Nanos;
 use crate::model::Snapshot;
 use crate::proto::{GetStatusResponse, PartitionStatus, StreamStatus};
-use crate::units::{format_count, format_seconds, format_span};
+use crate::units::{format_count, format_rate, format_seconds, format_span};
 
 const RATE_SECONDS: usize = 120;
 /// The rate shown is a mean, so that it does not flicker.
@@ -130,8 +130,4 @@ pub fn clock(time: Nanos) -> String {
     let timestamp = jiff::Timestamp::from_nanosecond(time.into());
     // A line may break only between the date and the time.
     timestamp.map_or_else(|_| time.to_string(), |t| t.strftime("%Y\u{2011}%m\u{2011}%d %T\u{a0}UTC").to_string())
-}
-
-fn format_rate(rate: f64) -> String {
-    if rate > 0.0 && rate < 10.0 { format!("{rate:.1}") } else { format_count(rate.round() as u64) }
 }

@@ -1,6 +1,7 @@
 //! When a partition's records arrived, and what that says of a consumer between two of its commits.
 
 use crate::numbers::interpolate;
+use crate::thinned::keep_every_other;
 
 const MAX_POINTS: usize = 2048;
 
@@ -21,8 +22,7 @@ impl Arrivals {
 
     pub fn note(&mut self, arrived: u64, time: f64) {
         if self.0.len() >= MAX_POINTS {
-            let mut keeps = [true, false].into_iter().cycle();
-            self.0.retain(|_| keeps.next() == Some(true));
+            keep_every_other(&mut self.0);
         }
         // A quiet stretch needs only its two ends.
         if matches!(self.0[..], [.., a, b] if a.0 == b.0 && b.0 >= arrived as f64) {
