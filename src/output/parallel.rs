@@ -35,13 +35,18 @@ pub struct ParallelWriter<Tag> {
     /// Then a message's value is all that goes into the stream.
     is_stream: bool,
     scratch: Message,
-    /// Each ends when this is dropped.
-    threads: Vec<(Sender<Batch<Tag>>, Receiver<Batch<Tag>>)>,
+    threads: Vec<WritingThread<Tag>>,
     next_thread: usize,
     filling: Batch<Tag>,
     /// The thread and the first tag of each batch that is being written, the oldest first.
     under_way: VecDeque<(usize, Tag)>,
     since_pause: Volume,
+}
+
+/// It ends when this is dropped.
+struct WritingThread<Tag> {
+    unwritten: Sender<Batch<Tag>>,
+    written: Receiver<Batch<Tag>>,
 }
 
 #[derive(Default)]
@@ -82,7 +87,7 @@ impl<Tag: Copy + Send + 'static> ParallelWriter<Tag> {
             };
             let work = move || unwritten.into_iter().map(write).try_for_each(|batch| from_thread.send(batch).ok());
             thread::Builder::new().name("write".to_owned()).spawn(work).context("cannot start a thread that writes")?;
-            threads.push((to_thread, written));
+            threads.push(WritingThread { unwritten: to_thread, written });
         }
         let (scratch, filling, under_way, since_pause) = Default::default();
         Ok(Self { writer, is_stream, scratch, threads, next_thread: 0, filling, under_way, since_pause })
@@ -148,7 +153,7 @@ impl<Tag: Copy + Send + 'static> ParallelWriter<Tag> {
     fn send_batch(&mut self, emit: &mut impl Emit<Tag>) -> anyhow::Result<()> {
         let (batch, thread) = (std::mem::take(&mut self.filling), self.next_thread);
         self.under_way.extend(batch.first_tag().map(|tag| (thread, tag)));
-        self.threads[thread].0.send(batch).map_err(|_| thread_failed())?;
+        self.threads[thread].unwritten.send(batch).map_err(|_| thread_failed())?;
         self.next_thread = (thread + 1) % self.threads.len();
         if self.under_way.len() >= BATCHES_PER_THREAD * self.threads.len() {
             self.filling = self.emit_oldest(emit)?;
@@ -158,7 +163,7 @@ impl<Tag: Copy + Send + 'static> ParallelWriter<Tag> {
 
     /// Returns its batch, which is empty again.
     fn emit_oldest(&mut self, emit: &mut impl Emit<Tag>) -> anyhow::Result<Batch<Tag>> {
-        let oldest = self.under_way.pop_front().and_then(|(thread, _)| self.threads[thread].1.recv().ok());
+        let oldest = self.under_way.pop_front().and_then(|(thread, _)| self.threads[thread].written.recv().ok());
         let mut batch = oldest.ok_or_else(thread_failed)?;
         batch.pass_on(|message, tag| {
             self.since_pause.add(message);
@@ -170,4 +175,58 @@ impl<Tag: Copy + Send + 'static> ParallelWriter<Tag> {
 
 fn thread_failed() -> anyhow::Error {
     anyhow!("a thread that writes records panicked, which is a bug in motifd")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fuzzing::records::{mails, model_of, run_of};
+    use crate::output::Destination;
+
+    const RECORDS: usize = 9000;
+
+    /// Each message with its tag, and the most that waited at once.
+    fn written(threads: usize, is_stream: bool, pause_every: usize) -> (Vec<(Message, usize)>, usize) {
+        let destination = if is_stream { Destination::Stream } else { Destination::Topic("mail") };
+        // The second has other ids and another recipe, as when a run follows a daemon.
+        let [(first, writer), (second, _)] = [300, 200]
+            .map(|count| run_of(&model_of(&mails(count), &Default::default()).unwrap(), destination).unwrap());
+        let (mut writer, mut streams) =
+            (ParallelWriter::with_threads(writer, is_stream, threads).unwrap(), [first, second]);
+        let (mut all, mut most_waiting) = (Vec::new(), 0);
+        let mut emit = |message: &Message, tag| {
+            all.push((message.clone(), tag));
+            Ok(())
+        };
+        for number in 0..RECORDS {
+            let stream = &mut streams[2 * number / RECORDS];
+            writer.write(stream.event(), stream.scene(stream.time().unwrap()), number, &mut emit).unwrap();
+            stream.advance();
+            most_waiting = most_waiting.max(writer.oldest_waiting().map_or(0, |oldest| number + 1 - oldest));
+            if (number + 1).is_multiple_of(pause_every) {
+                writer.pause(&mut emit).unwrap();
+                assert_eq!(writer.oldest_waiting(), None);
+            }
+        }
+        (all, most_waiting)
+    }
+
+    #[test]
+    fn threads_change_no_record_and_no_order() {
+        for is_stream in [true, false] {
+            let (alone, _) = written(0, is_stream, RECORDS);
+            assert!(alone.iter().map(|&(_, tag)| tag).eq(0..RECORDS));
+            for (threads, pause_every) in [(1, RECORDS), (3, RECORDS), (2, 3000)] {
+                let (aided, most_waiting) = written(threads, is_stream, pause_every);
+                assert!(
+                    aided == alone && (100..threads * BATCHES_PER_THREAD * MOST_BATCH_RECORDS).contains(&most_waiting)
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_run_that_pauses_often_waits_for_no_thread() {
+        assert_eq!(written(2, false, 100).1, 0);
+    }
 }

@@ -129,3 +129,44 @@ fn shards_by_population_make_up_the_whole_run_also_past_the_end_of_the_calendar(
     let sources = shards.map(|shard| shard.iter().take(3000).map(|record| record.1).collect::<foldhash::HashSet<_>>());
     assert!(sources[0].is_disjoint(&sources[1]) && sources[1].is_disjoint(&sources[2]));
 }
+
+#[test]
+fn a_user_keeps_to_a_kind_of_record_that_has_many_shapes() {
+    let real = records(4000, |_, user, random| {
+        let details = (0..8).map(|n| (format!("detail_{n}"), json!(random.random_bool(0.5).then_some(1))));
+        let details = Value::Object(details.collect());
+        json!({"body": if user.is_multiple_of(2) { json!({"order": details}) } else { json!({"review": details}) }})
+    });
+    let (mut last, twin) = (HashMap::new(), Twin::of(&real, &[]).generate(&[]));
+    let kinds = twin.iter().map(|record| (&record["a"], record["body"].get("order").is_some()));
+    let changes = kinds.filter(|&(user, kind)| last.insert(user, kind).is_some_and(|before| before != kind)).count();
+    assert_eq!(changes, 0);
+}
+
+#[test]
+fn repeats_come_from_those_who_send_them() {
+    let once = records(3000, |n, _, _| json!({"try": n}));
+    let tries = |record: &Value| if record["a"] == "user0000x" { 4 } else { 1 };
+    let with_try = |record: &Value, nth: u64| json!({"a": record["a"], "b": record["b"], "t": record["t"], "try": nth});
+    let real: Vec<_> = once.iter().flat_map(|record| (0..tries(record)).map(|nth| with_try(record, nth))).collect();
+    let most_of_a_user = |records: &[Value]| {
+        let mut counts = HashMap::<&Value, f64>::new();
+        records.iter().for_each(|record| *counts.entry(&record["a"]).or_default() += 1.0);
+        counts.into_values().fold(0.0, f64::max)
+    };
+    let ratio = most_of_a_user(&Twin::of(&real, &[]).generate(&[])) / most_of_a_user(&real);
+    assert!((0.95..1.05).contains(&ratio), "{ratio}");
+}
+
+#[test]
+fn a_time_just_before_the_records_own_stays_just_before() {
+    let mut real = records(2000, |_, _, _| json!({}));
+    for record in &mut real {
+        let is_early = record["a"].as_str().unwrap().ends_with("1x");
+        record["t"] = (record["t"].as_i64().unwrap() / 90 * 90).into();
+        record["made_at"] = (record["t"].as_i64().unwrap() - if is_early { 2 } else { 1 }).into();
+    }
+    let twin = Twin::of(&real, &[]).generate(&[]);
+    let offsets = twin.iter().map(|record| record["t"].as_i64().unwrap() - record["made_at"].as_i64().unwrap());
+    assert_eq!(offsets.collect::<HashSet<_>>(), HashSet::from([1, 2]));
+}

@@ -52,10 +52,10 @@ fn spans() {
 
 #[test]
 fn ethereum() {
-    check("ethereum.csv", ["from_address", "to_address", "block_timestamp"], [0.14, 0.19, 0.10]);
+    check("ethereum.csv", ["from_address", "to_address", "block_timestamp"], [0.12, 0.15, 0.10]);
 }
 
 #[test]
 fn github() {
-    check("github.jsonl", ["actor.login", "repo.name", "created_at"], [0.13, 0.08, 0.10]);
+    check("github.jsonl", ["actor.login", "repo.name", "created_at"], [0.10, 0.08, 0.10]);
 }

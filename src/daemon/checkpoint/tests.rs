@@ -222,6 +222,17 @@ fn a_model_opens_with_its_records() {
     assert!(record["email"].as_str().unwrap().ends_with("@example.com"));
 }
 
+#[test]
+fn a_model_opens_with_the_outlines_of_its_records() {
+    use crate::fuzzing::records::{mails, model_of};
+    let bytes = sample("model-v1-outlines", |out| model_of(&mails(90), &Default::default()).unwrap().write_to(out));
+    let model = Model::from_bytes(&bytes).unwrap();
+    let recipe = model.parts[0].recipe.as_ref().unwrap();
+    assert!(recipe.shape_field > 0 && !recipe.extras.repeats_by_class.is_empty());
+    let record: serde_json::Value = serde_json::from_slice(&model.example_record().unwrap().value).unwrap();
+    assert!(record["url"].as_str().unwrap().contains(record["from"].as_str().unwrap()));
+}
+
 fn sampled_fitter() -> Fitter {
     let params = Params { sampling: crate::model::Sampling::OneIn(2), ..PARAMS };
     let (mut fitter, mut all) = (Fitter::with_early_sieve(params, 7), events(0..ALL));

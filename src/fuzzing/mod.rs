@@ -1,5 +1,7 @@
 //! Entry points for the fuzz targets. Each panics only if it finds a fault.
 
+pub(crate) mod records;
+
 use std::io::Cursor;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -26,13 +28,15 @@ const ENVELOPE_HEAD_BYTES: usize = 12;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name.
-pub const TARGETS: [(&str, Target); 6] = [
+pub const TARGETS: [(&str, Target); 8] = [
     ("file", file),
     ("record", record),
     ("json", json),
     ("template", template),
     ("model", model),
     ("checkpoint", checkpoint::fuzz),
+    ("learning", records::learning),
+    ("recipe", records::recipe),
 ];
 
 const AVRO: &str = r#"{"type":"record","name":"Mail","fields":[{"name":"from","type":["null","string","long"]},
@@ -197,6 +201,8 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
             b"'{{source}}' {{time:rfc3339}}".to_vec(),
         ],
         "model" | "checkpoint" => [2, 4].map(|l_max| stored_seed(l_max, target == "model")).into(),
+        "learning" => records::learning_seeds(),
+        "recipe" => records::recipe_seeds(),
         _ => vec![Vec::new()],
     }
 }
