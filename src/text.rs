@@ -66,19 +66,40 @@ pub fn from_hex(text: &str) -> Option<Vec<u8>> {
 }
 
 /// The index of the first quote, backslash or control character, or the length.
-#[inline]
+#[inline(always)]
 pub fn plain_prefix(bytes: &[u8]) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word & (ONES * 0x80);
-    let (words, tail) = bytes.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        let word = u64::from_le_bytes(*word);
-        let hits = below(word, 0x20) | below(word ^ (ONES * 0x22), 1) | below(word ^ (ONES * 0x5c), 1);
-        if hits != 0 {
-            return index * 8 + hits.trailing_zeros() as usize / 8;
+    let mut rest = bytes;
+    while let Some((&lanes, later)) = rest.split_first_chunk() {
+        if let count @ ..16 = plain_lanes(lanes) {
+            return bytes.len() - rest.len() + count;
         }
+        rest = later;
     }
-    words.len() * 8 + tail.iter().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\')).unwrap_or(tail.len())
+    bytes.len() - rest.len() + plain_prefix_of_few(rest)
+}
+
+#[inline(always)]
+fn plain_lanes(lanes: [u8; 16]) -> usize {
+    let (bytes, splat) = (wide::u8x16::from(lanes), wide::u8x16::splat);
+    let is_odd = bytes.min(splat(0x1f)).simd_eq(bytes) | bytes.simd_eq(splat(b'"')) | bytes.simd_eq(splat(b'\\'));
+    is_odd.to_bitmask().trailing_zeros() as usize
+}
+
+/// Of under 16 bytes. Two overlapping halves cover most lengths at once.
+#[inline(never)]
+fn plain_prefix_of_few(bytes: &[u8]) -> usize {
+    let Some((&head, &tail)) = bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>()) else {
+        return bytes.iter().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\')).unwrap_or(bytes.len());
+    };
+    match plain_lanes(joined(head, tail)).min(16) {
+        in_head @ ..8 => in_head,
+        in_both => bytes.len() + in_both - 16,
+    }
+}
+
+#[inline(always)]
+pub fn joined(head: [u8; 8], tail: [u8; 8]) -> [u8; 16] {
+    (u128::from(u64::from_le_bytes(tail)) << 64 | u128::from(u64::from_le_bytes(head))).to_le_bytes()
 }
 
 #[inline]
@@ -103,4 +124,22 @@ pub fn is_json_number(text: &[u8]) -> bool {
 pub fn arrow(source: &str, target: &str) -> String {
     let [source, target] = [source, target].map(|id| printable(id, 80));
     if target.is_empty() { source } else { format!("{source} -> {target}") }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_plain_prefix_ends_at_the_first_odd_byte_wherever_it_is() {
+        for length in 0..50 {
+            let plain: Vec<u8> = b" !#[]\x7f\x80\xff".iter().copied().cycle().take(length).collect();
+            assert_eq!(plain_prefix(&plain), length);
+            for (place, odd) in (0..length).flat_map(|place| [0, 0x1f, b'"', b'\\'].map(|odd| (place, odd))) {
+                let mut bytes = plain.clone();
+                (bytes[place], bytes[length - 1]) = (odd, odd);
+                assert_eq!(plain_prefix(&bytes), place);
+            }
+        }
+    }
 }

@@ -18,7 +18,7 @@ pub fn pick<'a>(text: &'a str, paths: ByRole<&str>) -> Option<ByRole<&'a str>> {
     let mut scanner = Scanner { text, at: 0 };
     let mut found = ByRole::from_fn(|_| "");
     scanner.expect(b'{')?;
-    scanner.pick_fields(paths, &mut found, 1)?;
+    scanner.pick_fields(&paths, &mut found, 1)?;
     let is_missing = ByRole::from_fn(|role| found[role].is_empty() && !paths[role].is_empty());
     (scanner.peek().is_none() && !is_missing.any(|&is_missing| is_missing)).then_some(found)
 }
@@ -33,6 +33,8 @@ pub fn parse_bytes(bytes: &[u8]) -> Result<Value<'_>, Bad> {
     parse(simdutf8::basic::from_utf8(bytes).map_err(|_| INVALID)?.trim_start_matches('\u{feff}'))
 }
 
+/// It is passed by value to what is not inlined, so that it can stay in registers.
+#[derive(Clone, Copy)]
 struct Scanner<'a> {
     text: &'a str,
     at: usize,
@@ -47,13 +49,19 @@ impl<'a> Scanner<'a> {
     /// The next byte that is not white space.
     #[inline(always)]
     fn peek(&mut self) -> Option<u8> {
-        loop {
-            match self.byte()? {
-                byte @ b'!'.. => return Some(byte),
-                b' ' | b'\t' | b'\n' | b'\r' => self.at += 1,
-                byte => return Some(byte),
-            }
+        if let byte @ b'!'.. = self.byte()? {
+            return Some(byte);
         }
+        self.at = self.after_space();
+        self.byte()
+    }
+
+    #[inline(never)]
+    fn after_space(mut self) -> usize {
+        while let Some(b' ' | b'\t' | b'\n' | b'\r') = self.byte() {
+            self.at += 1;
+        }
+        self.at
     }
 
     #[inline(always)]
@@ -80,6 +88,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// A string with its quotes, and whether it has escapes.
+    #[inline(always)]
     fn raw_string(&mut self) -> Option<(&'a str, bool)> {
         self.expect(b'"')?;
         let (start, mut escaped) = (self.at - 1, false);
@@ -135,6 +144,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Python writes the last three for floats, and a field that we ignore should not cost the record.
+    #[inline(always)]
     fn word(&mut self) -> Option<Value<'a>> {
         let words = ["null", "true", "false", "NaN", "Infinity", "-Infinity"];
         let word = words.into_iter().find(|word| self.text.as_bytes()[self.at..].starts_with(word.as_bytes()))?;
@@ -147,15 +157,15 @@ impl<'a> Scanner<'a> {
     }
 
     /// Reads the rest of an object. An empty path is one that does not lead here.
-    #[inline]
-    fn pick_fields(&mut self, paths: ByRole<&str>, found: &mut ByRole<&'a str>, depth: usize) -> Option<()> {
+    #[inline(always)]
+    fn pick_fields(&mut self, paths: &ByRole<&str>, found: &mut ByRole<&'a str>, depth: usize) -> Option<()> {
         loop {
             let key = self.plain_string().filter(|key| !key.is_empty())?;
             self.expect(b':')?;
             if let Some(role) = paths.find(|path| same(path, key)) {
                 found[role] = if self.peek()? == b'"' { self.plain_string()? } else { self.number()? };
             } else {
-                self.pick_within(paths.map(|path| step(path, key).unwrap_or("")), found, depth)?;
+                self.at = self.pick_within((paths, key), found, depth)?;
             }
             if !self.has_more(b'}')? {
                 return Some(());
@@ -163,22 +173,39 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// Returns where the key's value ends.
     #[inline(never)]
-    fn pick_within(&mut self, paths: ByRole<&str>, found: &mut ByRole<&'a str>, depth: usize) -> Option<()> {
-        if !paths.any(|path| !path.is_empty()) {
-            return self.skip(depth);
+    fn pick_within(
+        mut self,
+        (paths, key): (&ByRole<&str>, &str),
+        found: &mut ByRole<&'a str>,
+        depth: usize,
+    ) -> Option<usize> {
+        let paths = paths.map(|path| step(path, key).unwrap_or(""));
+        if paths.any(|path| !path.is_empty()) {
+            self.expect(b'{').filter(|()| depth < MAX_DEPTH)?;
+            self.pick_fields(&paths, found, depth + 1)?;
+        } else {
+            self.skip(depth)?;
         }
-        self.expect(b'{').filter(|()| depth < MAX_DEPTH)?;
-        self.pick_fields(paths, found, depth + 1)
+        Some(self.at)
     }
 
+    #[inline(always)]
     fn skip(&mut self, depth: usize) -> Option<()> {
-        let close = match self.peek()? {
-            b'"' => return self.raw_string().map(drop),
-            b'0'..=b'9' => return self.number().map(drop),
+        match self.peek()? {
+            b'"' => self.raw_string().map(drop),
+            b'0'..=b'9' => self.number().map(drop),
+            _ => self.after_other(depth).map(|end| self.at = end),
+        }
+    }
+
+    #[inline(never)]
+    fn after_other(mut self, depth: usize) -> Option<usize> {
+        let close = match self.byte()? {
             b'{' if depth < MAX_DEPTH => b'}',
             b'[' if depth < MAX_DEPTH => b']',
-            _ => return self.word().map(drop).or_else(|| self.number().map(drop)),
+            _ => return self.word().map(drop).or_else(|| self.number().map(drop)).map(|()| self.at),
         };
         self.at += 1;
         let mut more = self.expect(close).is_none();
@@ -190,7 +217,7 @@ impl<'a> Scanner<'a> {
             self.skip(depth + 1)?;
             more = self.has_more(close)?;
         }
-        Some(())
+        Some(self.at)
     }
 
     fn value(&mut self, depth: usize) -> Result<Value<'a>, Bad> {

@@ -2,7 +2,7 @@
 
 use wide::u8x16;
 
-use crate::text::{is_json_number, plain_prefix};
+use crate::text::{is_json_number, joined, plain_prefix};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Escape {
@@ -47,10 +47,7 @@ fn is_bare(text: &str) -> bool {
 #[inline]
 fn is_short_and_usual(bytes: &[u8]) -> bool {
     let Some((&head, &tail)) = bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>()) else { return false };
-    let mut both = [0; 16];
-    both[..8].copy_from_slice(&head);
-    both[8..].copy_from_slice(&tail);
-    let both = u8x16::from(both);
+    let both = u8x16::from(joined(head, tail));
     let within = |low: u8, high: u8| both.max(u8x16::splat(low)).min(u8x16::splat(high)).simd_eq(both);
     bytes.len() <= 16 && (within(b'-', b':') | within(b'a', b'z')).to_bitmask() == 0xffff
 }
