@@ -25,7 +25,7 @@ use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
 const BATCH_EVENTS: usize = 8192;
-const BATCHES_AHEAD: usize = 8;
+const BATCHES_AHEAD: usize = 6;
 
 /// The flags with which a topic stands in for a file.
 #[derive(Clone, Default, clap::Args)]

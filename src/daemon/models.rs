@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Instant;
 
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Semaphore};
 
 use super::pipeline::FitHandle;
 use super::{Daemon, FitId, Scope, lock};
@@ -50,7 +50,9 @@ impl Daemon {
 
     /// The counts of each fit.
     pub(super) async fn tallies(&self) -> Result<Vec<(FitId, Tally)>, NotServing> {
-        let mut pending = Vec::new();
+        // Under a flood of calls, the first are answered rather than all being slow.
+        static AT_ONCE: Semaphore = Semaphore::const_new(4);
+        let (_permit, mut pending) = (AT_ONCE.acquire().await, Vec::new());
         for (id, handle) in self.handles()? {
             pending.push((id, handle.tally().await.ok_or(NotServing::Restoring)?));
         }

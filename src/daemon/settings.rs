@@ -85,7 +85,13 @@ pub struct MemoryShares {
 impl MemoryShares {
     pub fn of(bytes: usize, has_records: bool) -> Self {
         let sample = if has_records { (bytes / 100 * 10).min(FULL_BYTES) } else { 0 };
-        let queued = (bytes / 100 * 3).min(32 << 20);
-        Self { sample, window: bytes / 100 * 55 - sample, waiting: bytes / 100 * 8, queued, fetched: bytes / 100 * 12 }
+        let queued = (bytes / 100 * 2).min(32 << 20);
+        Self {
+            sample,
+            window: bytes / 100 * 55 - sample,
+            waiting: bytes / 100 * 8,
+            queued,
+            fetched: bytes / 100 * 12 - queued,
+        }
     }
 }

@@ -2,12 +2,14 @@
 
 use super::pane::{Pane, Segment};
 use super::processes::Expiry;
-use super::shortening::{CONTEXT_NODES, Shortenings};
+use super::shortening::{CONTEXT_NODES, Shortenings, UNUSED_DIGIT};
 use super::store::{NONE, Slab, place_of};
 use crate::event::Nanos;
 use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, MAX_LENGTH, Step};
 use crate::model::{Edge, Params};
 use crate::motif::Motif;
+
+const HALF: usize = CONTEXT_NODES / 2;
 
 #[derive(Clone)]
 pub struct OpenBurst {
@@ -48,8 +50,15 @@ impl OpenBurst {
     }
 
     #[inline]
-    pub fn step(&mut self, edge: Edge, now: Nanos, meets_burst: bool, limit: (u8, &mut Shortenings)) -> Step {
-        self.step_at((edge, [self.digit(edge.source), self.digit(edge.target)]), now, meets_burst, limit)
+    pub fn step(
+        &mut self,
+        edge: Edge,
+        now: Nanos,
+        meets_burst: bool,
+        l_max: u8,
+        shortenings: &mut Shortenings,
+    ) -> Step {
+        self.step_at((edge, [self.digit(edge.source), self.digit(edge.target)]), now, meets_burst, l_max, shortenings)
     }
 
     /// The edge comes with the digits of its ends.
@@ -59,7 +68,8 @@ impl OpenBurst {
         (edge, digits): (Edge, [u8; 2]),
         now: Nanos,
         meets_burst: bool,
-        (l_max, shortenings): (u8, &mut Shortenings),
+        l_max: u8,
+        shortenings: &mut Shortenings,
     ) -> Step {
         let [source, target] = digits.map(|digit| digit % CONTEXT_NODES as u8);
         let gap = now - self.last_time;
@@ -73,9 +83,11 @@ impl OpenBurst {
         } else {
             let (shorter, before) = (shortenings.of(motif), self.nodes);
             let moved = |(node, &old): (&mut u32, &u8)| *node = before[usize::from(old) % CONTEXT_NODES];
-            self.nodes[..8].iter_mut().zip(&shorter.old_digits).for_each(moved);
-            if before[8] != NONE {
-                self.nodes[8..].iter_mut().zip(&shorter.old_digits[8..]).for_each(moved);
+            debug_assert_eq!(before[UNUSED_DIGIT], NONE);
+            // The second half is empty unless `l_max` is over 4.
+            self.nodes[..HALF].iter_mut().zip(&shorter.old_digits).for_each(moved);
+            if before[HALF] != NONE {
+                self.nodes[HALF..].iter_mut().zip(&shorter.old_digits[HALF..]).for_each(moved);
             }
             self.node_count = shorter.node_count;
             shorter.to
@@ -138,7 +150,7 @@ impl Bursts {
         };
         *pane
             .steps
-            .entry(burst.step_at((edge, digits), now, meets_burst, (params.l_max, &mut self.shortenings)))
+            .entry(burst.step_at((edge, digits), now, meets_burst, params.l_max, &mut self.shortenings))
             .or_default() += 1;
         // A new segment is also how the burst's pace gets noted.
         let is_timed = burst.length % EVENTS_PER_TIMING == 1;

@@ -77,12 +77,13 @@ impl Key {
             (.., []) => 0,
             _ => u32::from_le_bytes([bytes[0], bytes[length / 2], bytes[length - 1], 0]).into(),
         };
-        Self(content << 8 | (length.min(SHORT_ID_BYTES + 1) as u64) << 1 | u64::from(is_target))
+        let length_and_side = 2 * length.min(SHORT_ID_BYTES + 1) as u64 + u64::from(is_target);
+        Self(content << u8::BITS | length_and_side)
     }
 
     #[inline]
     fn is_target(self) -> bool {
-        self.0 & 1 == 1
+        self.0 % 2 == 1
     }
 
     #[inline]

@@ -5,14 +5,17 @@ use crate::motif::{MAX_EVENTS, Motif};
 /// Events of a context need not touch each other, so each may bring two nodes.
 pub const CONTEXT_NODES: usize = 2 * MAX_EVENTS;
 
+/// A step touches an earlier event, so its motif never has a node of this digit.
+pub const UNUSED_DIGIT: usize = CONTEXT_NODES - 1;
+
 const REMEMBERED_BITS: u32 = 11;
 
 #[derive(Clone, Copy)]
 pub struct Shortening {
     from: Motif,
     pub to: Motif,
-    /// For each new digit, the old one. The rest are the last, which no step reaches, as its event touches an earlier one.
-    pub old_digits: [u8; CONTEXT_NODES - 1],
+    /// For each new digit the old one, and then [`UNUSED_DIGIT`].
+    pub old_digits: [u8; UNUSED_DIGIT],
     pub node_count: u8,
 }
 
@@ -22,7 +25,7 @@ pub struct Shortenings(Box<[Shortening; 1 << REMEMBERED_BITS]>);
 impl Shortening {
     #[cold]
     fn of(from: Motif) -> Self {
-        let (mut old_digits, mut node_count) = ([CONTEXT_NODES as u8 - 1; CONTEXT_NODES - 1], 0);
+        let (mut old_digits, mut node_count) = ([UNUSED_DIGIT as u8; _], 0);
         let to = from.without_first(|old, new| (old_digits[usize::from(new)], node_count) = (old, new + 1));
         Self { from, to, old_digits, node_count }
     }

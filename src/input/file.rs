@@ -277,7 +277,7 @@ impl EventFile {
                 sample.offer(0, &RawRecord::of_value(bytes), events.range(row_start..events.len()));
                 latest = latest.max(pushed.unwrap_or(latest));
                 if tally.good % BATCH_EVENTS as u64 == 1 {
-                    sample.advance_to(latest);
+                    sample.advance_to(latest, latest);
                 }
             }
             match pushed {

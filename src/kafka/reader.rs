@@ -63,7 +63,7 @@ impl TopicReader {
     pub fn new(connection: &Connection, topic: &str, bytes_per_partition: usize) -> anyhow::Result<Self> {
         let queued_records = (bytes_per_partition / 2 / QUEUED_RECORD_BYTES).clamp(100, 50_000).to_string();
         let queued_kilobytes = (bytes_per_partition / 4096).clamp(64, 65_536).to_string();
-        let fetch_bytes = (bytes_per_partition / 24).clamp(16 << 10, 1 << 20).to_string();
+        let fetch_bytes = (bytes_per_partition / 20).clamp(16 << 10, 1 << 20).to_string();
         let defaults = [
             ("queued.min.messages", queued_records.as_str()),
             ("queued.max.messages.kbytes", &queued_kilobytes),

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::oneshot;
 
-use super::queue::{self, Sender};
+use super::queue::{self, Load, Sender};
 use super::saving::Inbox;
 use super::{Context, Counters};
 use crate::daemon::checkpoint::ReadState;
@@ -63,6 +63,8 @@ pub struct FitStatus {
     /// Its `dropped` includes the fitter's.
     pub reading: ReadStatus,
     pub fitted: u64,
+    /// The time of the last event that the fitter has taken. It may be ahead of the counts.
+    pub fitted_to: Option<Nanos>,
     pub window_bytes: usize,
     /// If the fit is sampled at present.
     pub sieve: Option<Sieve>,
@@ -107,8 +109,25 @@ impl FitHandle {
 
     /// Waits while the fitter is behind.
     pub(super) fn send(&self, work: Work) -> anyhow::Result<()> {
-        let bytes = if let Work::Events(events) = &work { events.heap_bytes() } else { 0 };
-        self.work.send(work, bytes).map_err(|_| anyhow::anyhow!("the fitting thread has ended"))
+        self.send_with(work, None)
+    }
+
+    /// They take this share of the queue.
+    pub(super) fn send_events(&self, events: EventBatch, share: f64) -> anyhow::Result<()> {
+        let load = Load { bytes: events.heap_bytes(), share };
+        self.send_with(Work::Events(events), Some(load))
+    }
+
+    fn send_with(&self, work: Work, load: Option<Load>) -> anyhow::Result<()> {
+        self.work.send(work, load).map_err(|_| anyhow::anyhow!("the fitting thread has ended"))
+    }
+
+    pub(super) fn queued_bytes(&self) -> usize {
+        self.work.bytes()
+    }
+
+    pub(super) fn fitted_to(&self) -> Option<Nanos> {
+        lock(&self.status).fitted_to
     }
 
     pub(super) fn set_checkpointed_at(&self, time: Nanos) {
@@ -123,7 +142,7 @@ pub(super) fn start(
     (pseudonym_key, sample): (PseudonymKey, Option<Sample>),
     saver: Option<Inbox>,
 ) -> anyhow::Result<FitHandle> {
-    let (work, queue) = queue::queue(context.daemon.memory_shares().queued);
+    let (work, queue) = queue::queue();
     let status = Arc::new(Mutex::new(FitStatus { restored, sieve: fitter.sieve(), ..FitStatus::default() }));
     let handle = FitHandle {
         work: Arc::new(work),
@@ -135,10 +154,12 @@ pub(super) fn start(
         let mut dropped_before_fitting = Dropped::default();
         while let Some(work) = queue.receive() {
             match work {
-                Work::Events(events) => fitter.extend(events.iter()),
+                Work::Events(events) => {
+                    fitter.extend(events.iter());
+                    lock(&status).fitted_to = events.iter().next_back().map(|event| event.time);
+                }
                 Work::Progress(mut reading) => {
                     fitter.set_memory_limit(daemon.memory_shares().window);
-                    queue.set_most_bytes(daemon.memory_shares().queued);
                     fitter.manage_memory();
                     dropped_before_fitting = reading.dropped.clone();
                     dropped_before_fitting.add(Cause::Future, reading.set_aside);

@@ -12,30 +12,39 @@ const MOST_ITEMS: usize = 128;
 #[derive(Debug, PartialEq)]
 pub struct Closed;
 
+/// What a batch of events takes.
+#[derive(Clone, Copy)]
+pub struct Load {
+    pub bytes: usize,
+    /// Of the whole queue.
+    pub share: f64,
+}
+
 struct State<T> {
-    /// Each with the bytes of its events, if it has any.
-    items: VecDeque<(T, usize)>,
-    bytes: usize,
-    most_bytes: usize,
+    /// Only events have a load.
+    items: VecDeque<(T, Option<Load>)>,
     is_closed: bool,
 }
 
 /// One end. Dropping it closes the queue.
-struct End<T>(Arc<(Mutex<State<T>>, Condvar)>);
+struct End<T> {
+    state: Arc<Mutex<State<T>>>,
+    changed: Arc<Condvar>,
+}
 
 pub struct Sender<T>(End<T>);
 pub struct Receiver<T>(End<T>);
 
-pub fn queue<T>(most_bytes: usize) -> (Sender<T>, Receiver<T>) {
-    let state = State { items: VecDeque::new(), bytes: 0, most_bytes, is_closed: false };
-    let shared = Arc::new((Mutex::new(state), Condvar::new()));
-    (Sender(End(shared.clone())), Receiver(End(shared)))
+pub fn queue<T>() -> (Sender<T>, Receiver<T>) {
+    let state = State { items: VecDeque::new(), is_closed: false };
+    let (state, changed) = (Arc::new(Mutex::new(state)), Arc::new(Condvar::new()));
+    (Sender(End { state: state.clone(), changed: changed.clone() }), Receiver(End { state, changed }))
 }
 
 impl<T> End<T> {
     /// Changes the state as soon as it is ready or closed, and tells the other end.
     fn change<R>(&self, is_ready: impl Fn(&State<T>) -> bool, change: impl FnOnce(&mut State<T>) -> R) -> R {
-        let (state, changed) = &*self.0;
+        let Self { state, changed } = self;
         let waited = changed.wait_while(lock(state), |state| !state.is_closed && !is_ready(state));
         let mut state: MutexGuard<'_, _> = waited.unwrap_or_else(PoisonError::into_inner);
         let result = change(&mut state);
@@ -53,28 +62,36 @@ impl<T> Drop for End<T> {
 
 impl<T> Sender<T> {
     /// Waits while the queue is full.
-    pub fn send(&self, item: T, bytes: usize) -> Result<(), Closed> {
-        let has_room = |state: &State<T>| state.items.len() < MOST_ITEMS && state.bytes <= state.most_bytes;
-        self.0.change(has_room, |state| {
-            state.bytes += bytes;
-            state.insert(state.items.len(), (item, bytes))
-        })
+    pub fn send(&self, item: T, load: Option<Load>) -> Result<(), Closed> {
+        let has_room = |state: &State<T>| {
+            state.items.len() < MOST_ITEMS && state.loads().map(|load| load.share).sum::<f64>() <= 1.0
+        };
+        self.0.change(has_room, |state| state.insert(state.items.len(), (item, load)))
     }
 
-    /// Never waits. It goes before all events but the first, which many questions thus cannot hold up.
+    pub fn bytes(&self) -> usize {
+        lock(&self.0.state).loads().map(|load| load.bytes).sum()
+    }
+
+    /// It goes before all events but the first, so that questions cannot stop the fit. It never waits, so callers must
+    /// ask few at a time.
     pub fn ask(&self, question: T) -> Result<(), Closed> {
         self.0.change(
             |_| true,
             |state| {
-                let second_events = state.items.iter().enumerate().filter(|(_, (_, bytes))| *bytes > 0).nth(1);
-                state.insert(second_events.map_or(state.items.len(), |(place, _)| place), (question, 0))
+                let second_events = state.items.iter().enumerate().filter(|(_, (_, load))| load.is_some()).nth(1);
+                state.insert(second_events.map_or(state.items.len(), |(place, _)| place), (question, None))
             },
         )
     }
 }
 
 impl<T> State<T> {
-    fn insert(&mut self, place: usize, item: (T, usize)) -> Result<(), Closed> {
+    fn loads(&self) -> impl Iterator<Item = Load> {
+        self.items.iter().filter_map(|&(_, load)| load)
+    }
+
+    fn insert(&mut self, place: usize, item: (T, Option<Load>)) -> Result<(), Closed> {
         (!self.is_closed).then(|| self.items.insert(place, item)).ok_or(Closed)
     }
 }
@@ -82,12 +99,7 @@ impl<T> State<T> {
 impl<T> Receiver<T> {
     /// `None` once the sender has gone and all is taken.
     pub fn receive(&self) -> Option<T> {
-        let take = |state: &mut State<T>| state.items.pop_front().inspect(|(_, bytes)| state.bytes -= bytes);
-        self.0.change(|state| !state.items.is_empty(), take).map(|(item, _)| item)
-    }
-
-    pub fn set_most_bytes(&self, most_bytes: usize) {
-        self.0.change(|_| true, |state| state.most_bytes = most_bytes);
+        self.0.change(|state| !state.items.is_empty(), |state| state.items.pop_front()).map(|(item, _)| item)
     }
 }
 
@@ -108,10 +120,11 @@ mod tests {
 
     #[test]
     fn questions_pass_all_events_but_the_first() {
-        let (sender, receiver) = queue(100);
-        for (item, bytes) in [("counts", 0), ("a", 9), ("more counts", 0), ("b", 9), ("c", 9)] {
-            sender.send(item, bytes).unwrap();
+        let (sender, receiver) = queue();
+        for item in ["counts", "a", "more counts", "b", "c"] {
+            sender.send(item, (item.len() == 1).then_some(Load { bytes: 9, share: 0.1 })).unwrap();
         }
+        assert_eq!(sender.bytes(), 27);
         ["one?", "two?"].into_iter().try_for_each(|question| sender.ask(question)).unwrap();
         drop(sender);
         let taken = Vec::from_iter(std::iter::from_fn(|| receiver.receive()));
@@ -120,9 +133,11 @@ mod tests {
 
     #[test]
     fn a_full_queue_holds_the_sender_until_the_receiver_takes_or_goes() {
-        let ((sender, receiver), item) = (queue(100), Arc::new(()));
+        let ((sender, receiver), item) = (queue(), Arc::new(()));
         let sent = std::thread::scope(|scope| {
-            let sending = scope.spawn(|| (0..1000).take_while(|_| sender.send(item.clone(), 60).is_ok()).count());
+            let sending = scope.spawn(|| {
+                (0..1000).take_while(|_| sender.send(item.clone(), Some(Load { bytes: 1, share: 0.6 })).is_ok()).count()
+            });
             (0..10).for_each(|_| drop(receiver.receive()));
             drop(receiver);
             sending.join().unwrap()

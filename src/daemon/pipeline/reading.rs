@@ -29,6 +29,12 @@ use crate::proto::PartitionStatus;
 const TURN_RECORDS: usize = 1024;
 const TURN_BYTES: usize = 128 << 10;
 
+/// With `--records`, the queue before the fitter holds about this share of the window at most.
+const MOST_QUEUED_OF_WINDOW: f64 = 1.0 / 12.0;
+
+/// However large they are, a few batches fit in the queue.
+const LARGEST_SHARE_OF_QUEUE: f64 = 0.4;
+
 /// How often the status, the ends of the log and the timers are attended to.
 const TICK: Duration = Duration::from_millis(50);
 
@@ -140,9 +146,8 @@ impl Reading {
                 self.attend_to_topic()?;
             }
             let released = self.orderer.release(self.context.daemon.now(), wall_clock());
-            if let Some(last) = released.len().checked_sub(1) {
-                self.released_to = Some(released.get(last).time);
-                self.fit.send(Work::Events(released))?;
+            if !released.is_empty() {
+                self.send_to_fit(released)?;
             }
             if is_tick {
                 self.attend_to_timers()?;
@@ -151,6 +156,16 @@ impl Reading {
                 thread::park_timeout(next_tick.saturating_duration_since(Instant::now()));
             }
         }
+    }
+
+    fn send_to_fit(&mut self, events: EventBatch) -> anyhow::Result<()> {
+        let (daemon, last) = (&self.context.daemon, events.get(events.len() - 1).time);
+        let span = last - self.released_to.replace(last).unwrap_or(last);
+        let of_memory = events.heap_bytes() as f64 / daemon.memory_shares().queued.max(1) as f64;
+        // The sample must hold the fitter's window and all that is queued.
+        let window = daemon.settings.params.window.filter(|_| self.fit.sample.is_some());
+        let of_time = window.map_or(0.0, |window| span as f64 / (MOST_QUEUED_OF_WINDOW * window as f64));
+        self.fit.send_events(events, of_memory.max(of_time).min(LARGEST_SHARE_OF_QUEUE))
     }
 
     fn read_partition(&mut self, partition: u32) -> Result<(), Halt> {
@@ -256,9 +271,10 @@ impl Reading {
 
     fn attend_to_timers(&mut self) -> anyhow::Result<()> {
         self.orderer.set_memory_limit(self.context.daemon.memory_shares().waiting);
-        if let Some((mut sample, time)) = self.fit.sample.as_deref().map(lock).zip(self.released_to) {
+        let times = self.fit.fitted_to().zip(self.released_to);
+        if let Some((mut sample, (fitted, released))) = self.fit.sample.as_deref().map(lock).zip(times) {
             sample.set_limit(self.context.daemon.memory_shares().sample);
-            sample.advance_to(time);
+            sample.advance_to(fitted, released);
         }
         self.review_input();
         self.decoding.sieve = self.fit.sieve();
@@ -336,6 +352,7 @@ impl Reading {
             events: self.state.events,
             waiting: self.orderer.waiting(),
             waiting_bytes: self.orderer.heap_bytes()
+                + self.fit.queued_bytes()
                 + self.fit.sample.as_deref().map_or(0, |sample| lock(sample).heap_bytes()),
             set_aside: self.orderer.set_aside(),
             dropped,

@@ -144,7 +144,7 @@ impl Linker {
                     || (!burst.holds(edge.target) && is_recent(target));
                 Linked {
                     burst: number,
-                    step: Some(burst.step(edge, now, is_meeting, (self.params.l_max, &mut self.shortenings))),
+                    step: Some(burst.step(edge, now, is_meeting, self.params.l_max, &mut self.shortenings)),
                     origin,
                 }
             }

@@ -61,7 +61,7 @@ pub fn link_ahead<'s>(
 
 /// `edges` are those of all the events, sorted.
 pub fn slices(linked: Receiver<LinkedSlice>, edges: &[(Edge, u64)], node_count: usize, resolution: Nanos) -> Slices {
-    let (slices, moves, gaps) = Default::default();
+    let (slices, moves, gaps) = (Slices::default(), Counts::default(), Counts::default());
     let mut slicer = Slicer { index: EdgeIndex::new(edges, node_count), resolution, slices, moves, gaps };
     linked.into_iter().for_each(|(events, linked)| slicer.add(&events, &linked));
     let Slicer { slices, moves, gaps, .. } = slicer;

@@ -31,23 +31,23 @@ impl FitState {
             let linked = (is_timed && wants_slices).then(|| {
                 slicing::link_ahead(scope, (&tally, &params), events_of_nodes(window, numbers), events.clone())
             });
-            let of_first_release =
-                scope.spawn(|| (cold_events(window, numbers), whole_bursts(window, numbers), step_counts(window)));
+            // The other lists wait for this, whose sorting takes the most memory.
             let edges = edge_events(window, numbers);
+            let other_lists =
+                scope.spawn(|| (cold_events(window, numbers), whole_bursts(window, numbers), step_counts(window)));
             let slices = linked.map(|linked| slicing::slices(linked, &edges, nodes.len(), tally.resolution).into());
-            let (cold_events, bursts, steps) = of_first_release.join().unwrap_or_else(|panic| resume_unwind(panic));
-            let (partition, replicas, recipe, pseudonymous) = Default::default();
+            let (cold_events, bursts, steps) = other_lists.join().unwrap_or_else(|panic| resume_unwind(panic));
             let mut part = Part {
-                partition,
-                pseudonymous,
+                partition: None,
+                pseudonymous: false,
                 nodes,
                 edges,
                 cold_events,
                 bursts,
                 steps,
                 slices,
-                replicas,
-                recipe,
+                replicas: None,
+                recipe: None,
                 tally,
             };
             part.replicas =
