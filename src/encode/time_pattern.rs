@@ -50,13 +50,13 @@ impl PatternWriter {
         let offset = self.zone.to_offset(Timestamp::from_second(second)?);
         let (local, per_day) = (second + i64::from(offset.seconds()), DAY / SECOND);
         let today = Some((local.div_euclid(per_day), offset));
-        if *day != today {
+        if day.take() != today {
             for (pattern, text) in patterns.iter().zip(&mut *texts) {
                 text.clear();
                 write_by(pattern, time, &self.zone, text)?;
             }
-            *day = today;
         }
+        *day = today;
         let of_day = local.rem_euclid(per_day);
         let mut clock = *b"00:00:00";
         for (place, number) in [(0, of_day / 3600), (3, of_day / 60 % 60), (6, of_day % 60)] {

@@ -46,9 +46,9 @@ mod timetable;
 use std::sync::Arc;
 
 use self::merge::{Merge, Timed};
-use self::names::Roster;
 pub use self::names::{Names, NodeId};
 pub(crate) use self::names::{PseudonymKey, pseudonymize};
+use self::names::{Roster, Succession};
 pub(crate) use self::options::IdChoice;
 pub use self::options::{GenerateError, Ids, Method, Options};
 use self::performer::{Performer, Plan};
@@ -180,7 +180,7 @@ impl Iterator for Generator {
 
 /// About how many bytes a generator takes at its peak, besides the model.
 pub(crate) fn memory_estimate(model: &Model, options: &Options) -> usize {
-    let id_tables = if Role::IDS.iter().any(|&role| Roster::turns_over(model, options, role)) { 3 } else { 1 };
+    let id_tables = if Role::IDS.iter().any(|&role| Succession::turns_over(model, options, role)) { 3 } else { 1 };
     let of_part = |part: &Arc<Part>| {
         let (shared, per_population) = match options.method {
             Method::Burst => burst::memory_estimate(part, !options.boosts.is_empty()),

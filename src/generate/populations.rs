@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{Options, Roster};
+use super::{Options, Succession};
 use crate::layout::Role;
 use crate::model::{Model, Part};
 
@@ -61,7 +61,8 @@ impl Populations {
     /// The options must have been checked.
     pub fn new(model: &Model, options: &Options) -> Self {
         // Records count what a target has received, and turnover must not give one id to two nodes.
-        let are_coupled = options.has_records || Role::IDS.iter().any(|&role| Roster::turns_over(model, options, role));
+        let are_coupled =
+            options.has_records || Role::IDS.iter().any(|&role| Succession::turns_over(model, options, role));
         let (mut list, mut senders, mut next_node, mut strands) = (Vec::<Population>::new(), Vec::new(), 0, 0);
         for (index, part) in model.parts.iter().enumerate() {
             let (replicas, sets) = (part.replica_count(), options.scale_sources);

@@ -8,10 +8,10 @@ use super::occasions::{Occasions, PartRecords};
 use super::populations::Populations;
 use super::strands::{Drawn, Strands};
 use super::timetable::Timeline;
-use super::{GenerateError, Generator, Options, Roster, SyntheticEvent};
+use super::{GenerateError, Generator, Options, Roster, Succession, SyntheticEvent};
 use crate::event::{Event, Nanos, TIME_RANGE, seconds};
 use crate::model::Model;
-use crate::records::{Occasion, Recipe, Scene, SharedIds};
+use crate::records::{NamedIds, Occasion, Recipe, Scene};
 
 #[derive(Clone)]
 enum Items {
@@ -27,7 +27,7 @@ pub struct Stream {
     /// That of `next`, if there are records.
     occasion: Option<Occasion>,
     roster: Roster,
-    first_ids: SharedIds,
+    named_ids: Arc<dyn NamedIds>,
     /// By the model's part.
     recipes: Vec<Option<Arc<Recipe>>>,
     timeline: Timeline,
@@ -42,8 +42,9 @@ impl Stream {
         options.check(model)?;
         let populations = Populations::new(model, options);
         let generator = Generator::of(model, options, &populations)?;
-        let (roster, timeline) = (Roster::new(model, options, &generator, &populations), generator.timeline);
-        let (first_ids, strands) = (generator.names(), generator.into_strands());
+        let succession = Arc::new(Succession::new(model, options, &generator, &populations));
+        let (roster, timeline) = (Roster::new(succession.clone()), generator.timeline);
+        let strands = generator.into_strands();
         let (rates, items): (Arc<[f64]>, _) = if options.has_records {
             let parts = model.parts.iter().zip(&populations.senders);
             let parts: Vec<_> = parts.map(|(part, senders)| PartRecords::new(part, senders.clone(), options)).collect();
@@ -64,7 +65,7 @@ impl Stream {
             next: None,
             occasion: None,
             roster,
-            first_ids,
+            named_ids: succession,
             recipes,
             timeline,
             rates,
@@ -127,7 +128,7 @@ impl Stream {
     pub fn scene(&self, stamp: Nanos) -> Option<Scene<'_>> {
         let occasion = self.occasion.as_ref()?;
         let recipe = self.recipes[occasion.part].as_ref()?;
-        Some(Scene { recipe, occasion, ids: &self.roster, first_ids: &self.first_ids, stamp })
+        Some(Scene { recipe, occasion, ids: &self.roster, named_ids: &self.named_ids, stamp })
     }
 
     #[inline]

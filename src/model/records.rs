@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
+use smol_str::SmolStr;
+
 use super::{Model, Params, Part};
 use crate::encode::Settings;
+use crate::event::Nanos;
 use crate::layout::{ByRole, Encoding, Format, Framing, Layout, Message, Role};
 use crate::records::learn::{Material, Population, learn};
 use crate::records::recipe::{Counted, Distinct, Field};
 use crate::records::rules::Rules;
 use crate::records::sample::Sample;
 use crate::records::write::RecordWriter;
-use crate::records::{Ids, Occasion, Scene, SharedIds};
+use crate::records::{Ids, NamedIds, Occasion, Scene};
 
 impl Part {
     /// How many events each node has sent, and received.
@@ -54,6 +57,12 @@ impl Ids for Part {
     }
 }
 
+impl NamedIds for Part {
+    fn id_at(&self, node: u32, _: Role, _: Nanos) -> SmolStr {
+        self.nodes[node as usize].id.clone()
+    }
+}
+
 impl Model {
     pub(crate) fn has_records(&self) -> bool {
         let mut filled = self.parts.iter().filter(|part| !part.edges.is_empty()).peekable();
@@ -87,8 +96,8 @@ impl Model {
         let class = |role, node: u32| recipe.classes[role].of_each(&events[role])[node as usize];
         let classes = ByRole { source: class(Role::Source, source), target: class(Role::Target, target), time: 0 };
         let occasion = Occasion { time: burst.start, source, target, classes, ..Occasion::default() };
-        let first_ids: &SharedIds = &(part.clone() as _);
-        let scene = Scene { recipe, occasion: &occasion, ids: &**part, first_ids, stamp: burst.start };
+        let named_ids: &Arc<dyn NamedIds> = &(part.clone() as _);
+        let scene = Scene { recipe, occasion: &occasion, ids: &**part, named_ids, stamp: burst.start };
         RecordWriter::new(&layout, Settings::default(), 0).ok()?.write_message(scene).ok().cloned()
     }
 }

@@ -8,9 +8,9 @@ use crate::detect::flags::KeyChoice;
 use crate::event::{Event, Nanos};
 use crate::layout::{Message, Role};
 use crate::records::write::{Compiled, RecordWriter};
-use crate::records::{Ids, Occasion, Scene, SharedIds};
+use crate::records::{Ids, NamedIds, Occasion, Scene};
 
-const LARGEST_KEPT_BYTES: usize = 32 << 10;
+const MOST_KEPT_BYTES: usize = 1 << 20;
 
 /// Its buffers are used again and again.
 pub struct Batch<Tag> {
@@ -20,7 +20,7 @@ pub struct Batch<Tag> {
     ids: String,
     /// By the model's part.
     compiled: Vec<Option<Arc<Compiled>>>,
-    first_ids: Option<SharedIds>,
+    named_ids: Option<Arc<dyn NamedIds>>,
     messages: Vec<Message>,
     /// How many are written, and why the next could not be.
     written: usize,
@@ -70,7 +70,7 @@ impl Ids for NotedIds<'_> {
 impl<Tag> Default for Batch<Tag> {
     fn default() -> Self {
         let (jobs, nodes, ids, compiled, messages) = Default::default();
-        Self { jobs, nodes, ids, compiled, first_ids: None, messages, written: 0, failure: None }
+        Self { jobs, nodes, ids, compiled, named_ids: None, messages, written: 0, failure: None }
     }
 }
 
@@ -87,14 +87,14 @@ impl<Tag: Copy> Batch<Tag> {
     /// Whether the scene is of the same model as those that it has.
     #[inline]
     pub fn suits(&self, scene: Scene<'_>) -> bool {
-        self.first_ids.as_ref().is_none_or(|own| Arc::ptr_eq(own, scene.first_ids))
+        self.named_ids.as_ref().is_none_or(|own| Arc::ptr_eq(own, scene.named_ids))
     }
 
     /// It must suit the scene.
     #[inline]
     pub fn add(&mut self, scene: Scene<'_>, compiled: &Arc<Compiled>, tag: Tag) {
         let (occasion, first) = (scene.occasion, self.nodes.len());
-        self.first_ids.get_or_insert_with(|| scene.first_ids.clone());
+        self.named_ids.get_or_insert_with(|| scene.named_ids.clone());
         self.compiled.resize(self.compiled.len().max(occasion.part + 1), None);
         self.compiled[occasion.part].get_or_insert_with(|| compiled.clone());
         let mut note = |number: u32, role: Role| {
@@ -122,7 +122,7 @@ impl<Tag: Copy> Batch<Tag> {
         key: Option<KeyChoice>,
         is_stream: bool,
     ) -> anyhow::Result<()> {
-        let Some(first_ids) = &self.first_ids else { return Ok(()) };
+        let Some(named_ids) = &self.named_ids else { return Ok(()) };
         for (part, compiled) in self.compiled.iter().enumerate() {
             compiled.iter().try_for_each(|compiled| writer.adopt(part, compiled))?;
         }
@@ -130,7 +130,7 @@ impl<Tag: Copy> Batch<Tag> {
         for (&Job { ref occasion, ref nodes, stamp, .. }, message) in self.jobs.iter().zip(&mut self.messages) {
             let recipe = &self.compiled[occasion.part].as_ref().expect("it came with the job").recipe;
             let ids = &NotedIds { nodes: &self.nodes[nodes.clone()], ids: &self.ids };
-            let scene = Scene { recipe, occasion, ids, first_ids, stamp };
+            let scene = Scene { recipe, occasion, ids, named_ids, stamp };
             if is_stream {
                 message.value.clear();
                 writer.write_in_stream(scene, &mut message.value)?;
@@ -149,12 +149,14 @@ impl<Tag: Copy> Batch<Tag> {
         let mut written = self.messages.iter().zip(&self.jobs).take(std::mem::take(&mut self.written));
         let result = written.try_for_each(|(message, job)| emit(message, job.tag));
         // In time every buffer would be as large as the largest record.
-        self.messages.retain(|message| message.value.capacity() <= LARGEST_KEPT_BYTES);
+        if self.messages.iter().map(|message| message.value.capacity()).sum::<usize>() > MOST_KEPT_BYTES {
+            self.messages.clear();
+        }
         self.jobs.clear();
         self.nodes.clear();
         self.ids.clear();
         self.compiled.clear();
-        self.first_ids = None;
+        self.named_ids = None;
         result.and(self.failure.take().map_or(Ok(()), Err))
     }
 }

@@ -18,5 +18,5 @@ pub mod sample;
 pub mod spell;
 pub mod write;
 
-pub use self::occasion::{Ids, Kind, Occasion, Scene, SharedIds, VISIT_GAPS};
+pub use self::occasion::{Ids, Kind, NamedIds, Occasion, Scene, VISIT_GAPS};
 pub use self::recipe::Recipe;

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smol_str::SmolStr;
+
 use super::Recipe;
 use crate::event::{HOUR, MINUTE, Nanos};
 use crate::layout::{ByRole, Role};
@@ -76,7 +78,10 @@ pub trait Ids {
     }
 }
 
-pub type SharedIds = Arc<dyn Ids + Send + Sync>;
+/// The ids by which a record names nodes other than its own, which any thread can ask for.
+pub trait NamedIds: Send + Sync {
+    fn id_at(&self, node: u32, role: Role, time: Nanos) -> SmolStr;
+}
 
 #[derive(Clone, Copy)]
 pub struct Scene<'a> {
@@ -84,8 +89,7 @@ pub struct Scene<'a> {
     pub occasion: &'a Occasion,
     /// It need know only the occasion's own nodes.
     pub ids: &'a dyn Ids,
-    /// Those that all nodes had when the run began, by which a record names any other.
-    pub first_ids: &'a SharedIds,
+    pub named_ids: &'a Arc<dyn NamedIds>,
     /// The time that the record carries.
     pub stamp: Nanos,
 }

@@ -7,20 +7,27 @@ use super::dice::{Dice, MAX_ROOM};
 use super::look::mask;
 use super::recipe::{Alphabet, Piece, Range};
 
-/// A text that looks like this one, and is the same for the same seeds. What stands before a first `/` or `:` has a
-/// seed of its own, so that `acme/a` and `acme/b` still have one owner, and it is `acme`.
+/// Not `@`: many strangers are called `info`.
+const AFTER_OWNER: [char; 2] = ['/', ':'];
+
+/// The `acme` of `acme/anvil` or `acme:17`.
+pub fn owner_of(id: &str) -> Option<&str> {
+    id.split_once(AFTER_OWNER).map(|(owner, _)| owner)
+}
+
+/// A text that looks like this one, and is the same for the same seeds. Its owner has a seed of its own, so that
+/// `acme/a` and `acme/b` still have one, and it is what `acme` becomes.
 pub fn made_up(text: &str, seed_of: impl Fn(&str) -> u64) -> SmolStr {
-    const PARTINGS: [char; 2] = ['/', ':'];
     let (mut pieces, mut out) = (Vec::new(), Buffer::default());
     mask(text, &mut pieces);
-    let head = text.split_once(PARTINGS).map(|(head, _)| head);
-    let (mut dice, mut is_in_head) = (Dice::new(seed_of(head.unwrap_or(text))), head.is_some());
+    let owner = owner_of(text);
+    let (mut dice, mut is_in_owner) = (Dice::new(seed_of(owner.unwrap_or(text))), owner.is_some());
     for piece in &pieces {
         match *piece {
             Piece::Text(ref marks) => {
                 out.push(marks.as_bytes());
-                if is_in_head && marks.contains(PARTINGS) {
-                    (dice, is_in_head) = (Dice::new(seed_of(text)), false);
+                if is_in_owner && marks.contains(AFTER_OWNER) {
+                    (dice, is_in_owner) = (Dice::new(seed_of(text)), false);
                 }
             }
             Piece::Number(range) => write_number(range.draw(&mut dice), range.decimals, &mut out),

@@ -170,3 +170,25 @@ fn a_time_just_before_the_records_own_stays_just_before() {
     let offsets = twin.iter().map(|record| record["t"].as_i64().unwrap() - record["made_at"].as_i64().unwrap());
     assert_eq!(offsets.collect::<HashSet<_>>(), HashSet::from([1, 2]));
 }
+
+#[test]
+fn a_field_that_names_other_users_names_those_of_its_own_pass() {
+    let mut real =
+        records(3000, |n, _, _| json!({"referrer": format!("user{:05}", (n / 6).saturating_sub(1 + n % 3))}));
+    real.iter_mut().enumerate().for_each(|(n, record)| record["a"] = format!("user{:05}", n / 6).into());
+    let twin = Twin::of(&real, &[]).generate(&["--windows", "3"]);
+    let users = |pass: &[Value]| pass.iter().map(|record| record["a"].clone()).collect::<HashSet<_>>();
+    let (first, last) = (users(&twin[..3000]), users(&twin[6000..]));
+    assert!(first.intersection(&last).count() < 50);
+    assert!(twin[6000..].iter().filter(|record| last.contains(&record["referrer"])).count() > 2900);
+}
+
+#[test]
+fn ids_under_one_owner_keep_one_through_the_passes() {
+    let mut real = records(3000, |_, _, _| json!({}));
+    real.iter_mut().enumerate().for_each(|(n, record)| record["a"] = format!("user:{}", 1000 + n / 2).into());
+    let twin = Twin::of(&real, &[]).generate(&["--windows", "3"]);
+    let ids: HashSet<&str> = twin.iter().map(|record| record["a"].as_str().unwrap()).collect();
+    assert!(ids.len() > 3500 && ids.iter().all(|id| id.len() == "user:1000".len()), "{}", ids.len());
+    assert_eq!(ids.iter().map(|id| &id[..5]).collect::<HashSet<_>>().len(), 1);
+}

@@ -143,3 +143,14 @@ fn a_sampled_fit_hides_the_ids_of_those_whom_it_has_not_seen_act() {
     let synthetic = motifd(["generate", "--records", "--sample", "1/8", "--fit"]).arg(real.path()).ok();
     assert!(synthetic.contains(r#""kind":"view""#) && !approvers.iter().any(|id| synthetic.contains(id)));
 }
+
+#[test]
+fn a_busy_user_does_not_count_through_its_real_numbers() {
+    let mut sent = [0; 200];
+    let real = records(4000, |_, user, _| {
+        sent[user] += 1;
+        json!({"n": 937_600_759 - user * 3_141_593 + sent[user]})
+    });
+    let numbers: std::collections::HashSet<_> = real.iter().map(|record| &record["n"]).collect();
+    assert!(Twin::of(&real, &[]).generate(&[]).iter().filter(|record| numbers.contains(&record["n"])).count() < 10);
+}

@@ -8,12 +8,14 @@ mod passing;
 mod pseudonym;
 mod roster;
 mod style;
+mod succession;
 
 use smol_str::{SmolStr, format_smolstr};
 
 pub(crate) use self::pseudonym::{PseudonymKey, pseudonymize};
 pub(crate) use self::roster::Roster;
 use self::style::{Style, Taken, copy_cipher};
+pub(crate) use self::succession::Succession;
 use super::{IdChoice, Ids, Options, Populations, SyntheticEvent};
 use crate::event::Event;
 use crate::layout::Role;
@@ -61,23 +63,32 @@ impl Names {
     /// It may, if the event came from another generator.
     #[inline]
     pub fn event(&self, event: SyntheticEvent) -> Event<'_> {
-        use crate::records::Ids;
         Event {
             time: event.time,
             source: self.id(event.source.0, Role::Source),
             target: self.id(event.target.0, Role::Target),
         }
     }
-}
 
-impl crate::records::Ids for Names {
     #[inline]
     fn id(&self, node: u32, role: Role) -> &str {
-        match (role, &self.target_ids) {
-            (Role::Target, _) if !self.has_target => "",
-            (Role::Target, Some(ids)) => &ids[node as usize],
-            _ => &self.ids[node as usize],
-        }
+        if self.shows(role) { self.get(node, role) } else { "" }
+    }
+
+    #[inline]
+    fn shows(&self, role: Role) -> bool {
+        role != Role::Target || self.has_target
+    }
+
+    #[inline]
+    fn get(&self, node: u32, role: Role) -> &SmolStr {
+        &self.target_ids.as_ref().filter(|_| role == Role::Target).unwrap_or(&self.ids)[node as usize]
+    }
+
+    /// 0 if the role has the usual ids, and 1 if it has those for targets.
+    #[inline]
+    fn list_of(&self, role: Role) -> usize {
+        usize::from(role == Role::Target && self.target_ids.is_some())
     }
 }
 

@@ -8,7 +8,7 @@ use super::{PseudonymKey, look};
 use crate::model::{Model, Part};
 use crate::records::dice::{combine, hash, scaled};
 use crate::records::look::integers_like;
-use crate::records::spell::made_up;
+use crate::records::spell::{made_up, owner_of};
 
 /// The ids of further copies are made from ids that the output shows anyway, so their key is no
 /// secret. A fixed one keeps them the same from model to model.
@@ -16,13 +16,7 @@ const COPY_KEY: PseudonymKey = PseudonymKey(*b"motifd scale key");
 const TURNOVER_KEY: PseudonymKey = PseudonymKey(*b"motifd next pass");
 
 /// After so many ids of one look are found taken, the id is made longer.
-const ATTEMPTS_PER_LENGTH: u64 = 24;
-
-/// With so many ids of a length for each node, two worlds seldom choose the same.
-const SPARE_IDS: f64 = 10_000.0;
-
-/// Each takes as many attempts to find an id in.
-const MOST_SHARES: u32 = 32;
+pub const ATTEMPTS_PER_LENGTH: u64 = 24;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
@@ -48,9 +42,28 @@ impl Style {
             Self::SameLook => ids.map(|id| same_look(id, &cipher)).collect(),
         }
     }
+
+    /// An id for a node that takes the place of this one. Each `salt` gives another, and two may well meet.
+    pub fn successor(self, id: &str, keeps_owner: bool, salt: u64) -> SmolStr {
+        match (self, owner_of(id).filter(|_| keeps_owner)) {
+            (Self::Vague, _) => look::look_alike(id, &Cipher::new(TURNOVER_KEY, salt)),
+            (Self::SameLook, None) => any_of_same_look(id, salt),
+            (Self::SameLook, Some(owner)) => {
+                let (kept, rest) = id.split_at(owner.len() + 1);
+                format_smolstr!("{kept}{}", any_of_same_look(rest, combine(hash(kept.as_bytes()), salt)))
+            }
+        }
+    }
 }
 
 fn same_look(id: &str, cipher: &Cipher) -> SmolStr {
+    // Numbers under one owner may be dense, and only a permutation keeps them apart.
+    if let Some(owner) = owner_of(id)
+        && let (mark, number) = id[owner.len()..].split_at(1)
+        && integers_like(number).is_some()
+    {
+        return format_smolstr!("{}{mark}{}", same_look(owner, cipher), same_look(number, cipher));
+    }
     match integers_like(id).zip(id.parse::<i128>().ok()) {
         Some((range, value)) => {
             let last = (range.high - range.low) as u64;
@@ -62,7 +75,7 @@ fn same_look(id: &str, cipher: &Cipher) -> SmolStr {
     }
 }
 
-/// As quick as may be, for an id that hides nothing. Two may well meet.
+/// As quick as may be, for an id that hides nothing.
 fn any_of_same_look(id: &str, salt: u64) -> SmolStr {
     let seed_of = |text: &str| combine(hash(text.as_bytes()), salt);
     match integers_like(id) {
@@ -98,41 +111,24 @@ impl Taken {
 
     /// Ids of one look may be few, so then the two sides of a bipartite fit each have all of them.
     #[inline]
-    fn key(&self, id_hash: u64, is_target: bool) -> u64 {
-        id_hash.wrapping_add((is_target && self.style == Style::SameLook).into())
+    fn key(&self, id: &str, is_target: bool) -> u64 {
+        hash(id.as_bytes()).wrapping_add((is_target && self.style == Style::SameLook).into())
     }
 
     /// Says whether it was free.
+    #[inline]
     pub fn take(&mut self, id: &str, is_target: bool) -> bool {
-        self.keys.insert(self.key(hash(id.as_bytes()), is_target))
+        self.keys.insert(self.key(id, is_target))
     }
 
+    #[inline]
+    pub fn has(&self, id: &str, is_target: bool) -> bool {
+        self.keys.contains(&self.key(id, is_target))
+    }
+
+    #[inline]
     pub fn release(&mut self, id: &str, is_target: bool) {
-        self.keys.remove(&self.key(hash(id.as_bytes()), is_target));
-    }
-
-    /// Takes an id for a new node in the place of `id`, and of its length. `None` if such ids are nearly all taken.
-    /// `reserved` are the first ids of all worlds. Where ids of this length are scarce, each world has its share of them.
-    pub fn take_successor(
-        &mut self,
-        (id, is_target): (&str, bool),
-        pass: u64,
-        reserved: &Self,
-        (world, worlds): (u32, u32),
-    ) -> Option<SmolStr> {
-        let is_scarce = worlds > 1 && 10f64.powi(id.len() as i32) < SPARE_IDS * reserved.keys.len() as f64;
-        let (style, shares) = (self.style, u64::from(if is_scarce { worlds.min(MOST_SHARES) } else { 1 }));
-        let attempts = ATTEMPTS_PER_LENGTH * shares;
-        let candidate = |attempt: u64| match (style, pass.wrapping_mul(attempts).wrapping_add(attempt)) {
-            (Style::Vague, salt) => look::look_alike(id, &Cipher::new(TURNOVER_KEY, salt)),
-            (Style::SameLook, salt) => any_of_same_look(id, salt),
-        };
-        (0..attempts).map(candidate).find(|other| {
-            let id_hash = hash(other.as_bytes());
-            let (is_own, key) =
-                (shares == 1 || id_hash % shares == u64::from(world) % shares, self.key(id_hash, is_target));
-            is_own && !reserved.keys.contains(&key) && self.keys.insert(key)
-        })
+        self.keys.remove(&self.key(id, is_target));
     }
 
     /// Takes a free id that looks like this one.

@@ -107,6 +107,7 @@ impl Known {
                 Piece::Text(text) => example.push_str(text),
                 Piece::Letters(_, 0) => {}
                 Piece::Letters(alphabet, _) if alphabet.is_ascii() => example.push('x'),
+                // A sign at the front is harmless only if the whole text is a number.
                 Piece::Number(range) | Piece::Serial(range) if range.low >= 0 || pieces.len() == 1 => example.push('x'),
                 _ => return Self::default(),
             }

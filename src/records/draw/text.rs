@@ -115,7 +115,8 @@ impl Drawing<'_> {
                 self.scratch.text.push(if let Step::IdHead(_) = step { head } else { tail }.as_bytes());
             }
             Step::Node(role, node) => {
-                text.push(self.scene.first_ids.id(self.scene.occasion.first_node + node, role).as_bytes());
+                let occasion = self.scene.occasion;
+                text.push(self.scene.named_ids.id_at(occasion.first_node + node, role, occasion.time).as_bytes());
             }
             Step::TargetCount => write_number(self.scene.occasion.more_targets.len() as i128 + 1, 0, text),
             Step::Field(other) => match self.scratch.values[other as usize].span {

@@ -129,7 +129,9 @@ impl JsonWriter {
         match leaf {
             Leaf::Bool if matches!(text.bytes(), b"true" | b"false") => out.append(text),
             Leaf::Bool => _ = out.push(b"false"),
-            Leaf::Number if known.is_json_number || is_json_number(text.bytes()) => out.append(text),
+            Leaf::Number if (known.is_json_number && !text.bytes().is_empty()) || is_json_number(text.bytes()) => {
+                out.append(text)
+            }
             _ if known.is_plain || text.is_plain_without(*b"\"\\") => {
                 out.push_byte(b'"');
                 out.append(text);

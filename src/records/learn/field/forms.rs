@@ -164,9 +164,7 @@ impl<'a> Learner<'a> {
         let range = |&start: &i128| match start {
             _ if is_exact(&start) => Range::of_integers(start, start),
             // In a range shared with others, the count of a hub would decide the whole distribution by chance.
-            _ if cells[&start] >= PUBLIC_RECORDS.max(counting.starts.len() / 100) => {
-                around(start, (cells[&start] as f64 * counting.counter.step / 10.0) as i128)
-            }
+            _ if cells[&start] >= PUBLIC_RECORDS.max(counting.starts.len() / 100) => of_same_two_digits(start),
             _ => ranges[&(start, 0)],
         };
         draft.cells = counting.starts.iter().map(|start| cell(vec![Piece::Number(range(start))], false)).collect();
@@ -178,9 +176,9 @@ impl<'a> Learner<'a> {
     }
 }
 
-/// The integers that differ from `number` only in its last digits: at least ten, and otherwise at most `spread`.
-fn around(number: i128, spread: i128) -> Range {
-    let grain = 10i128.pow(spread.max(10).ilog10());
+/// The integers that begin as `number` does: at least ten. Any nearer, a hub would count through its real values.
+fn of_same_two_digits(number: i128) -> Range {
+    let grain = 10i128.pow(number.unsigned_abs().max(100).ilog10() - 1);
     let low = number - number.rem_euclid(grain);
     Range::of_integers(low, low + grain - 1)
 }

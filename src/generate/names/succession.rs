@@ -1,0 +1,134 @@
+//! Which ids may follow a node's first in later passes. It never changes, so threads share it.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use smol_str::SmolStr;
+
+use super::passing::passing_nodes;
+use super::style::{ATTEMPTS_PER_LENGTH, Style, Taken};
+use super::{Ids, Names, Options};
+use crate::event::Nanos;
+use crate::generate::{Generator, Populations};
+use crate::layout::Role;
+use crate::mix::mix;
+use crate::model::Model;
+use crate::records::NamedIds;
+use crate::records::dice::hash;
+use crate::records::spell::owner_of;
+
+/// With so many ids of a length for each node, two worlds seldom choose the same.
+const SPARE_IDS: f64 = 10_000.0;
+
+/// Each takes as many attempts to find an id in.
+const MOST_SHARES: u32 = 32;
+
+/// A first part that so many ids have, such as `user:`, outlasts them.
+const IDS_OF_LASTING_OWNER: usize = 5;
+
+pub struct Succession {
+    /// Each new id is made from the node's first, or it would lose its look step by step.
+    pub first_names: Arc<Names>,
+    /// By [`Names::list_of`]. `None` for ids that stay.
+    pub lists: [Option<List>; 2],
+    start: Nanos,
+    period: Nanos,
+    /// Runs with other seeds bring other new ids.
+    salt: u64,
+}
+
+pub struct List {
+    pub nodes: Vec<Facts>,
+    pub style: Style,
+    pub worlds: u32,
+    /// The first ids of all worlds.
+    reserved: Taken,
+}
+
+#[derive(Clone, Copy)]
+pub struct Facts {
+    pub world: u32,
+    pub is_target: bool,
+    is_passing: bool,
+    keeps_owner: bool,
+}
+
+impl Succession {
+    /// Ids that were chosen for one role exist in some database, so no others may take their place.
+    pub fn turns_over(model: &Model, options: &Options, role: Role) -> bool {
+        let by_default = options.ids == Ids::Pseudonyms && model.has_records();
+        options.endless && options.id_choices[role].is_none() && options.turnover.unwrap_or(by_default)
+    }
+
+    pub fn new(model: &Model, options: &Options, generator: &Generator, populations: &Populations) -> Self {
+        let first_names = generator.names();
+        let list =
+            |role, ids: &[SmolStr]| Self::turns_over(model, options, role).then(|| List::new(model, populations, ids));
+        let of_targets = first_names.target_ids.as_ref().and_then(|ids| list(Role::Target, ids));
+        let lists = [list(Role::Source, &first_names.ids), of_targets];
+        Self { first_names, lists, start: generator.start(), period: generator.period(), salt: mix(options.seed) }
+    }
+
+    /// When an id that the node has got at `time`, or at the start, gives way.
+    pub(super) fn expiry(&self, node: Facts, time: Option<Nanos>) -> Nanos {
+        let pass_start = time.map_or(self.start, |time| time - (time - self.start) % self.period);
+        if node.is_passing { pass_start.saturating_add(self.period) } else { Nanos::MAX }
+    }
+
+    /// The ids that the node may take in the pass of `time`, of the length of its first. It takes the first that is
+    /// free. Where ids of this length are scarce, each world has its share of them.
+    pub(super) fn candidates<'a>(
+        &'a self,
+        list: &'a List,
+        (node, role): (u32, Role),
+        time: Nanos,
+    ) -> impl Iterator<Item = SmolStr> {
+        let (id, facts) = (self.first_names.get(node, role), list.nodes[node as usize]);
+        let is_scarce = list.worlds > 1 && 10f64.powi(id.len() as i32) < SPARE_IDS * list.nodes.len() as f64;
+        let shares = u64::from(if is_scarce { list.worlds.min(MOST_SHARES) } else { 1 });
+        let (attempts, pass) = (ATTEMPTS_PER_LENGTH * shares, ((time - self.start) / self.period) as u64);
+        let first_salt = self.salt.wrapping_add(pass).wrapping_mul(attempts);
+        let candidate =
+            move |attempt: u64| list.style.successor(id, facts.keeps_owner, first_salt.wrapping_add(attempt));
+        let is_own =
+            move |other: &str| shares == 1 || hash(other.as_bytes()) % shares == u64::from(facts.world) % shares;
+        (0..attempts).map(candidate).filter(move |other| is_own(other) && !list.reserved.has(other, facts.is_target))
+    }
+}
+
+/// It is the node's own unless another had taken that, as happens only where ids are scarce.
+impl NamedIds for Succession {
+    fn id_at(&self, node: u32, role: Role, time: Nanos) -> SmolStr {
+        if !self.first_names.shows(role) {
+            return SmolStr::default();
+        }
+        let list = self.lists[self.first_names.list_of(role)].as_ref();
+        let renewed = list.filter(|list| time >= self.expiry(list.nodes[node as usize], None));
+        let successor = renewed.and_then(|list| self.candidates(list, (node, role), time).next());
+        successor.unwrap_or_else(|| self.first_names.get(node, role).clone())
+    }
+}
+
+impl List {
+    fn new(model: &Model, populations: &Populations, ids: &[SmolStr]) -> Self {
+        let passing: Vec<_> = model.parts.iter().map(|part| passing_nodes(part)).collect();
+        let mut owners = HashMap::<&str, usize>::default();
+        ids.iter().filter_map(|id| owner_of(id)).for_each(|owner| *owners.entry(owner).or_default() += 1);
+        let style = Style::of_model(model);
+        let (mut nodes, mut reserved) = (Vec::with_capacity(ids.len()), Taken::new(style, ids.len()));
+        for population in &populations.list {
+            for node in populations.nodes_of(model, population) {
+                let (id, is_target) = (&ids[nodes.len()], model.parts[population.part].nodes[node].is_target);
+                let keeps_owner = owner_of(id).is_some_and(|owner| owners[owner] >= IDS_OF_LASTING_OWNER);
+                reserved.take(id, is_target);
+                nodes.push(Facts {
+                    world: population.world,
+                    is_target,
+                    is_passing: passing[population.part][node],
+                    keeps_owner,
+                });
+            }
+        }
+        Self { nodes, style, reserved, worlds: populations.list.last().map_or(0, |last| last.world + 1) }
+    }
+}
