@@ -44,14 +44,23 @@ impl Style {
     }
 
     /// An id for a node that takes the place of this one. Each `salt` gives another, and two may well meet.
-    pub fn successor(self, id: &str, keeps_owner: bool, salt: u64) -> SmolStr {
-        match (self, owner_of(id).filter(|_| keeps_owner)) {
-            (Self::Vague, _) => look::look_alike(id, &Cipher::new(TURNOVER_KEY, salt)),
-            (Self::SameLook, None) => any_of_same_look(id, salt),
-            (Self::SameLook, Some(owner)) => {
-                let (kept, rest) = id.split_at(owner.len() + 1);
-                format_smolstr!("{kept}{}", any_of_same_look(rest, combine(hash(kept.as_bytes()), salt)))
-            }
+    /// If its owner stays, what follows that needs `least_length` to be free among the owner's other ids.
+    pub fn successor(self, id: &str, least_length: Option<u8>, salt: u64) -> SmolStr {
+        if self == Self::Vague {
+            return look::look_alike(id, &Cipher::new(TURNOVER_KEY, salt));
+        }
+        let Some((owner, least_length)) = owner_of(id).zip(least_length) else { return any_of_same_look(id, salt) };
+        let (kept, rest) = id.split_at(owner.len() + 1);
+        if integers_like(rest).is_some() {
+            // Later accounts have longer numbers in production too.
+            let number = format!("{}{rest}", "1".repeat(usize::from(least_length).saturating_sub(rest.len())));
+            return format_smolstr!("{kept}{}", any_of_same_look(&number, combine(hash(id.as_bytes()), salt)));
+        }
+        // The whole id tells what its parts must look like, as in an IPv6 address.
+        let other = any_of_same_look(id, salt);
+        match owner_of(&other).filter(|_| rest.len() >= least_length.into()) {
+            Some(its_owner) => format_smolstr!("{owner}{}", &other[its_owner.len()..]),
+            None => other,
         }
     }
 }

@@ -26,6 +26,9 @@ const MOST_SHARES: u32 = 32;
 /// A first part that so many ids have, such as `user:`, outlasts them.
 const IDS_OF_LASTING_OWNER: usize = 5;
 
+/// So many ids must be possible for each that an owner has.
+const ROOM_PER_SIBLING: usize = 20;
+
 pub struct Succession {
     /// Each new id is made from the node's first, or it would lose its look step by step.
     pub first_names: Arc<Names>,
@@ -50,7 +53,8 @@ pub struct Facts {
     pub world: u32,
     pub is_target: bool,
     is_passing: bool,
-    keeps_owner: bool,
+    /// Of what follows its owner, if that stays.
+    least_length: Option<u8>,
 }
 
 impl Succession {
@@ -89,7 +93,7 @@ impl Succession {
         let (attempts, pass) = (ATTEMPTS_PER_LENGTH * shares, ((time - self.start) / self.period) as u64);
         let first_salt = self.salt.wrapping_add(pass).wrapping_mul(attempts);
         let candidate =
-            move |attempt: u64| list.style.successor(id, facts.keeps_owner, first_salt.wrapping_add(attempt));
+            move |attempt: u64| list.style.successor(id, facts.least_length, first_salt.wrapping_add(attempt));
         let is_own =
             move |other: &str| shares == 1 || hash(other.as_bytes()) % shares == u64::from(facts.world) % shares;
         (0..attempts).map(candidate).filter(move |other| is_own(other) && !list.reserved.has(other, facts.is_target))
@@ -119,13 +123,14 @@ impl List {
         for population in &populations.list {
             for node in populations.nodes_of(model, population) {
                 let (id, is_target) = (&ids[nodes.len()], model.parts[population.part].nodes[node].is_target);
-                let keeps_owner = owner_of(id).is_some_and(|owner| owners[owner] >= IDS_OF_LASTING_OWNER);
+                let siblings = owner_of(id).map(|owner| owners[owner]).filter(|&count| count >= IDS_OF_LASTING_OWNER);
+                let least_length = siblings.map(|count| (count * ROOM_PER_SIBLING).ilog10() as u8 + 1);
                 reserved.take(id, is_target);
                 nodes.push(Facts {
                     world: population.world,
                     is_target,
                     is_passing: passing[population.part][node],
-                    keeps_owner,
+                    least_length,
                 });
             }
         }
