@@ -109,13 +109,22 @@ impl EventBatch {
         }
     }
 
+    /// The events from `first` on must be as they were pushed.
+    pub fn forget_before(&mut self, first: usize) {
+        let bytes = self.rows.get(first).map_or(self.ids.len(), |row| row.start);
+        self.ids.drain(..bytes);
+        self.rows.drain(..first);
+        self.rows.iter_mut().for_each(|row| row.start -= bytes);
+    }
+
     /// Sorts into the order of fitting. Times alone come first, as they compare without a branch.
     pub fn sort(&mut self) {
         self.rows.sort_unstable_by_key(|row| row.time);
         self.sort_ties(0..self.len());
     }
 
-    fn sort_ties(&mut self, range: Range<usize>) {
+    /// For events whose times are in order.
+    pub fn sort_ties(&mut self, range: Range<usize>) {
         for ties in self.rows[range].chunk_by_mut(|a, b| a.time == b.time).filter(|ties| ties.len() > 1) {
             ties.sort_unstable_by_key(|row| row.event(&self.ids));
         }

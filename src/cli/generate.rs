@@ -189,7 +189,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         return Err(usage("so many windows would go past the year 2189; lower --windows"));
     }
     let progress = progress_bar((stream.mean_rate() * seconds(span)) as u64)?;
-    stream.draw_ahead()?;
+    stream.draw_ahead(false)?;
     write_to(&args.output, |out| {
         let (mut bytes, mut written) = (writer.preamble().to_vec(), 0);
         let mut writer = ParallelWriter::new(writer, true)?;

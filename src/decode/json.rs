@@ -165,7 +165,7 @@ impl<'a> Scanner<'a> {
             if let Some(role) = paths.find(|path| same(path, key)) {
                 found[role] = if self.peek()? == b'"' { self.plain_string()? } else { self.number()? };
             } else {
-                self.at = self.pick_within((paths, key), found, depth)?;
+                self.at = self.pick_within(paths, key, found, depth)?;
             }
             if !self.has_more(b'}')? {
                 return Some(());
@@ -177,7 +177,8 @@ impl<'a> Scanner<'a> {
     #[inline(never)]
     fn pick_within(
         mut self,
-        (paths, key): (&ByRole<&str>, &str),
+        paths: &ByRole<&str>,
+        key: &str,
         found: &mut ByRole<&'a str>,
         depth: usize,
     ) -> Option<usize> {

@@ -175,9 +175,13 @@ impl Stream {
         }
     }
 
-    /// From now on other threads draw, as many as there are cores and strands.
-    pub fn draw_ahead(&mut self) -> io::Result<()> {
+    /// From now on other threads draw, as many as there are cores and strands. On one core that helps only a run that
+    /// has pauses to do it in.
+    pub fn draw_ahead(&mut self, has_pauses: bool) -> io::Result<()> {
         let threads = thread::available_parallelism().map_or(1, usize::from);
+        if threads == 1 && !has_pauses {
+            return Ok(());
+        }
         match &mut self.items {
             Items::Events(strands) => strands.draw_ahead(threads),
             Items::Records(strands) => strands.draw_ahead(threads),

@@ -30,6 +30,10 @@ use crate::text::{listed, printable};
 use crate::usage::UsageError;
 
 const BATCH_EVENTS: usize = 4096;
+
+/// A file that turns out to be unsorted within so many events need not be read again.
+const EVENTS_KEPT_IN_CASE: usize = 100_000;
+
 const SURVEY_ROWS: u64 = 1000;
 
 /// Takes a file's events in their sort order.
@@ -198,39 +202,40 @@ impl EventFile {
     }
 
     pub fn read_in_order(&mut self, sink: &mut dyn EventSink) -> anyhow::Result<Dropped> {
-        let (mut events, mut carried) = (EventBatch::for_file_of(self.input.size()), EventBatch::default());
-        let (mut latest, mut is_sorted, mut has_passed_on) = (Nanos::MIN, true, false);
+        let (mut events, mut latest) = (EventBatch::for_file_of(self.input.size()), Nanos::MIN);
+        let (mut passed_on, mut is_sorted, mut has_all) = (0, true, true);
         let tally = self.read(&mut events, |events, row_start, time| {
             is_sorted &= time >= latest;
             if !is_sorted {
-                return if has_passed_on { Break(()) } else { Continue(()) };
+                return if has_all { Continue(()) } else { Break(()) };
             }
             // A batch ends only where the time moves on, so that ties are sorted together.
-            if time > latest && row_start >= BATCH_EVENTS {
-                carried.clear();
-                carried.extend(events.range(row_start..events.len()));
-                events.truncate(row_start);
-                events.sort();
-                sink.accept(events, 0..events.len());
-                std::mem::swap(events, &mut carried);
-                has_passed_on = true;
+            if time > latest && row_start >= passed_on + BATCH_EVENTS {
+                events.sort_ties(passed_on..row_start);
+                sink.accept(events, passed_on..row_start);
+                passed_on = row_start;
+                if !has_all || row_start >= EVENTS_KEPT_IN_CASE {
+                    events.forget_before(row_start);
+                    (passed_on, has_all) = (0, false);
+                }
             }
             latest = time;
             Continue(())
         })?;
-        let is_whole = is_sorted || !has_passed_on;
+        let is_whole = is_sorted || has_all;
         if is_whole && self.has_found_strays() {
             sink.restart();
             return self.read_in_order(sink);
         }
-        let dropped = if is_whole {
-            self.report(&tally)?
-        } else {
-            sink.restart();
-            let dropped;
-            (events, dropped) = self.read_all()?;
-            dropped
-        };
+        if is_sorted {
+            let dropped = self.report(&tally)?;
+            events.sort_ties(passed_on..events.len());
+            sink.accept(&events, passed_on..events.len());
+            return Ok(dropped);
+        }
+        sink.restart();
+        let dropped;
+        (events, dropped) = if is_whole { (events, self.report(&tally)?) } else { self.read_all()? };
         events.sort_in_parts(BATCH_EVENTS, |events, range| sink.accept(events, range));
         Ok(dropped)
     }

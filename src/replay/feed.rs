@@ -151,7 +151,7 @@ impl Feed {
             let strands = self.source.stream.rates_of_strands().len();
             self.source.stream.retain_strands(&|strand| plan.shard.share_of(strand, strands) > 0.0);
         }
-        self.source.stream.draw_ahead()
+        self.source.stream.draw_ahead(plan.pace != Pace::Unpaced)
     }
 
     /// The share of all events that are the shard's.
@@ -356,7 +356,7 @@ impl Follower {
         let new_time = if (0..period).contains(&(place - start)) { place } else { start - 1 };
         source.stream.skip_through(new_time);
         if self.draws_ahead {
-            source.stream.draw_ahead()?;
+            source.stream.draw_ahead(true)?;
         }
         (self.model, self.options, self.timeline) = (model, source.options.clone(), (start, period));
         Ok(Some(Successor { source, old_time, new_time }))

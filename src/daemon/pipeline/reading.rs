@@ -32,7 +32,7 @@ const TURN_BYTES: usize = 128 << 10;
 /// With `--records`, the queue before the fitter holds about this share of the window at most.
 const MOST_QUEUED_OF_WINDOW: f64 = 1.0 / 12.0;
 
-/// However large they are, a few batches fit in the queue.
+/// However many bytes they have, a few batches fit in the queue.
 const LARGEST_SHARE_OF_QUEUE: f64 = 0.4;
 
 /// How often the status, the ends of the log and the timers are attended to.
@@ -160,12 +160,13 @@ impl Reading {
 
     fn send_to_fit(&mut self, events: EventBatch) -> anyhow::Result<()> {
         let (daemon, last) = (&self.context.daemon, events.get(events.len() - 1).time);
-        let span = last - self.released_to.replace(last).unwrap_or(last);
+        let span = last - self.released_to.unwrap_or(last);
+        self.released_to = Some(last);
         let of_memory = events.heap_bytes() as f64 / daemon.memory_shares().queued.max(1) as f64;
         // The sample must hold the fitter's window and all that is queued.
         let window = daemon.settings.params.window.filter(|_| self.fit.sample.is_some());
         let of_time = window.map_or(0.0, |window| span as f64 / (MOST_QUEUED_OF_WINDOW * window as f64));
-        self.fit.send_events(events, of_memory.max(of_time).min(LARGEST_SHARE_OF_QUEUE))
+        self.fit.send_events(events, of_memory.min(LARGEST_SHARE_OF_QUEUE).max(of_time))
     }
 
     fn read_partition(&mut self, partition: u32) -> Result<(), Halt> {
