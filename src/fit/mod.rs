@@ -80,7 +80,8 @@ impl Fitter {
     fn sampling_by(params: Params, key: u64, is_early: bool) -> Self {
         let (window, one_in) = (Window::default(), params.sampling.stored().0.max(1));
         Self {
-            sampler: (params.sampling != Sampling::All).then(|| Sampler::new(Sieve::new(key, one_in, is_early))),
+            sampler: (params.sampling != Sampling::All)
+                .then(|| Sampler::new(Sieve::new(key, one_in, is_early), params.sampling)),
             params,
             progress: Progress { now: Nanos::MIN, events_now: 0, fitted: 0, dropped: Dropped::default() },
             node_census: Census::new(&window),

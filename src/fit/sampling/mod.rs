@@ -9,7 +9,7 @@ mod stored;
 mod tightening;
 mod volume;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use foldhash::HashMap;
 
@@ -17,14 +17,22 @@ pub use self::sieve::Sieve;
 use self::volume::Volume;
 use crate::dropped::Cause;
 use crate::event::{Event, Nanos};
+use crate::model::Sampling;
 use crate::records::dice::{combine, scaled};
 
 /// A source is heavy once it has so many of one round of the pilot's events.
 const HEAVY_HITS: u8 = 32;
 
+const ROUND_LENGTHS: RangeInclusive<usize> = 1 << 14..=1 << 19;
+
+/// An automatic share looks so much thinner. A source that was found only once it mattered would lack all its events
+/// until then, which can be a tenth of the window.
+const THINNING_FORESEEN: usize = 8;
+
 /// A round is longer in a thinner sample, so that no source that is left to chance stands for over 2% of the volume.
-fn round_length(one_in: u32) -> usize {
-    (2048 * one_in as usize).next_power_of_two().clamp(1 << 14, 1 << 19)
+fn round_length(one_in: u32, sampling: Sampling) -> usize {
+    let one_in = one_in as usize * if sampling == Sampling::Auto { THINNING_FORESEEN } else { 1 };
+    (2048 * one_in).next_power_of_two().clamp(*ROUND_LENGTHS.start(), *ROUND_LENGTHS.end())
 }
 
 #[derive(Clone)]
@@ -58,9 +66,16 @@ fn has_chosen(source: u64, events: Range<u64>, one_in: u64) -> bool {
 }
 
 impl Sampler {
-    pub fn new(sieve: Sieve) -> Self {
+    pub fn new(sieve: Sieve, sampling: Sampling) -> Self {
         let (heavy, volume) = Default::default();
-        Self { sieve, hits: vec![0; round_length(sieve.one_in)], hits_in_round: 0, heavy, volume, last_event: 0 }
+        Self {
+            sieve,
+            hits: vec![0; round_length(sieve.one_in, sampling)],
+            hits_in_round: 0,
+            heavy,
+            volume,
+            last_event: 0,
+        }
     }
 
     /// Why the event is not to be fitted, if it is not. Events must come in order.
@@ -107,5 +122,23 @@ impl Sampler {
     #[inline]
     fn heavy_since(&self, source: u64) -> Nanos {
         self.heavy.get(&source).map_or(Nanos::MAX, |heavy| heavy.since)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_automatic_share_knows_early_the_sources_that_will_be_heavy() {
+        let knows = |sampling| {
+            let mut sampler = Sampler::new(Sieve::new(7, 8, false), sampling);
+            for n in 0..100_000 {
+                let source = if n % 2000 == 0 { "bot".to_owned() } else { n.to_string() };
+                sampler.refusal(Event { time: n, source: &source, target: "t" }, 0);
+            }
+            sampler.heavy.contains_key(&sampler.sieve.hash_of("bot"))
+        };
+        assert!(knows(Sampling::Auto) && !knows(Sampling::OneIn(8)));
     }
 }

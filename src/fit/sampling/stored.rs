@@ -1,6 +1,6 @@
 //! A sampler to and from its stored form.
 
-use super::{HEAVY_HITS, Heavy, Sampler, Sieve, Volume, round_length};
+use super::{HEAVY_HITS, Heavy, ROUND_LENGTHS, Sampler, Sieve, Volume};
 use crate::envelope::MAX_COUNT;
 use crate::event::TIME_RANGE;
 use crate::model::Sampling;
@@ -42,7 +42,8 @@ impl Sampler {
         } = stored;
         let points = || marks.iter().copied().chain([(last_time, total)]);
         let is_sound = (1..=Sampling::MAX_ONE_IN).contains(&one_in)
-            && hits.len() == round_length(one_in)
+            && hits.len().is_power_of_two()
+            && ROUND_LENGTHS.contains(&hits.len())
             && (hits_in_round as usize) < hits.len()
             && hits.iter().all(|&count| count < HEAVY_HITS)
             && heavy.iter().all(|&(.., events)| events < MAX_COUNT)

@@ -40,7 +40,7 @@ impl Fitter {
             heavy: old.heavy.clone(),
             volume: old.volume.clone(),
             last_event: old.last_event,
-            ..Sampler::new(sieve)
+            ..Sampler::new(sieve, Sampling::Auto)
         };
         let progress =
             Progress { now: refitted.progress.now, events_now: refitted.progress.events_now, ..self.progress.clone() };
