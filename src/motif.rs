@@ -2,7 +2,6 @@
 
 use std::cmp::Ordering;
 use std::fmt;
-use std::num::NonZeroU64;
 use std::str::FromStr;
 
 /// The most events that a code can hold, and so the largest `l_max`.
@@ -14,45 +13,58 @@ pub(crate) const MAX_EVENTS: usize = 8;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Motif(
     /// A hexadecimal digit per node, the last event lowest. The leading `01` marks the length.
-    NonZeroU64,
+    u64,
 );
 
 impl Motif {
     /// The one-event motif `01`, where every process starts.
-    pub(crate) const COLD: Self = Self(NonZeroU64::MIN);
+    pub(crate) const COLD: Self = Self(1);
+
+    /// The code must be one that came from a motif.
+    #[inline]
+    pub(crate) fn of_valid_code(code: u64) -> Self {
+        Self(code)
+    }
 
     /// The number of events.
     #[inline]
     pub(crate) fn len(self) -> usize {
-        self.0.ilog2() as usize / 8 + 1
+        (self.0 | 1).ilog2() as usize / 8 + 1
+    }
+
+    /// The same as `len() >= events`, but a loop can prepare the comparison.
+    #[inline]
+    pub(crate) fn has_at_least(self, events: u8) -> bool {
+        self.0 >= 1 << (8 * (events - 1))
     }
 
     /// This motif and one more event. It must have fewer than [`MAX_EVENTS`].
     #[inline]
     pub(crate) fn then(self, source: u8, target: u8) -> Self {
-        let code = self.0.get() << 8 | u64::from(source) << 4 | u64::from(target);
-        Self(NonZeroU64::new(code).unwrap_or(NonZeroU64::MIN))
+        Self(self.0 << 8 | u64::from(source) << 4 | u64::from(target))
     }
 
     /// The motif before the last event.
     pub(crate) fn parent(self) -> Option<Self> {
-        NonZeroU64::new(self.0.get() >> 8).map(Self)
+        (self != Self::COLD).then_some(Self(self.0 >> 8))
     }
 
     /// The last event, as (source digit, target digit).
     #[inline]
     pub(crate) fn last(self) -> (u8, u8) {
-        split(self.0.get() as u8)
+        split(self.0 as u8)
     }
 
     /// The events in order, as (source digit, target digit).
     #[inline]
     pub(crate) fn events(self) -> impl DoubleEndedIterator<Item = (u8, u8)> + ExactSizeIterator + Clone {
-        (0..self.len()).rev().map(move |back| split((self.0.get() >> (8 * back)) as u8))
+        (0..self.len()).rev().map(move |back| split((self.0 >> (8 * back)) as u8))
     }
 
     pub(crate) fn node_count(self) -> usize {
-        self.events().map(|(source, target)| usize::from(source.max(target)) + 1).max().unwrap_or(0)
+        self.0.to_le_bytes().map(split).into_iter().fold(0, |most, (source, target)| most.max(source).max(target))
+            as usize
+            + 1
     }
 
     /// The number of distinct directed edges.
@@ -78,23 +90,20 @@ impl Motif {
         })
     }
 
-    /// Drops the first event and numbers the nodes afresh, calling `moved(old, new)` for each that
-    /// stays, in order of `new`. The motif must have two events or more.
-    #[inline]
-    pub(crate) fn without_first(self, mut moved: impl FnMut(u8, u8)) -> Self {
+    /// Drops the first event and numbers the nodes afresh. The motif must have two events or more.
+    pub(crate) fn without_first(self) -> Self {
         let mut renumbered = [u8::MAX; 16];
         let (mut next, mut code) = (0, 0);
         for back in (0..2 * (self.len() - 1)).rev() {
-            let old = (self.0.get() >> (4 * back)) as u8 & 15;
+            let old = (self.0 >> (4 * back)) as u8 & 15;
             let new = &mut renumbered[usize::from(old)];
             if *new == u8::MAX {
                 *new = next;
-                moved(old, next);
                 next += 1;
             }
             code = code << 4 | u64::from(*new);
         }
-        Self(NonZeroU64::new(code).unwrap_or(NonZeroU64::MIN))
+        Self(code)
     }
 
     /// A few plain words for the shape.
@@ -125,7 +134,7 @@ fn split(event: u8) -> (u8, u8) {
 
 impl Ord for Motif {
     fn cmp(&self, other: &Self) -> Ordering {
-        let left_aligned = |motif: &Self| motif.0.get() << (8 * (MAX_EVENTS - motif.len()));
+        let left_aligned = |motif: &Self| motif.0 << (8 * (MAX_EVENTS - motif.len()));
         left_aligned(self).cmp(&left_aligned(other))
     }
 }
@@ -158,7 +167,7 @@ pub struct InvalidMotif;
 
 impl From<Motif> for u64 {
     fn from(motif: Motif) -> Self {
-        motif.0.get()
+        motif.0
     }
 }
 
@@ -166,7 +175,7 @@ impl TryFrom<u64> for Motif {
     type Error = InvalidMotif;
 
     fn try_from(code: u64) -> Result<Self, InvalidMotif> {
-        let motif = Self(NonZeroU64::new(code).ok_or(InvalidMotif)?);
+        let motif = Self(code);
         let mut seen = 0;
         for (source, target) in motif.events() {
             for digit in [source, target] {
@@ -223,9 +232,8 @@ mod tests {
 
     #[test]
     fn dropping_the_first_event_renumbers_the_rest() {
-        let mut moves = Vec::new();
-        assert_eq!(motif("011203").without_first(|old, new| moves.push((old, new))), motif("0123"));
-        assert_eq!(moves, [(1, 0), (2, 1), (0, 2), (3, 3)]);
+        assert_eq!(motif("011203").without_first(), motif("0123"));
+        assert_eq!(motif("01122031").without_first(), motif("011230"));
     }
 
     #[test]

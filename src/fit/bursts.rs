@@ -1,23 +1,15 @@
 //! The open bursts: each event joins one, or opens one.
 
+use super::context::{Context, Contexts, Places};
 use super::pane::{Pane, Segment};
-use super::processes::Expiry;
-use super::shortening::{CONTEXT_NODES, Shortenings, UNUSED_DIGIT};
-use super::store::{NONE, Slab, place_of};
+use super::store::{NONE, Slab};
 use crate::event::Nanos;
 use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, MAX_LENGTH, Step};
 use crate::model::{Edge, Params};
-use crate::motif::Motif;
-
-const HALF: usize = CONTEXT_NODES / 2;
 
 #[derive(Clone)]
 pub struct OpenBurst {
-    /// The motif of its last `l_max - 1` events.
-    pub context: Motif,
-    /// The context's nodes by digit, then [`NONE`].
-    pub nodes: [u32; CONTEXT_NODES],
-    pub node_count: u8,
+    pub context: Context,
     pub last_time: Nanos,
     pub after_zero_gap: bool,
     pub length: u16,
@@ -28,73 +20,27 @@ pub struct OpenBurst {
 impl OpenBurst {
     #[inline]
     pub fn new(edge: Edge, now: Nanos, segment: u32) -> Self {
-        let mut nodes = [NONE; CONTEXT_NODES];
-        (nodes[0], nodes[1]) = (edge.source, edge.target);
-        Self { context: Motif::COLD, nodes, node_count: 2, last_time: now, after_zero_gap: false, length: 1, segment }
+        Self { context: Context::new(edge), last_time: now, after_zero_gap: false, length: 1, segment }
     }
 
-    /// The node's digit, which is the next unused one if the context does not hold it.
-    #[inline]
-    fn digit(&self, node: u32) -> u8 {
-        let ([first, second], _) = self.nodes.as_chunks() else { unreachable!("there are twice eight") };
-        match place_of(first, node) {
-            8.. if self.node_count > 8 => 8 + place_of(second, node),
-            place => place,
-        }
-        .min(self.node_count)
-    }
-
-    #[inline]
-    pub fn holds(&self, node: u32) -> bool {
-        self.digit(node) < self.node_count
-    }
-
+    /// `places` are those of the edge's ends in the context.
     #[inline]
     pub fn step(
         &mut self,
-        edge: Edge,
-        now: Nanos,
+        (now, edge): (Nanos, Edge),
+        places: [Places; 2],
         meets_burst: bool,
-        l_max: u8,
-        shortenings: &mut Shortenings,
+        contexts: &mut Contexts,
     ) -> Step {
-        self.step_at((edge, [self.digit(edge.source), self.digit(edge.target)]), now, meets_burst, l_max, shortenings)
+        let gap = now - std::mem::replace(&mut self.last_time, now);
+        let after_zero_gap = std::mem::replace(&mut self.after_zero_gap, gap == 0);
+        self.length += 1;
+        Step { motif: self.context.push(edge, places, contexts), after_zero_gap, meets_burst, gap: GapBucket::of(gap) }
     }
 
-    /// The edge comes with the digits of its ends.
     #[inline]
-    fn step_at(
-        &mut self,
-        (edge, digits): (Edge, [u8; 2]),
-        now: Nanos,
-        meets_burst: bool,
-        l_max: u8,
-        shortenings: &mut Shortenings,
-    ) -> Step {
-        let [source, target] = digits.map(|digit| digit % CONTEXT_NODES as u8);
-        let gap = now - self.last_time;
-        let motif = self.context.then(source, target);
-        let step = Step { motif, after_zero_gap: self.after_zero_gap, meets_burst, gap: GapBucket::of(gap) };
-        self.nodes[usize::from(source)] = edge.source;
-        self.nodes[usize::from(target)] = edge.target;
-        self.context = if motif.len() < l_max.into() {
-            self.node_count = self.node_count.max(source.max(target) + 1);
-            motif
-        } else {
-            let (shorter, before) = (shortenings.of(motif), self.nodes);
-            let moved = |(node, &old): (&mut u32, &u8)| *node = before[usize::from(old) % CONTEXT_NODES];
-            debug_assert_eq!(before[UNUSED_DIGIT], NONE);
-            // The second half is empty unless `l_max` is over 4.
-            self.nodes[..HALF].iter_mut().zip(&shorter.old_digits).for_each(moved);
-            if before[HALF] != NONE {
-                self.nodes[HALF..].iter_mut().zip(&shorter.old_digits[HALF..]).for_each(moved);
-            }
-            self.node_count = shorter.node_count;
-            shorter.to
-        };
-        (self.last_time, self.after_zero_gap) = (now, gap == 0);
-        self.length += 1;
-        step
+    fn has_ended(&self, earliest: Nanos) -> bool {
+        self.last_time < earliest || self.length >= MAX_LENGTH
     }
 }
 
@@ -102,68 +48,87 @@ impl OpenBurst {
 #[derive(Clone, Copy)]
 struct Candidate {
     slot: u32,
-    /// Whether it holds both ends, and its last time.
-    rank: (bool, Nanos),
-    digits: [u8; 2],
+    last_time: Nanos,
+    places: [Places; 2],
 }
 
-#[derive(Default)]
+impl Candidate {
+    #[inline]
+    fn holds_both(&self) -> bool {
+        self.places[0].is_held() && self.places[1].is_held()
+    }
+}
+
 pub struct Bursts {
     pub open: Slab<OpenBurst>,
-    shortenings: Shortenings,
+    /// By node, the last burst that it took part in. That slot may since have been reused.
+    pub last_of_node: Vec<u32>,
+    delta: Nanos,
+    contexts: Contexts,
 }
 
 impl Bursts {
-    pub fn restore(open: Slab<OpenBurst>) -> Self {
-        Self { open, shortenings: Shortenings::default() }
+    pub fn new(params: &Params, open: Slab<OpenBurst>, last_of_node: Vec<u32>) -> Self {
+        Self { open, last_of_node, delta: params.delta, contexts: Contexts::new(params.l_max) }
     }
 
-    /// Adds the event to a burst and returns its slot. `last` holds the last burst of each end.
-    #[inline]
-    pub fn add(
-        &mut self,
-        (edge, now): (Edge, Nanos),
-        last: [u32; 2],
-        (params, expiry): (&Params, Expiry),
-        pane: &mut Pane,
-    ) -> u32 {
-        // One that holds both ends comes first, then the most recent, then the source's.
-        let candidate = |slot: u32, is_sources: bool| {
-            let burst =
-                self.open.get(slot).filter(|burst| burst.last_time >= expiry.earliest && burst.length < MAX_LENGTH)?;
-            let digits = [burst.digit(edge.source), burst.digit(edge.target)];
-            let [holds_source, holds_target] = digits.map(|digit| digit < burst.node_count);
-            let rank = (holds_source && holds_target, burst.last_time);
-            (if is_sources { holds_source } else { holds_target }).then_some(Candidate { slot, rank, digits })
-        };
-        let of_source = candidate(last[0], true);
-        let of_target = if last[1] == last[0] && of_source.is_some() { None } else { candidate(last[1], false) };
-        let (chosen, meets_burst) = match (of_source, of_target) {
-            (Some(a), Some(b)) => (Some(if a.rank >= b.rank { a } else { b }), !a.rank.0 && !b.rank.0),
-            (a, b) => (a.or(b), false),
-        };
-        let Candidate { slot, digits, .. } =
-            chosen.unwrap_or(Candidate { slot: NONE, rank: (false, 0), digits: [0; 2] });
-        let mut segment = Segment { start: now, first_edge: edge, length: 1, continues: None };
-        let Some(burst) = self.open.get_mut(slot) else {
-            return self.open.insert(OpenBurst::new(edge, now, pane.add_segment(segment)));
-        };
-        *pane
-            .steps
-            .entry(burst.step_at((edge, digits), now, meets_burst, params.l_max, &mut self.shortenings))
-            .or_default() += 1;
-        // A new segment is also how the burst's pace gets noted.
-        let is_timed = burst.length % EVENTS_PER_TIMING == 1;
-        if let Some(own) = pane.segment_mut(burst.segment).filter(|_| !is_timed) {
-            own.length += 1;
-        } else {
-            segment.continues = Some(burst.segment);
-            burst.segment = pane.add_segment(segment);
+    /// The events are the pane's next, and their nodes are below `node_count`.
+    #[inline(never)]
+    pub fn add(&mut self, events: &[(Nanos, Edge)], node_count: usize, pane: &mut Pane) {
+        self.last_of_node.resize(node_count, NONE);
+        let Self { open, last_of_node, delta, contexts } = self;
+        let last_of_node = last_of_node.as_mut_slice();
+        for &(now, edge) in events {
+            let ends = [edge.source as usize, edge.target as usize];
+            let chosen = choose(open, edge, ends.map(|node| last_of_node[node]), now - *delta);
+            let mut segment = Segment { start: now, first_edge: edge, length: 1, continues: None };
+            let slot = if let Some((Candidate { slot, places, .. }, meets_burst)) = chosen
+                && let Some(burst) = open.get_mut(slot)
+            {
+                *pane.steps.of(burst.step((now, edge), places, meets_burst, contexts)) += 1;
+                // A new segment is also how the burst's pace gets noted.
+                let is_timed = burst.length % EVENTS_PER_TIMING == 1;
+                if let Some(own) = pane.segment_mut(burst.segment).filter(|_| !is_timed) {
+                    own.length += 1;
+                } else {
+                    segment.continues = Some(burst.segment);
+                    burst.segment = pane.add_segment(segment);
+                }
+                slot
+            } else {
+                open.insert(OpenBurst::new(edge, now, pane.add_segment(segment)))
+            };
+            ends.into_iter().for_each(|node| last_of_node[node] = slot);
         }
-        slot
     }
 
-    pub fn sweep(&mut self, budget: usize, expiry: Expiry) {
-        self.open.sweep(budget, |_, burst| burst.last_time < expiry.earliest || burst.length >= MAX_LENGTH);
+    /// The node is leaving memory, and its number may be given to another.
+    pub fn forget_node(&mut self, node: u32) {
+        self.last_of_node.get_mut(node as usize).into_iter().for_each(|last| *last = NONE);
     }
+
+    /// Goes on freeing the bursts that are full, or silent since before `earliest`.
+    pub fn sweep(&mut self, budget: usize, earliest: Nanos) {
+        self.open.sweep(budget, |burst| burst.has_ended(earliest));
+    }
+
+    /// With the copy that a checkpoint takes.
+    pub fn heap_bytes(&self, node_count: usize) -> usize {
+        self.open.live_bytes() + node_count * 2 * size_of::<u32>()
+    }
+}
+
+/// Of the last bursts of the edge's ends, one that holds both comes first, then the most recent, then the source's.
+/// Also tells whether the event makes the two meet.
+#[inline(always)]
+fn choose(open: &Slab<OpenBurst>, edge: Edge, last: [u32; 2], earliest: Nanos) -> Option<(Candidate, bool)> {
+    let candidate = |end: usize| {
+        let burst = open.get(last[end]).filter(|burst| !burst.has_ended(earliest))?;
+        let places = burst.context.places(edge);
+        places[end].is_held().then_some(Candidate { slot: last[end], last_time: burst.last_time, places })
+    };
+    let Some(own) = candidate(0) else { return Some((candidate(1)?, false)) };
+    let Some(other) = (last[1] != last[0]).then(|| candidate(1)).flatten() else { return Some((own, false)) };
+    let is_own = (own.holds_both(), own.last_time) >= (other.holds_both(), other.last_time);
+    Some((if is_own { own } else { other }, !own.holds_both() && !other.holds_both()))
 }

@@ -4,10 +4,9 @@ use super::window::Window;
 
 /// Evicting a pane takes its count away, so nothing needs to be visited at that moment.
 pub struct Census {
-    /// Index 0 stands for every evicted pane.
-    by_pane: Vec<i64>,
-    /// The pane just before the window's first.
-    last_evicted: u32,
+    by_pane: Vec<u64>,
+    /// The number of the window's first pane.
+    first: u32,
 }
 
 impl Census {
@@ -15,7 +14,7 @@ impl Census {
     pub const NEVER: u32 = 0;
 
     pub fn new(window: &Window) -> Self {
-        Self { by_pane: vec![0; window.sealed.len() + 2], last_evicted: window.first - 1 }
+        Self { by_pane: vec![0; window.sealed.len() + 1], first: window.first }
     }
 
     /// Records a sighting in pane `to` of something last seen in `*pane`.
@@ -24,9 +23,9 @@ impl Census {
         if *pane == to {
             return;
         }
-        self.by_pane[pane.saturating_sub(self.last_evicted) as usize] -= 1;
-        self.by_pane[to.saturating_sub(self.last_evicted) as usize] += 1;
-        *pane = to;
+        let from = std::mem::replace(pane, to);
+        self.by_pane.get_mut(from.wrapping_sub(self.first) as usize).into_iter().for_each(|count| *count -= 1);
+        self.by_pane.get_mut(to.wrapping_sub(self.first) as usize).into_iter().for_each(|count| *count += 1);
     }
 
     pub fn open_pane(&mut self) {
@@ -34,11 +33,11 @@ impl Census {
     }
 
     pub fn evict_pane(&mut self) {
-        self.by_pane.remove(1);
-        self.last_evicted += 1;
+        self.by_pane.remove(0);
+        self.first += 1;
     }
 
     pub fn total(&self) -> u64 {
-        self.by_pane[1..].iter().sum::<i64>() as u64
+        self.by_pane.iter().sum()
     }
 }

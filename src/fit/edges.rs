@@ -1,4 +1,6 @@
 //! Counts the distinct edges in the window, many events at a time and apart from the rest of fitting.
+//!
+//! A fit that only leads to a model has no use for this, so it begins with the first snapshot or memory limit.
 
 use std::hash::BuildHasher;
 use std::hint::black_box;
@@ -57,6 +59,10 @@ impl Edges {
         Self { table, hasher, unswept_shards: 0, all, cold, counted }
     }
 
+    pub fn have_been_counted(&self) -> bool {
+        self.counted.pane != Census::NEVER
+    }
+
     /// Brings both censuses up to the window's last event.
     pub fn catch_up(&mut self, window: &Window) {
         let uncounted = self.counted.pane.saturating_sub(window.first) as usize;
@@ -72,18 +78,23 @@ impl Edges {
         let (Cursor { pane: number, events, cold_events }, reads_ahead) = (self.counted, self.has_outgrown_cache());
         // The cold events are some of the events, in the same order.
         let mut cold = &pane.cold_events[cold_events..];
+        let hash_of = |state: &EdgeState| self.hasher.hash_one(state.key);
         for run in pane.edges[events..].chunks(READ_AHEAD) {
             if reads_ahead {
                 let hashes = run.iter().map(|edge| self.hasher.hash_one(edge.key()));
-                black_box(hashes.fold(0, |sum, hash| sum ^ self.table.shard(hash).peek(hash).key));
+                black_box(hashes.fold(0, |sum, hash| sum ^ self.table.peek(hash).key));
             }
             for edge in run {
                 let (key, hash) = (edge.key(), self.hasher.hash_one(edge.key()));
-                let state = self.table.shard(hash).entry(hash, |e| e.key == key, |e| self.hasher.hash_one(e.key));
-                state.key = key;
+                let state = self.table.shard(hash).entry(
+                    hash,
+                    |e| e.key == key,
+                    hash_of,
+                    || EdgeState { key, ..EdgeState::VACANT },
+                );
                 self.all.moved(&mut state.pane, number);
                 if let [first, rest @ ..] = cold
-                    && first.edge == *edge
+                    && first.edge.key() == key
                 {
                     self.cold.moved(&mut state.cold_pane, number);
                     cold = rest;

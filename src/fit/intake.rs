@@ -8,54 +8,86 @@ use std::hint::black_box;
 
 use super::Fitter;
 use super::memory::EVENTS_BETWEEN_SWEEPS;
-use super::nodes::Lookup;
+use super::store::NONE;
 use crate::dropped::{Cause, Flaw};
 use crate::event::{Event, MAX_ID_BYTES, Nanos, TIME_RANGE};
 use crate::model::Edge;
 
-const RUN_EVENTS: usize = 64;
+const RUN_EVENTS: usize = 128;
+const NO_EVENT: (Nanos, Edge) = (0, Edge { source: 0, target: 0 });
 
 impl Fitter {
     /// Fits one event. [`Extend::extend`] is faster for many.
     pub fn push(&mut self, event: Event<'_>) {
-        if let Some(ends) = self.admit(event, self.progress.now) {
-            let edge = self.intern(&ends);
-            self.fit_run(&[(event.time, edge)]);
-        }
+        let mut run = [NO_EVENT];
+        let length = self.admit(&mut [event].into_iter(), &mut run);
+        self.fit_run(&run[..length]);
     }
 
-    /// `latest` is the time of the last event admitted.
-    #[inline(always)]
-    fn admit<'a>(&mut self, event: Event<'a>, latest: Nanos) -> Option<[Lookup<'a>; 2]> {
-        let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
-        let cause = if !is_id(event.source) || !is_id(event.target) {
-            Cause::Malformed(Flaw::BadId)
-        } else if !TIME_RANGE.contains(&event.time) {
-            Cause::Malformed(Flaw::BadTime)
-        } else {
-            let ends = [self.nodes.lookup(event.source, false), self.nodes.lookup(event.target, self.params.bipartite)];
-            if ends[0] == ends[1] {
-                Cause::SelfLoop
-            } else if event.time < latest {
-                Cause::Late
-            } else if self.housekeeping.instant_is_full && event.time == self.progress.now {
-                Cause::OverMemory
-            } else if let Some(cause) =
-                self.sampler.as_mut().and_then(|sampler| sampler.refusal(event, self.window.start))
+    /// Fills `run` from the events that are to be fitted, and returns how far.
+    #[inline(never)]
+    fn admit<'a>(&mut self, events: &mut impl Iterator<Item = Event<'a>>, run: &mut [(Nanos, Edge)]) -> usize {
+        let (mut latest, mut id_bytes, mut length) = (self.progress.now.max(*TIME_RANGE.start()), 0, 0);
+        // Times from this on need a closer look.
+        let is_picky = self.housekeeping.instant_is_full || self.sampler.is_some();
+        let doubtful_from = if is_picky { Nanos::MIN } else { TIME_RANGE.end() + 1 };
+        while let Some(place) = run.get_mut(length)
+            && let Some(Event { time, source, target }) = events.next()
+        {
+            // An id that is known is sound.
+            let edge = if (latest..doubtful_from).contains(&time)
+                && let Some(source) = self.nodes.find(source, false)
+                && let Some(target) = self.nodes.find(target, self.params.bipartite)
+                && source != target
             {
-                cause
+                Edge { source, target }
             } else {
-                self.window.current.id_bytes += (event.source.len() + event.target.len()) as u64;
-                return Some(ends);
-            }
+                let Some(edge) = self.check_and_intern(time, source, target, latest) else { continue };
+                edge
+            };
+            (latest, id_bytes) = (time, id_bytes + source.len() + target.len());
+            (*place, length) = ((time, edge), length + 1);
+        }
+        self.window.current.id_bytes += id_bytes as u64;
+        length
+    }
+
+    /// Counts the event as dropped if it is not to be fitted. `latest` is the time of the last event admitted.
+    #[inline(never)]
+    fn check_and_intern(&mut self, time: Nanos, source: &str, target: &str, latest: Nanos) -> Option<Edge> {
+        let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
+        let cause = if !is_id(source) || !is_id(target) {
+            Cause::Malformed(Flaw::BadId)
+        } else if !TIME_RANGE.contains(&time) {
+            Cause::Malformed(Flaw::BadTime)
+        } else if !self.params.bipartite && source == target {
+            Cause::SelfLoop
+        } else if time < latest {
+            Cause::Late
+        } else if self.housekeeping.instant_is_full && time == self.progress.now {
+            Cause::OverMemory
+        } else if let Some(sampler) = &mut self.sampler
+            && let Some(cause) = sampler.refusal(Event { time, source, target }, self.window.start)
+        {
+            cause
+        } else {
+            return Some(Edge {
+                source: self.nodes.intern(source, false),
+                target: self.nodes.intern(target, self.params.bipartite),
+            });
         };
         self.progress.dropped.add(cause, 1);
         None
     }
 
-    #[inline(always)]
-    fn intern(&mut self, ends: &[Lookup<'_>; 2]) -> Edge {
-        Edge { source: self.nodes.intern(&ends[0]), target: self.nodes.intern(&ends[1]) }
+    /// Reads what interning will read.
+    fn touch_ids(&self, events: &[Event<'_>]) {
+        let touch = |id, is_target| self.nodes.touch(id, is_target);
+        black_box(
+            events
+                .iter()
+                .fold(0, |sum, event| sum ^ touch(event.source, false) ^ touch(event.target, self.params.bipartite)),
+        );
     }
 
     /// Reads what fitting will read: the nodes, and then what they point at.
@@ -65,24 +97,24 @@ impl Fitter {
         for (&(_, edge), pointers) in run.iter().zip(pointers.chunks_mut(2)) {
             for (node, pointer) in [edge.source, edge.target].into_iter().zip(pointers) {
                 if let Some(state) = self.nodes.table.states.get(node as usize) {
-                    (*pointer, sum) = ((state.waiting, state.burst), sum ^ state.last_time as u64);
+                    *pointer = (state.waiting, self.bursts.last_of_node.get(node as usize).copied().unwrap_or(NONE));
                 }
             }
         }
         for &(process, burst) in &pointers[..2 * run.len()] {
+            sum ^= self.processes.touch(process);
             sum ^= self
-                .processes
+                .bursts
                 .open
-                .get(process)
-                .map_or(0, |process| process.last_time as u64 ^ u64::from(process.nodes[0]));
-            sum ^= self.bursts.open.get(burst).map_or(0, |burst| burst.last_time as u64 ^ u64::from(burst.nodes[0]));
+                .get(burst)
+                .map_or(0, |burst| burst.last_time as u64 ^ u64::from(burst.context.last_target()));
         }
         black_box(sum);
     }
 
     fn fit_run(&mut self, run: &[(Nanos, Edge)]) {
         let rounds_before = self.progress.fitted / EVENTS_BETWEEN_SWEEPS;
-        run.iter().for_each(|&(time, edge)| self.fit(time, edge));
+        self.fit(run);
         // Not sooner, since a sweep could free a node that the run refers to.
         if self.progress.fitted / EVENTS_BETWEEN_SWEEPS > rounds_before {
             self.manage_memory();
@@ -92,28 +124,24 @@ impl Fitter {
 
 impl<'a> Extend<Event<'a>> for Fitter {
     fn extend<I: IntoIterator<Item = Event<'a>>>(&mut self, events: I) {
-        let mut events = events.into_iter().fuse();
-        let (mut admitted, mut run) = (Vec::with_capacity(RUN_EVENTS), Vec::with_capacity(RUN_EVENTS));
+        let mut events = events.into_iter();
+        let (mut run, mut ahead) = ([NO_EVENT; RUN_EVENTS], Vec::new());
         loop {
-            let (mut latest, reads_ahead) = (self.progress.now, self.housekeeping.outgrew_cache);
-            while admitted.len() + run.len() < RUN_EVENTS
-                && let Some(event) = events.next()
-            {
-                let Some(ends) = self.admit(event, latest) else { continue };
-                latest = event.time;
-                if reads_ahead { admitted.push((latest, ends)) } else { run.push((latest, self.intern(&ends))) }
+            let (length, is_last);
+            if self.housekeeping.outgrew_cache {
+                ahead.extend(events.by_ref().take(RUN_EVENTS));
+                is_last = ahead.len() < RUN_EVENTS;
+                self.touch_ids(&ahead);
+                length = self.admit(&mut ahead.drain(..), &mut run);
+                self.touch(&run[..length]);
+            } else {
+                length = self.admit(&mut events, &mut run);
+                is_last = length < RUN_EVENTS;
             }
-            if reads_ahead {
-                black_box(admitted.iter().flat_map(|(_, ends)| ends).fold(0, |sum, end| sum ^ self.nodes.touch(end)));
-                run.extend(admitted.iter().map(|(time, ends)| (*time, self.intern(ends))));
-                self.touch(&run);
-            }
-            if run.is_empty() {
+            self.fit_run(&run[..length]);
+            if is_last {
                 return;
             }
-            self.fit_run(&run);
-            admitted.clear();
-            run.clear();
         }
     }
 }

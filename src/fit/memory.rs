@@ -3,7 +3,6 @@
 //! Sweeps go a little at a time between events, so that fitting never pauses for long.
 
 use super::Fitter;
-use super::processes::Expiry;
 use crate::event::Nanos;
 
 pub const EVENTS_BETWEEN_SWEEPS: u64 = 1024;
@@ -50,7 +49,7 @@ impl Fitter {
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        let open = self.processes.heap_bytes() + self.bursts.open.live_bytes() + self.repeats.heap_bytes();
+        let open = self.processes.heap_bytes() + self.bursts.heap_bytes(self.nodes.len()) + self.repeats.heap_bytes();
         open + self.window.heap_bytes() + self.nodes.heap_bytes() + self.edges.heap_bytes()
     }
 
@@ -60,7 +59,9 @@ impl Fitter {
         if self.pane_is_too_large() {
             self.pane_end = Nanos::MIN;
         }
-        self.edges.catch_up(&self.window);
+        if self.edges.have_been_counted() || self.housekeeping.limit < usize::MAX {
+            self.edges.catch_up(&self.window);
+        }
         self.repeats.release_unless(self.progress.fitted - self.progress.events_now);
         self.housekeeping.outgrew_cache = self.nodes.len() > NODES_IN_CACHE;
         self.start_due_sweeps();
@@ -108,15 +109,18 @@ impl Fitter {
     }
 
     fn sweep(&mut self) {
-        let expiry = self.expiry();
+        let (rules, now) = (self.process_rules(), self.progress.now);
         // Over the limit, the tables must not grow much while they are swept.
         let budget = if self.housekeeping.shedding { 4 * SWEEP_BUDGET } else { SWEEP_BUDGET };
-        self.processes.sweep(budget, expiry);
+        self.processes.sweep(budget, rules, now);
         // A burst that has been silent since before the window gives way when memory is short.
         let floor = if self.housekeeping.shedding { self.window.start } else { Nanos::MIN };
-        self.bursts.sweep(budget, Expiry { earliest: expiry.earliest.max(floor), ..expiry });
+        self.bursts.sweep(budget, now.saturating_sub(rules.delta).max(floor));
         self.edges.sweep(budget, self.window.first);
-        self.nodes.sweep(budget, expiry.dead_below, |node| self.processes.forget_list(node.waiting));
+        self.nodes.sweep(budget, rules.dead_below, |node, state| {
+            self.processes.forget_list(state.waiting);
+            self.bursts.forget_node(node);
+        });
     }
 
     fn is_sweeping(&self) -> bool {

@@ -2,6 +2,7 @@
 
 mod bursts;
 mod census;
+mod context;
 mod edges;
 mod intake;
 mod memory;
@@ -10,7 +11,6 @@ mod pane;
 mod processes;
 mod repeats;
 mod sampling;
-mod shortening;
 mod slicing;
 mod state;
 mod store;
@@ -22,9 +22,9 @@ use self::bursts::Bursts;
 use self::census::Census;
 use self::edges::Edges;
 use self::memory::Housekeeping;
-use self::nodes::{NodeState, Nodes};
+use self::nodes::Nodes;
 use self::pane::Pane;
-use self::processes::{Expiry, Processes, Waiting};
+use self::processes::{Processes, Rules};
 use self::repeats::Repeats;
 use self::sampling::Sampler;
 pub(crate) use self::sampling::Sieve;
@@ -33,7 +33,6 @@ pub(crate) use self::summary::PendingTally;
 use self::window::{Grid, Window};
 use crate::dropped::{Cause, Dropped};
 use crate::event::Nanos;
-use crate::model::tally::gcd;
 use crate::model::{ColdEvent, Edge, Model, Params, Sampling, Snapshot};
 
 /// Learns a [`Model`] from events, one at a time.
@@ -66,6 +65,20 @@ struct Progress {
     dropped: Dropped,
 }
 
+impl Progress {
+    /// What `fitted` and `events_now` will be after these further events.
+    fn counts_after(&self, events: &[(Nanos, Edge)]) -> (u64, u64) {
+        let now = events.last().map_or(self.now, |event| event.0);
+        let at_once = events.len() - events.partition_point(|event| event.0 < now);
+        (self.fitted + events.len() as u64, at_once as u64 + if now == self.now { self.events_now } else { 0 })
+    }
+
+    fn add(&mut self, events: &[(Nanos, Edge)]) {
+        (self.fitted, self.events_now) = self.counts_after(events);
+        self.now = events.last().map_or(self.now, |event| event.0);
+    }
+}
+
 impl Fitter {
     /// A fitter that has seen no events.
     pub fn new(params: Params) -> Self {
@@ -90,7 +103,7 @@ impl Fitter {
             window,
             nodes: Nodes::default(),
             processes: Processes::default(),
-            bursts: Bursts::default(),
+            bursts: Bursts::new(&params, Default::default(), Vec::new()),
             pane_end: Nanos::MIN,
             housekeeping: Housekeeping::default(),
         }
@@ -103,13 +116,13 @@ impl Fitter {
 
     /// The model of the current window. Fitting can go on afterwards.
     pub fn model(&mut self) -> Model {
-        let part = self.freeze().into_part(self.pending_tally().finish(), true);
+        let part = self.freeze().into_part(self.tally_but_for_edges().finish(), true);
         Model { params: self.params, origin: None, layout: None, parts: vec![part.into()] }
     }
 
     /// Lets go of its indexes before the model is built.
     pub(crate) fn into_model(mut self, wants_slices: bool) -> Model {
-        let (state, tally, params) = (self.freeze(), self.pending_tally().finish(), self.params);
+        let (state, tally, params) = (self.freeze(), self.tally_but_for_edges().finish(), self.params);
         drop(self);
         Model { params, origin: None, layout: None, parts: vec![state.into_part(tally, wants_slices).into()] }
     }
@@ -133,75 +146,69 @@ impl Fitter {
         self.progress.fitted
     }
 
-    #[inline]
-    fn fit(&mut self, now: Nanos, edge: Edge) {
-        let gap = if now == self.progress.now { 0 } else { self.advance_to(now) };
-
-        let (rules, pane) = ((&self.params, self.expiry()), self.window.current_number());
-        let ends = self.nodes.table.states.get_disjoint_mut([edge.source as usize, edge.target as usize]);
-        let [source, target] = ends.expect("an edge joins two nodes that were interned");
-        if source.last_time == now && target.last_time == now {
-            let (edges, Progress { events_now, fitted, .. }) = (&self.window.current.edges, &self.progress);
-            if self.repeats.is_among(
-                edge,
-                &edges[edges.len().saturating_sub(*events_now as usize)..],
-                fitted - events_now,
-            ) {
-                return self.progress.dropped.add(Cause::Duplicate, 1);
+    /// The events are in order. Each stage takes many before the next begins, which keeps its loop small.
+    fn fit(&mut self, mut events: &[(Nanos, Edge)]) {
+        while let [(time, _), ..] = *events {
+            if time != self.progress.now && (time >= self.pane_end || self.room_in_pane() == 0) {
+                self.open_pane(time);
             }
+            let with_room = &events[..self.room_in_pane().min(events.len())];
+            let in_pane = (with_room.partition_point(|event| event.0 < self.pane_end))
+                .max(events.partition_point(|event| event.0 == time));
+            let fitted = &events[..self.add_to_processes(&events[..in_pane])];
+            self.bursts.add(fitted, self.nodes.table.states.len(), &mut self.window.current);
+            self.window.current.add_times(fitted, self.progress.now);
+            self.progress.add(fitted);
+            let repeats = usize::from(fitted.len() < in_pane);
+            self.progress.dropped.add(Cause::Duplicate, repeats as u64);
+            events = &events[fitted.len() + repeats..];
         }
-        let (mut waiting, mut is_cold) = ([Waiting::of(source, now), Waiting::of(target, now)], true);
-        self.processes.extend((edge, now), &mut waiting, rules, |extension| {
-            is_cold = false;
-            self.window.count(extension);
-        });
-        let current = &mut self.window.current;
-        if is_cold {
-            self.processes.open((edge, now), &mut waiting, pane);
-            current.cold_events.push(ColdEvent { time: now, edge });
-        }
-        let burst = self.bursts.add((edge, now), [source.burst, target.burst], rules, current);
-        let mut leave = |state: &mut NodeState, waiting: Waiting| {
-            self.node_census.moved(&mut state.pane, pane);
-            (state.last_time, state.waiting, state.burst) = (now, waiting.touched, burst);
-        };
-        leave(source, waiting[0]);
-        leave(target, waiting[1]);
-        current.edges.push(edge);
-        current.gaps.push(gap);
-
-        self.progress.events_now += 1;
-        self.progress.fitted += 1;
     }
 
-    #[inline]
-    fn expiry(&self) -> Expiry {
-        Expiry { earliest: self.progress.now.saturating_sub(self.params.delta), dead_below: self.window.dead_below }
+    /// Adds the events to the current pane and to their processes, up to the first exact repeat. Returns how many.
+    #[inline(never)]
+    fn add_to_processes(&mut self, events: &[(Nanos, Edge)]) -> usize {
+        let rules = self.process_rules();
+        let mut edges = std::mem::take(&mut self.window.current.edges);
+        let edges_before = edges.len();
+        edges.extend(events.iter().map(|&(_, edge)| edge));
+        let (cold_events, mut counts) = self.window.process_counts();
+        let (states, pane, mut added) = (self.nodes.table.states.as_mut_slice(), counts.pane, 0);
+        for &(now, edge) in events {
+            let ends = states.get_disjoint_mut([edge.source as usize, edge.target as usize]);
+            let [source, target] = ends.expect("an edge joins two nodes that were interned");
+            if source.last_time == now && target.last_time == now {
+                let (fitted, events_now) = self.progress.counts_after(&events[..added]);
+                let earlier = &edges[..edges_before + added];
+                let earlier = &earlier[earlier.len().saturating_sub(events_now as usize)..];
+                if self.repeats.is_among(edge, earlier, fitted - events_now) {
+                    break;
+                }
+            }
+            self.node_census.moved(&mut source.pane, pane);
+            self.node_census.moved(&mut target.pane, pane);
+            if self.processes.add((now, edge), [source, target], rules, &mut counts) {
+                cold_events.push(ColdEvent { time: now, edge });
+            }
+            added += 1;
+        }
+        edges.truncate(edges_before + added);
+        self.window.current.edges = edges;
+        added
     }
 
-    /// Returns the gap from the last event of the pane that `now` is in.
-    #[inline]
-    fn advance_to(&mut self, now: Nanos) -> Nanos {
-        self.progress.now = now;
-        self.progress.events_now = 0;
-        if now >= self.pane_end || self.has_filled_its_share() {
-            self.open_pane(now);
-        }
-        let pane = &mut self.window.current;
-        let gap = now - std::mem::replace(&mut pane.last_time, now);
-        pane.instants += 1;
-        if !now.unsigned_abs().is_multiple_of(pane.resolution as u64) {
-            pane.resolution = gcd(pane.resolution, now);
-        }
-        gap
+    fn process_rules(&self) -> Rules {
+        Rules { l_max: self.params.l_max, delta: self.params.delta, dead_below: self.window.dead_below }
     }
 
-    /// Without a window to set their width, panes grow with the stream, which keeps them few.
-    #[inline]
-    fn has_filled_its_share(&self) -> bool {
-        const MIN_PANE_EVENTS: u64 = 4096;
-        self.params.window.is_none()
-            && self.window.current.edges.len() as u64 >= MIN_PANE_EVENTS.max(self.progress.fitted / 8)
+    /// Without a window to set their width, panes grow with the stream, which keeps them few: one ends with the
+    /// instant at which it has an eighth of all events.
+    fn room_in_pane(&self) -> usize {
+        const MIN_PANE_EVENTS: usize = 4096;
+        let held = self.window.current.edges.len();
+        let earlier = (self.progress.fitted as usize).saturating_sub(held);
+        let full = if self.params.window.is_some() { usize::MAX } else { earlier.saturating_sub(1) / 7 };
+        full.max(MIN_PANE_EVENTS).saturating_sub(held)
     }
 
     #[cold]

@@ -15,8 +15,6 @@ use crate::model::Node;
 pub struct NodeState {
     /// The pane of its last event.
     pub pane: u32,
-    /// The last burst that it took part in. That slot may since have been reused.
-    pub burst: u32,
     /// The head of the list of processes that its next event may extend.
     pub waiting: u32,
     /// Only whether it is the current time matters.
@@ -25,7 +23,17 @@ pub struct NodeState {
 
 impl NodeState {
     /// That of a node that has had no event.
-    pub const NEW: Self = Self { pane: Census::NEVER, burst: NONE, waiting: NONE, last_time: Nanos::MIN };
+    pub const NEW: Self = Self { pane: Census::NEVER, waiting: NONE, last_time: Nanos::MIN };
+
+    /// Notes an event, and takes away the processes that wait from an earlier instant.
+    #[inline]
+    pub fn take_due(&mut self, now: Nanos) -> u32 {
+        if std::mem::replace(&mut self.last_time, now) == now {
+            NONE
+        } else {
+            std::mem::replace(&mut self.waiting, NONE)
+        }
+    }
 }
 
 /// Both lists are by slot. The ids seldom change, so a frozen copy shares them.
@@ -48,6 +56,11 @@ impl NodeTable {
             .filter_map(|(slot, (node, state))| Some((slot, node.as_ref()?, state)))
     }
 
+    #[inline(never)]
+    fn has(&self, slot: u32, id: &str) -> bool {
+        self.id(slot) == id
+    }
+
     /// Empty for a free slot.
     #[inline]
     pub fn id(&self, slot: u32) -> &str {
@@ -57,7 +70,7 @@ impl NodeTable {
 
 /// Stands for an id in the index, which can then grow without reading any id.
 ///
-/// Its lowest byte tells the id's side and length. The rest are all the bytes of a short id, so that finding it touches
+/// Its lowest byte tells the id's side, and the length of a short one. The rest are all the bytes of a short id, so that finding it touches
 /// the index alone, or else a hash.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Key(u64);
@@ -65,20 +78,24 @@ struct Key(u64);
 const SHORT_ID_BYTES: usize = 7;
 
 impl Key {
-    #[inline]
+    #[inline(always)]
     fn of(id: &str, is_target: bool, hasher: &RandomState) -> Self {
         let (bytes, length) = (id.as_bytes(), id.len());
+        let byte = |at: usize| u64::from(bytes[at]);
+        let word = |at: usize| bytes[at..].first_chunk().map_or(0, |&word| u64::from(u32::from_le_bytes(word)));
         // Overlapping reads cover every length with few branches.
-        let content = match (bytes.first_chunk(), bytes.last_chunk(), bytes) {
-            _ if length > SHORT_ID_BYTES => hasher.hash_one(id),
-            (Some(&head), Some(&tail), _) => {
-                u64::from(u32::from_le_bytes(head)) | u64::from(u32::from_le_bytes(tail)) << (8 * (length - 4))
-            }
-            (.., []) => 0,
-            _ => u32::from_le_bytes([bytes[0], bytes[length / 2], bytes[length - 1], 0]).into(),
+        let content_and_length = match length {
+            1..4 => byte(0) << 8 | byte(length / 2) << 16 | byte(length - 1) << 24 | (2 * length as u64),
+            4..=SHORT_ID_BYTES => word(0) << 8 | word(length - 4) << (8 * (length - 3)) | (2 * length as u64),
+            _ => hasher.hash_one(id) << 8,
         };
-        let length_and_side = 2 * length.min(SHORT_ID_BYTES + 1) as u64 + u64::from(is_target);
-        Self(content << u8::BITS | length_and_side)
+        Self(content_and_length | u64::from(is_target))
+    }
+
+    /// Otherwise two ids may share it.
+    #[inline]
+    fn is_whole_id(self) -> bool {
+        self.0 as u8 > 1
     }
 
     #[inline]
@@ -107,14 +124,6 @@ impl Entry for Indexed {
     }
 }
 
-/// An id that is ready to be looked up.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Lookup<'a> {
-    hash: u64,
-    key: Key,
-    id: &'a str,
-}
-
 #[derive(Default)]
 pub struct Nodes {
     pub table: NodeTable,
@@ -135,39 +144,53 @@ impl Nodes {
     pub fn restore(table: NodeTable) -> Self {
         let mut nodes = Self::default();
         for (node, Node { id, is_target }, _) in table.iter() {
-            let Lookup { key, hash, .. } = nodes.lookup(id, *is_target);
-            let place = nodes.index.shard(hash).entry(hash, |_| false, |entry| entry.key.hash(&nodes.hasher));
-            *place = Indexed { key, node };
+            nodes.add_to_index(Key::of(id, *is_target, &nodes.hasher), node);
             nodes.long_id_bytes += heap_bytes(id);
         }
         let free = (0..).zip(table.ids.iter()).filter(|(_, node)| node.is_none()).map(|(slot, _)| slot).collect();
         Self { table, free, ..nodes }
     }
 
+    /// Brings what [`Nodes::find`] will need into the cache. The result means nothing.
     #[inline]
-    pub fn lookup<'a>(&self, id: &'a str, is_target: bool) -> Lookup<'a> {
-        let key = Key::of(id, is_target, &self.hasher);
-        Lookup { id, key, hash: key.hash(&self.hasher) }
+    pub fn touch(&self, id: &str, is_target: bool) -> u64 {
+        self.index.peek(Key::of(id, is_target, &self.hasher).hash(&self.hasher)).key.0
     }
 
-    /// Brings what [`Nodes::intern`] will need into the cache. The result means nothing.
-    #[inline]
-    pub fn touch(&mut self, lookup: &Lookup<'_>) -> u64 {
-        self.index.shard(lookup.hash).peek(lookup.hash).key.0
+    #[inline(always)]
+    pub fn find(&self, id: &str, is_target: bool) -> Option<u32> {
+        self.find_by(Key::of(id, is_target, &self.hasher), id)
+    }
+
+    #[inline(always)]
+    fn find_by(&self, key: Key, id: &str) -> Option<u32> {
+        let is_it = |entry: &Indexed| entry.key == key && (key.is_whole_id() || self.table.has(entry.node, id));
+        self.index.get(key.hash(&self.hasher), is_it).map(|entry| entry.node)
     }
 
     /// The node's number, which is new if the id is.
-    #[inline(always)]
-    pub fn intern(&mut self, &Lookup { id, key, hash }: &Lookup<'_>) -> u32 {
-        let has_id = |node| id.len() <= SHORT_ID_BYTES || self.table.id(node) == id;
-        let is_it = |entry: &Indexed| entry.key == key && has_id(entry.node);
-        let entry = self.index.shard(hash).entry(hash, is_it, |entry| entry.key.hash(&self.hasher));
-        if entry.is_vacant() {
-            let node = Node { id: SmolStr::new(id), is_target: key.is_target() };
-            self.long_id_bytes += heap_bytes(&node.id);
-            *entry = Indexed { key, node: insert(&mut self.table, self.free.pop(), node) };
-        }
-        entry.node
+    pub fn intern(&mut self, id: &str, is_target: bool) -> u32 {
+        let key = Key::of(id, is_target, &self.hasher);
+        self.find_by(key, id).unwrap_or_else(|| self.insert(id, key))
+    }
+
+    fn insert(&mut self, id: &str, key: Key) -> u32 {
+        let (node, NodeTable { ids, states }) =
+            (Node { id: SmolStr::new(id), is_target: key.is_target() }, &mut self.table);
+        self.long_id_bytes += heap_bytes(&node.id);
+        let slot = self.free.pop().unwrap_or_else(|| {
+            ids.push(None);
+            states.push(NodeState::NEW);
+            ids.len() as u32 - 1
+        });
+        ids[slot as usize] = Some(node);
+        self.add_to_index(key, slot);
+        slot
+    }
+
+    fn add_to_index(&mut self, key: Key, node: u32) {
+        let (hash, hash_of) = (key.hash(&self.hasher), |entry: &Indexed| entry.key.hash(&self.hasher));
+        self.index.shard(hash).entry(hash, |_| false, hash_of, || Indexed { key, node });
     }
 
     pub fn len(&self) -> usize {
@@ -182,8 +205,8 @@ impl Nodes {
         self.unswept > 0
     }
 
-    /// Goes on freeing the nodes last seen before `dead_below`, and passes each to `freed`.
-    pub fn sweep(&mut self, budget: usize, dead_below: u32, mut freed: impl FnMut(&NodeState)) {
+    /// Goes on freeing the nodes last seen before `dead_below`, and passes each, with its number, to `freed`.
+    pub fn sweep(&mut self, budget: usize, dead_below: u32, mut freed: impl FnMut(u32, &NodeState)) {
         let (mut dead, NodeTable { ids, states }) = (Vec::new(), &mut self.table);
         let slots = self.unswept.saturating_sub(budget)..self.unswept;
         self.unswept = slots.start;
@@ -194,11 +217,11 @@ impl Nodes {
             {
                 dead.push((Key::of(&id, is_target, &self.hasher).hash(&self.hasher), slot as u32));
                 self.long_id_bytes -= heap_bytes(&id);
-                freed(&std::mem::replace(&mut states[slot], NodeState::NEW));
+                freed(slot as u32, &std::mem::replace(&mut states[slot], NodeState::NEW));
             }
         }
         for group in dead.chunks(64) {
-            black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.shard(hash).peek(hash).key.0));
+            black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.peek(hash).key.0));
             for &(hash, node) in group {
                 self.index.shard(hash).remove(hash, |entry| entry.node == node, |entry| entry.key.hash(&self.hasher));
                 self.free.push(node);
@@ -210,15 +233,4 @@ impl Nodes {
     pub fn heap_bytes(&self) -> usize {
         self.len() * (size_of::<Node>() + 2 * size_of::<NodeState>()) + self.index.heap_bytes() + self.long_id_bytes
     }
-}
-
-#[inline(never)]
-fn insert(table: &mut NodeTable, free: Option<u32>, node: Node) -> u32 {
-    if let Some(slot) = free {
-        table.ids[slot as usize] = Some(node);
-        return slot;
-    }
-    table.ids.push(Some(node));
-    table.states.push(NodeState::NEW);
-    table.ids.len() as u32 - 1
 }

@@ -1,15 +1,12 @@
 //! One stretch of event time: the unit in which the window moves.
 
-use foldhash::fast::RandomState;
-
+use super::store::Counts;
 use super::times::Gaps;
 use crate::event::{DAY, Nanos};
 use crate::model::burst::Step;
+use crate::model::tally::gcd;
 use crate::model::{ColdEvent, Edge};
 use crate::motif::Motif;
-
-/// Unlike the standard library's, its lookups are inlined.
-pub type Counts<K, V> = hashbrown::HashMap<K, V, RandomState>;
 
 /// The events of one burst within one pane. Splitting bursts so lets a pane seal when it ends.
 #[derive(Clone, Copy)]
@@ -40,16 +37,19 @@ pub struct Pane {
     /// Segments are numbered through all panes, wrapping around.
     pub first_segment: u32,
     pub segments: Vec<Segment>,
-    pub steps: Counts<Step, u64>,
+    pub steps: Counts<Step>,
     /// Transitions that this pane's events made, whichever pane their processes belong to. Until
     /// the pane is sealed, only those of processes from earlier panes.
-    pub transitions_made: Counts<Motif, u64>,
+    pub transitions_made: Counts<Motif>,
 }
 
 impl Pane {
     pub fn after(previous: &Self, time: Nanos) -> Self {
+        fn with_room(len: usize) -> usize {
+            len + len / 2
+        }
         fn like<T>(list: &[T]) -> Vec<T> {
-            Vec::with_capacity(list.len() + list.len() / 4)
+            Vec::with_capacity(with_room(list.len()))
         }
         Self {
             first_time: time,
@@ -57,12 +57,31 @@ impl Pane {
             resolution: DAY,
             first_segment: previous.next_segment(),
             edges: like(&previous.edges),
-            gaps: Gaps(like(&previous.gaps.0)),
+            gaps: Gaps { bytes: like(&previous.gaps.bytes), count: 0 },
             cold_events: like(&previous.cold_events),
             segments: like(&previous.segments),
-            steps: Counts::with_capacity_and_hasher(previous.steps.len(), RandomState::default()),
+            steps: Counts::with_capacity(with_room(previous.steps.entries().len())),
             ..Self::default()
         }
+    }
+
+    /// `before` is the time of the event before these, in whichever pane.
+    pub fn add_times(&mut self, events: &[(Nanos, Edge)], before: Nanos) {
+        let Some(&(first, _)) = events.first() else { return };
+        // The pane's first event has no gap, though it begins an instant.
+        let mut instants = u64::from(first == self.last_time && first != before);
+        let (mut last_time, mut resolution) = (self.last_time, gcd(self.resolution, first));
+        self.gaps.extend(events.iter().map(|&(time, _)| {
+            let gap = time - std::mem::replace(&mut last_time, time);
+            if gap != 0 {
+                instants += 1;
+                if !gap.cast_unsigned().is_multiple_of(resolution.cast_unsigned()) {
+                    resolution = gcd(resolution, gap);
+                }
+            }
+            gap.cast_unsigned()
+        }));
+        (self.last_time, self.resolution, self.instants) = (last_time, resolution, self.instants + instants);
     }
 
     #[inline]
@@ -85,28 +104,29 @@ impl Pane {
     }
 
     pub fn times(&self) -> impl Iterator<Item = Nanos> + Clone {
-        self.gaps.times(self.first_time)
+        let mut time = self.first_time;
+        self.gaps.iter().map(move |gap| {
+            time = time.saturating_add_unsigned(gap);
+            time
+        })
     }
 
     /// Whether it has the time of each event.
     pub fn is_timed(&self) -> bool {
-        self.gaps.count() == self.edges.len()
+        self.gaps.count == self.edges.len()
     }
 
     pub fn shrink_to_fit(&mut self) {
         self.edges.shrink_to_fit();
-        self.gaps.0.shrink_to_fit();
+        self.gaps.bytes.shrink_to_fit();
         self.cold_events.shrink_to_fit();
         self.segments.shrink_to_fit();
         self.steps.shrink_to_fit();
+        self.transitions_made.shrink_to_fit();
     }
 
     pub fn heap_bytes(&self) -> usize {
         let lists = size_of_val(&*self.edges) + size_of_val(&*self.cold_events) + size_of_val(&*self.segments);
-        lists + self.gaps.0.len() + map_bytes(&self.steps) + map_bytes(&self.transitions_made)
+        lists + self.gaps.bytes.len() + self.steps.heap_bytes() + self.transitions_made.heap_bytes()
     }
-}
-
-pub fn map_bytes<K, V>(map: &Counts<K, V>) -> usize {
-    map.capacity() * (size_of::<(K, V)>() + 1) * 8 / 7
 }

@@ -5,9 +5,10 @@
 //! it. So a list is gone through once an instant, however many events share the timestamp.
 
 use super::nodes::NodeState;
-use super::store::{NONE, Slab, place_of};
+use super::store::{NONE, Slab, places_of};
+use super::window::TransitionCounts;
 use crate::event::Nanos;
-use crate::model::{Edge, Params};
+use crate::model::Edge;
 use crate::motif::{MAX_EVENTS, Motif};
 
 #[derive(Clone)]
@@ -21,70 +22,73 @@ pub struct Process {
     pub node_count: u8,
 }
 
-/// The nodes' lists of processes. A list is [`NONE`], a lone process (the usual case, which takes
-/// no memory), or [`Lists::LINKED`] plus the slot of a (process, rest of the list) pair.
+/// A process's slot, and the digit that it has for the node on whose list it is.
+#[derive(Clone, Copy)]
+struct Listed(u32);
+
+impl Listed {
+    #[inline]
+    fn new(slot: u32, digit: u8) -> Self {
+        Self(slot * MAX_EVENTS as u32 + u32::from(digit))
+    }
+
+    #[inline]
+    fn slot_and_digit(self) -> (u32, u8) {
+        (self.0 / MAX_EVENTS as u32, (self.0 % MAX_EVENTS as u32) as u8)
+    }
+}
+
+/// The nodes' lists of processes. A list is [`NONE`], a lone [`Listed`] (the usual case, which takes
+/// no memory), or [`Lists::LINKED`] plus the slot of a (first, rest of the list) pair.
 ///
 /// An entry may outlive its process. The slot's next tenant does not hold the node, because an
 /// event of that node would have emptied the list.
 #[derive(Default)]
-struct Lists(Slab<(u32, u32)>);
+struct Lists(Slab<(Listed, u32)>);
 
 impl Lists {
     const LINKED: u32 = 1 << 31;
 
-    #[inline]
-    fn push(&mut self, list: &mut u32, process: u32) {
-        *list = if *list == NONE { process } else { Self::LINKED + self.0.insert((process, *list)) };
+    #[inline(always)]
+    fn push(&mut self, list: &mut u32, first: Listed) {
+        *list = if *list == NONE { first.0 } else { self.link(first, *list) };
     }
 
-    #[inline]
-    fn pop(&mut self, list: &mut u32) -> Option<u32> {
-        let process;
-        (process, *list) = match *list {
+    #[inline(never)]
+    fn link(&mut self, first: Listed, rest: u32) -> u32 {
+        Self::LINKED + self.0.insert((first, rest))
+    }
+
+    #[inline(always)]
+    fn pop(&mut self, list: &mut u32) -> Option<Listed> {
+        let first;
+        (first, *list) = match *list {
+            lone @ ..Self::LINKED => (Listed(lone), NONE),
             NONE => return None,
-            lone @ ..Self::LINKED => (lone, NONE),
-            linked => self.0.remove(linked - Self::LINKED)?,
+            linked => self.unlink(linked),
         };
-        Some(process)
+        Some(first)
+    }
+
+    #[inline(never)]
+    fn unlink(&mut self, list: u32) -> (Listed, u32) {
+        self.0.remove(list - Self::LINKED).expect("a link belongs to one list")
     }
 }
 
-/// The list of one end of an event, taken from its node while the event is applied.
+/// When a process can no longer grow.
 #[derive(Clone, Copy)]
-pub struct Waiting {
-    /// From an earlier instant.
-    due: u32,
-    /// What goes back to the node.
-    pub touched: u32,
-}
-
-impl Waiting {
-    #[inline]
-    pub fn of(node: &NodeState, now: Nanos) -> Self {
-        let (due, touched) = if node.last_time == now { (NONE, node.waiting) } else { (node.waiting, NONE) };
-        Self { due, touched }
-    }
-}
-
-/// A process grew by one event.
-pub struct Extension {
-    pub pane: u32,
-    pub to: Motif,
-    pub gap: Nanos,
-}
-
-/// Tells which processes and bursts can no longer grow.
-#[derive(Clone, Copy)]
-pub struct Expiry {
-    /// The oldest last event that is within `delta`.
-    pub earliest: Nanos,
+pub struct Rules {
+    pub l_max: u8,
+    pub delta: Nanos,
+    /// Those that began in a pane below this are given up.
     pub dead_below: u32,
 }
 
-impl Expiry {
+impl Rules {
     #[inline]
-    fn has_ended(self, process: &Process) -> bool {
-        process.last_time < self.earliest || process.pane < self.dead_below
+    fn has_ended(self, process: &Process, now: Nanos) -> bool {
+        now - process.last_time > self.delta || process.pane < self.dead_below
     }
 }
 
@@ -95,77 +99,101 @@ pub struct Processes {
 }
 
 impl Processes {
-    pub fn restore(mut open: Slab<Process>, nodes: &mut [NodeState], expiry: Expiry) -> Self {
+    pub fn restore(mut open: Slab<Process>, nodes: &mut [NodeState], rules: Rules, now: Nanos) -> Self {
         open.start_sweep();
-        open.sweep(usize::MAX, |_, process| expiry.has_ended(process));
+        open.sweep(usize::MAX, |process| rules.has_ended(process, now));
         let mut lists = Lists::default();
         for (slot, process) in open.iter() {
-            for node in process.nodes {
-                nodes.get_mut(node as usize).into_iter().for_each(|node| lists.push(&mut node.waiting, slot));
+            for (node, digit) in process.nodes.into_iter().zip(0..) {
+                nodes
+                    .get_mut(node as usize)
+                    .into_iter()
+                    .for_each(|node| lists.push(&mut node.waiting, Listed::new(slot, digit)));
             }
         }
         Self { open, lists }
     }
 
-    /// Extends the processes that wait at the event's source and target.
-    #[inline]
-    pub fn extend(
+    /// Extends the processes that wait at the event's source and target. If there is none, the event is cold: it opens
+    /// one, and this returns true.
+    #[inline(always)]
+    pub fn add(
         &mut self,
-        (edge, now): (Edge, Nanos),
-        waiting: &mut [Waiting; 2],
-        rules: (&Params, Expiry),
-        mut extended: impl FnMut(Extension),
-    ) {
-        let [source, target] = waiting;
-        self.extend_from::<true>((edge, now), [source, target], rules, &mut extended);
-        self.extend_from::<false>((edge.reversed(), now), [target, source], rules, &mut extended);
+        (now, edge): (Nanos, Edge),
+        [source, target]: [&mut NodeState; 2],
+        rules: Rules,
+        counts: &mut TransitionCounts<'_>,
+    ) -> bool {
+        let due = [source.take_due(now), target.take_due(now)];
+        let (of_source, of_target) = (&mut source.waiting, &mut target.waiting);
+        let is_hot = self.extend::<true>((now, edge), due[0], [of_source, of_target], rules, counts)
+            | self.extend::<false>((now, edge.reversed()), due[1], [of_target, of_source], rules, counts);
+        if !is_hot {
+            let mut nodes = [NONE; MAX_EVENTS];
+            (nodes[0], nodes[1]) = (edge.source, edge.target);
+            let slot = self.open.insert(Process {
+                motif: Motif::COLD,
+                last_time: now,
+                pane: counts.pane,
+                nodes,
+                node_count: 2,
+            });
+            assert!(slot < Lists::LINKED / MAX_EVENTS as u32, "too many open processes; lower --delta");
+            self.lists.push(of_source, Listed::new(slot, 0));
+            self.lists.push(of_target, Listed::new(slot, 1));
+        }
+        !is_hot
     }
 
-    /// Goes through the list of `ends.source`, which is the event's source or else its target.
+    /// Goes through `due`, the list of `ends.source`, which is the event's source or else its target. What stays open
+    /// goes on the lists of the ends. Returns whether any grew.
     #[inline(always)]
-    fn extend_from<const IS_SOURCE: bool>(
+    fn extend<const IS_SOURCE: bool>(
         &mut self,
-        (ends, now): (Edge, Nanos),
-        [own, other]: [&mut Waiting; 2],
-        (params, expiry): (&Params, Expiry),
-        extended: &mut impl FnMut(Extension),
-    ) {
-        while let Some(slot) = self.lists.pop(&mut own.due) {
-            let Some(process) = self.open.get_mut(slot) else { continue };
-            let own_digit = place_of(&process.nodes, ends.source);
-            if own_digit >= process.node_count {
-                continue;
-            }
-            if expiry.has_ended(process) {
+        (now, ends): (Nanos, Edge),
+        mut due: u32,
+        [own, other]: [&mut u32; 2],
+        rules: Rules,
+        counts: &mut TransitionCounts<'_>,
+    ) -> bool {
+        let mut has_extended = false;
+        while let Some(listed) = self.lists.pop(&mut due) {
+            let (slot, own_digit) = listed.slot_and_digit();
+            let holds_node = |process: &&mut Process| process.nodes[usize::from(own_digit)] == ends.source;
+            let Some(process) = self.open.get_mut(slot).filter(holds_node) else { continue };
+            if rules.has_ended(process, now) {
                 self.open.remove(slot);
                 continue;
             }
             if process.last_time < now {
-                let other_digit = place_of(&process.nodes, ends.target).min(process.node_count);
+                let other_places = places_of(&process.nodes, ends.target);
+                let other_digit =
+                    if other_places == 0 { process.node_count } else { other_places.trailing_zeros() as u8 };
                 let (source, target) = if IS_SOURCE { (own_digit, other_digit) } else { (other_digit, own_digit) };
                 process.motif = process.motif.then(source, target);
-                extended(Extension { pane: process.pane, to: process.motif, gap: now - process.last_time });
-                if process.motif.len() >= params.l_max.into() {
+                counts.add(process.pane, process.motif, now - process.last_time);
+                has_extended = true;
+                if process.motif.has_at_least(rules.l_max) {
                     self.open.remove(slot);
                     continue;
                 }
                 process.last_time = now;
-                if other_digit == process.node_count {
+                if other_places == 0 {
                     process.nodes[usize::from(other_digit) % MAX_EVENTS] = ends.target;
                     process.node_count += 1;
-                    self.lists.push(&mut other.touched, slot);
+                    self.lists.push(other, Listed::new(slot, other_digit));
                 }
             }
-            self.lists.push(&mut own.touched, slot);
+            self.lists.push(own, listed);
         }
+        has_extended
     }
 
+    /// Brings a list's process into the cache, if it has only one. The result means nothing.
     #[inline]
-    pub fn open(&mut self, (edge, now): (Edge, Nanos), waiting: &mut [Waiting; 2], pane: u32) {
-        let mut nodes = [NONE; MAX_EVENTS];
-        (nodes[0], nodes[1]) = (edge.source, edge.target);
-        let slot = self.open.insert(Process { motif: Motif::COLD, last_time: now, pane, nodes, node_count: 2 });
-        waiting.iter_mut().for_each(|end| self.lists.push(&mut end.touched, slot));
+    pub fn touch(&self, list: u32) -> u64 {
+        let process = self.open.get(Listed(list).slot_and_digit().0);
+        process.map_or(0, |process| process.last_time as u64 ^ u64::from(process.nodes[0]))
     }
 
     /// Frees the list of a node that is leaving memory.
@@ -174,8 +202,8 @@ impl Processes {
     }
 
     /// Goes on freeing ended processes. Their stops need no counting: they follow from the transitions.
-    pub fn sweep(&mut self, budget: usize, expiry: Expiry) {
-        self.open.sweep(budget, |_, process| expiry.has_ended(process));
+    pub fn sweep(&mut self, budget: usize, rules: Rules, now: Nanos) {
+        self.open.sweep(budget, |process| rules.has_ended(process, now));
     }
 
     pub fn heap_bytes(&self) -> usize {

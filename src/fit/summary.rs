@@ -28,6 +28,11 @@ struct OpenPane {
 impl Fitter {
     pub(crate) fn pending_tally(&mut self) -> PendingTally {
         self.edges.catch_up(&self.window);
+        self.tally_but_for_edges()
+    }
+
+    /// A model counts the edges in its own lists.
+    pub(super) fn tally_but_for_edges(&mut self) -> PendingTally {
         let mut tally = Tally {
             nodes: self.node_census.total(),
             edges: self.edges.all.total(),
@@ -55,16 +60,16 @@ impl Fitter {
 
 impl PendingTally {
     pub fn finish(self) -> Tally {
-        let own = self.transitions.back().into_iter().flat_map(|own| own.iter()).map(|(&to, stat)| (to, stat.count));
+        let own = self.transitions.back().into_iter().flat_map(|own| own.entries()).map(|&(to, stat)| (to, stat.count));
         let open = self.open.stretch.with(self.open.completions).with(drift::completions(own, []));
         let sealed = self.sealed.iter().map(|pane| empty_stretch(pane).with(completions(pane)));
         let drift = Drift::of_panes(&sealed.chain([open]).collect::<Vec<_>>());
 
         let mut sum = Transitions::default();
         for pane in self.transitions {
-            pane.iter().for_each(|(&motif, &stat)| sum.entry(motif).or_default().add(stat));
+            pane.entries().iter().for_each(|&(motif, stat)| sum.of(motif).add(stat));
         }
-        Tally { transitions: sum.into_iter().collect(), drift, ..self.tally }
+        Tally { transitions: sum.into_sorted().into_iter().collect(), drift, ..self.tally }
     }
 }
 
@@ -74,6 +79,6 @@ fn empty_stretch(pane: &Pane) -> Stretch {
 
 fn completions(pane: &Pane) -> impl Iterator<Item = (Pattern, u64)> {
     let has_ties = pane.instants < pane.edges.len() as u64;
-    let steps = has_ties.then_some(&pane.steps).into_iter().flatten().map(|(&step, &count)| (step, count));
-    drift::completions(pane.transitions_made.iter().map(|(&motif, &count)| (motif, count)), steps)
+    let steps = if has_ties { pane.steps.entries() } else { &[] };
+    drift::completions(pane.transitions_made.entries().iter().copied(), steps.iter().copied())
 }

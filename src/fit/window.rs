@@ -3,12 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::pane::{Counts, Pane, map_bytes};
-use super::processes::Extension;
-use super::store::Shared;
+use super::pane::Pane;
+use super::store::{Counts, Shared};
 use crate::event::{MILLISECOND, Nanos};
-use crate::model::Params;
 use crate::model::tally::TransitionStat;
+use crate::model::{ColdEvent, Params};
 use crate::motif::Motif;
 
 const PANES_PER_WINDOW: Nanos = 60;
@@ -33,6 +32,30 @@ pub struct Window {
     pub dead_below: u32,
     /// The last time in each evicted pane from `dead_below` on.
     pub evicted_ends: VecDeque<Nanos>,
+}
+
+pub struct TransitionCounts<'w> {
+    /// The number of the current pane.
+    pub pane: u32,
+    own: &'w mut Transitions,
+    earlier: &'w mut [Shared<Transitions>],
+    made: &'w mut Counts<Motif>,
+}
+
+impl TransitionCounts<'_> {
+    /// A process that began in `pane` has grown.
+    #[inline(always)]
+    pub fn add(&mut self, pane: u32, to: Motif, gap: Nanos) {
+        let one = TransitionStat { count: 1, gap_sum: gap.cast_unsigned().into() };
+        if pane == self.pane { self.own.of(to).add(one) } else { self.add_to_earlier(pane, to, one) }
+    }
+
+    #[inline(never)]
+    fn add_to_earlier(&mut self, pane: u32, to: Motif, one: TransitionStat) {
+        *self.made.of(to) += 1;
+        let place = self.earlier.len().checked_sub(self.pane.wrapping_sub(pane) as usize);
+        place.into_iter().for_each(|place| self.earlier[place].get_mut().of(to).add(one));
+    }
 }
 
 /// Panes end at multiples of a fixed width, so the window does not depend on where a stream began.
@@ -85,26 +108,25 @@ impl Window {
         self.sealed.iter().map(Arc::as_ref).chain([&self.current])
     }
 
-    #[inline(always)]
-    pub fn count(&mut self, Extension { pane, to, gap }: Extension) {
-        if pane != self.current_number() {
-            *self.current.transitions_made.entry(to).or_default() += 1;
-        }
-        if let Some(transitions) = self.transitions.get_mut(pane.wrapping_sub(self.first) as usize) {
-            transitions.get_mut().entry(to).or_default().add(TransitionStat { count: 1, gap_sum: gap as u128 });
-        }
+    /// The current pane's cold events, and where its events' transitions are counted.
+    pub fn process_counts(&mut self) -> (&mut Vec<ColdEvent>, TransitionCounts<'_>) {
+        let (own, earlier) = self.transitions.make_contiguous().split_last_mut().expect("there is a current pane");
+        let Pane { cold_events, transitions_made, .. } = &mut self.current;
+        let pane = self.first + earlier.len() as u32;
+        (cold_events, TransitionCounts { pane, own: own.get_mut(), earlier, made: transitions_made })
     }
 
     /// Seals the current pane, and opens one whose first event is at `time`.
     pub fn open_pane(&mut self, time: Nanos) {
         let next = Pane::after(&self.current, time);
         let mut pane = std::mem::replace(&mut self.current, next);
-        for (&motif, stat) in self.transitions[self.sealed.len()].iter() {
-            *pane.transitions_made.entry(motif).or_default() += stat.count;
+        for &(motif, stat) in self.transitions[self.sealed.len()].entries() {
+            *pane.transitions_made.of(motif) += stat.count;
         }
         pane.shrink_to_fit();
+        let kinds = self.transitions[self.sealed.len()].entries().len();
         self.sealed.push_back(Arc::new(pane));
-        self.transitions.push_back(Shared::default());
+        self.transitions.push_back(Shared::Owned(Counts::with_capacity(kinds + kinds / 4)));
     }
 
     pub fn evict_oldest(&mut self) {
@@ -137,7 +159,7 @@ impl Window {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let transitions: usize = self.transitions.iter().map(|transitions| map_bytes(transitions)).sum();
+        let transitions: usize = self.transitions.iter().map(|transitions| transitions.heap_bytes()).sum();
         transitions + self.panes().map(Pane::heap_bytes).sum::<usize>()
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::event::Nanos;
 use crate::fit::bursts::OpenBurst;
-use crate::fit::shortening::Shortenings;
+use crate::fit::context::{Contexts, Places};
 use crate::fit::store::NONE;
 use crate::model::burst::Step;
 use crate::model::tally::Tally;
@@ -64,6 +64,8 @@ struct NodeTrack {
 #[derive(Clone, Copy)]
 struct Candidate {
     burst: u32,
+    /// Of the event's source and target.
+    places: [Places; 2],
     holds_both: bool,
     last_time: Nanos,
     chance: f64,
@@ -74,7 +76,7 @@ pub struct Linker {
     resolution: Nanos,
     nodes: Vec<NodeTrack>,
     bursts: Vec<OpenBurst>,
-    shortenings: Shortenings,
+    contexts: Contexts,
     events_in_slice: f64,
     events_per_nano: f64,
 }
@@ -94,7 +96,7 @@ impl Linker {
             resolution: tally.resolution,
             nodes: events_of_nodes.iter().map(track).collect(),
             bursts: Vec::new(),
-            shortenings: Shortenings::default(),
+            contexts: Contexts::new(params.l_max),
             events_in_slice: 0.0,
             events_per_nano: 0.0,
         }
@@ -138,15 +140,11 @@ impl Linker {
             self.nodes[edge.source as usize].last_pause = pause;
         }
         let linked = match self.choose((now, edge), next_of_source) {
-            Some(number) => {
-                let burst = &mut self.bursts[number as usize];
-                let is_meeting = (!burst.holds(edge.source) && is_recent(source))
-                    || (!burst.holds(edge.target) && is_recent(target));
-                Linked {
-                    burst: number,
-                    step: Some(burst.step(edge, now, is_meeting, self.params.l_max, &mut self.shortenings)),
-                    origin,
-                }
+            Some(Candidate { burst, places, .. }) => {
+                let is_meeting =
+                    (!places[0].is_held() && is_recent(source)) || (!places[1].is_held() && is_recent(target));
+                let step = self.bursts[burst as usize].step((now, edge), places, is_meeting, &mut self.contexts);
+                Linked { burst, step: Some(step), origin }
             }
             None => {
                 self.bursts.push(OpenBurst::new(edge, now, 0));
@@ -162,10 +160,10 @@ impl Linker {
 
     /// The burst that the event joins. One that holds both ends comes first, and else the source's is favoured.
     #[inline]
-    fn choose(&self, (now, edge): (Nanos, Edge), next_of_source: Nanos) -> Option<u32> {
+    fn choose(&self, (now, edge): (Nanos, Edge), next_of_source: Nanos) -> Option<Candidate> {
         let [source, target] = [edge.source, edge.target].map(|node| &self.nodes[node as usize]);
         let of_source = self
-            .candidate(edge, now, source.share_of_window.into())
+            .candidate((now, edge), 0, source.share_of_window.into())
             .filter(|link| link.chance < MAX_CHANCE || link.last_time == now);
         // A target that is suddenly popular must not draw its visitors into one burst.
         let share_of_slice = (f64::from(target.events_in_slice) - 2.0) / self.events_in_slice;
@@ -174,13 +172,11 @@ impl Linker {
             gap <= self.params.delta && self.chance(source.share_of_window.into(), gap) < MAX_CHANCE
         };
         let of_target =
-            self.candidate(edge.reversed(), now, share_of_slice.max(target.share_of_window.into())).filter(|link| {
-                match link.holds_both {
-                    true => link.chance < MAX_CHANCE,
-                    false => {
-                        link.chance < MAX_CHANCE_BEFORE_VISIT || (link.chance < MAX_CHANCE_AT_TARGET && !goes_on())
-                    }
-                }
+            self.candidate((now, edge), 1, share_of_slice.max(target.share_of_window.into())).filter(|link| match link
+                .holds_both
+            {
+                true => link.chance < MAX_CHANCE,
+                false => link.chance < MAX_CHANCE_BEFORE_VISIT || (link.chance < MAX_CHANCE_AT_TARGET && !goes_on()),
             });
         let chosen = match (of_source, of_target) {
             (Some(own), Some(other)) if own.holds_both != other.holds_both => {
@@ -197,21 +193,21 @@ impl Linker {
             }
             _ => of_source.or(of_target)?,
         };
-        Some(chosen.burst)
+        Some(chosen)
     }
 
-    /// The last burst of `ends.source`, which has this share of all events.
-    #[inline]
-    fn candidate(&self, ends: Edge, now: Nanos, share: f64) -> Option<Candidate> {
-        let node = &self.nodes[ends.source as usize];
-        let burst = self.bursts.get(node.burst as usize)?;
-        let chance = self.chance(share, now - node.last_time);
-        let is_close = now - burst.last_time <= self.params.delta;
-        (is_close && burst.length < MAX_LENGTH && burst.holds(ends.source)).then(|| Candidate {
+    /// The last burst of the edge's source (0) or target (1), which has this share of all events.
+    #[inline(always)]
+    fn candidate(&self, (now, edge): (Nanos, Edge), end: usize, share: f64) -> Option<Candidate> {
+        let node = &self.nodes[[edge.source, edge.target][end] as usize];
+        let is_open = |burst: &&OpenBurst| now - burst.last_time <= self.params.delta && burst.length < MAX_LENGTH;
+        let places = self.bursts.get(node.burst as usize).filter(is_open)?.context.places(edge);
+        places[end].is_held().then(|| Candidate {
             burst: node.burst,
-            holds_both: burst.holds(ends.target),
+            places,
+            holds_both: places[1 - end].is_held(),
             last_time: node.last_time,
-            chance,
+            chance: self.chance(share, now - node.last_time),
         })
     }
 

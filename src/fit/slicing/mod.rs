@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread::Scope;
 
 use self::linking::{Linked, Linker, Origin};
-use super::pane::Counts;
+use super::store::Counts;
 use crate::event::Nanos;
 use crate::mix::mix;
 use crate::model::burst::GapBucket;
@@ -65,21 +65,15 @@ pub fn slices(linked: Receiver<LinkedSlice>, edges: &[(Edge, u64)], node_count: 
     let mut slicer = Slicer { index: EdgeIndex::new(edges, node_count), resolution, slices, moves, gaps };
     linked.into_iter().for_each(|(events, linked)| slicer.add(&events, &linked));
     let Slicer { slices, moves, gaps, .. } = slicer;
-    Slices { moves: sorted(moves), gaps: sorted(gaps), ..slices }
-}
-
-fn sorted<T: Ord>(counts: Counts<T, u64>) -> Vec<(T, u64)> {
-    let mut list: Vec<_> = counts.into_iter().collect();
-    list.sort_unstable();
-    list
+    Slices { moves: moves.into_sorted(), gaps: gaps.into_sorted(), ..slices }
 }
 
 struct Slicer {
     index: EdgeIndex,
     resolution: Nanos,
     slices: Slices,
-    moves: Counts<Move, u64>,
-    gaps: Counts<Gap, u64>,
+    moves: Counts<Move>,
+    gaps: Counts<Gap>,
 }
 
 impl Slicer {
@@ -124,11 +118,11 @@ impl Slicer {
     fn count_steps(&mut self, linked: &[Linked], bursts: &[Burst]) {
         for (step, burst) in linked.iter().filter_map(|event| Some((event.step?, &bursts[event.burst as usize]))) {
             let (motif, is_at_once) = (step.motif, step.gap == GapBucket::ZERO);
-            *self.moves.entry(Move { motif, after_zero_gap: step.after_zero_gap, is_at_once }).or_default() += 1;
+            *self.moves.of(Move { motif, after_zero_gap: step.after_zero_gap, is_at_once }) += 1;
             self.slices.meetings += u64::from(step.meets_burst);
             if !is_at_once {
                 let gap = Gap { pace: burst.pace(), is_on_same_pair: motif.ends_on_known_pair(), bucket: step.gap };
-                *self.gaps.entry(gap).or_default() += 1;
+                *self.gaps.of(gap) += 1;
             }
         }
     }

@@ -21,6 +21,8 @@ pub struct FitState {
     nodes: NodeTable,
     processes: Slab<Process>,
     bursts: Slab<OpenBurst>,
+    /// By node. It may end early.
+    last_bursts: Vec<u32>,
     sampler: Option<Sampler>,
 }
 
@@ -34,6 +36,7 @@ impl Fitter {
             nodes: self.nodes.table.freeze(),
             processes: self.processes.open.freeze(),
             bursts: self.bursts.open.freeze(),
+            last_bursts: self.bursts.last_of_node.clone(),
             sampler: self.sampler.clone(),
         }
     }

@@ -4,42 +4,47 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::thread;
 
-use foldhash::HashMap;
-
 use super::FitState;
 use crate::event::Nanos;
 use crate::fit::nodes::NodeTable;
 use crate::fit::pane::Pane;
 use crate::fit::slicing;
-use crate::fit::store::NONE;
+use crate::fit::store::{Counts, NONE};
 use crate::fit::window::Window;
 use crate::model::burst::{Burst, EVENTS_PER_TIMING, GapBucket, Step};
 use crate::model::tally::Tally;
 use crate::model::{ColdEvent, Edge, Node, Part};
 
 impl FitState {
-    /// `tally` must have been taken at the same moment as this state.
+    /// `tally` must have been taken at the same moment as this state. Its counts of edges are taken anew.
     pub fn into_part(self, tally: Tally, wants_slices: bool) -> Part {
-        let Self { params, window, nodes, processes, bursts, sampler, .. } = self;
-        drop((processes, bursts));
+        let Self { params, window, nodes, processes, bursts, last_bursts, sampler, .. } = self;
+        drop((processes, bursts, last_bursts));
         let (nodes, numbers) = sorted_nodes(nodes, window.first);
-        let (window, numbers) = (&window, &numbers[..]);
+        let (window, numbers, node_count) = (&window, &numbers[..], nodes.len());
+        let all_edges = window.panes().flat_map(|pane| &pane.edges).map(|edge| edge.renumbered(numbers));
         let events = window.panes().flat_map(|pane| pane.times().zip(pane.edges.iter()));
         let events = events.map(|(time, edge)| (time, edge.renumbered(numbers)));
         let is_timed = window.panes().all(Pane::is_timed);
         thread::scope(|scope| {
             let linked = (is_timed && wants_slices).then(|| {
-                slicing::link_ahead(scope, (&tally, &params), events_of_nodes(window, numbers), events.clone())
+                slicing::link_ahead(
+                    scope,
+                    (&tally, &params),
+                    events_of_nodes(all_edges.clone(), node_count),
+                    events.clone(),
+                )
             });
-            // The other lists wait for this, whose sorting takes the most memory.
-            let edges = edge_events(window, numbers);
-            let other_lists =
-                scope.spawn(|| (cold_events(window, numbers), whole_bursts(window, numbers), step_counts(window)));
-            let slices = linked.map(|linked| slicing::slices(linked, &edges, nodes.len(), tally.resolution).into());
-            let (cold_events, bursts, steps) = other_lists.join().unwrap_or_else(|panic| resume_unwind(panic));
+            let other_lists = scope.spawn(|| (whole_bursts(window, numbers), step_counts(window)));
+            let edges = count_edges(all_edges, node_count);
+            let cold_events = cold_events(window, numbers);
+            let cold_edges = count_edges(cold_events.iter().map(|cold| cold.edge), node_count).len() as u64;
+            let slices = linked.map(|linked| slicing::slices(linked, &edges, node_count, tally.resolution).into());
+            let (bursts, steps) = other_lists.join().unwrap_or_else(|panic| resume_unwind(panic));
             let mut part = Part {
                 partition: None,
                 pseudonymous: false,
+                tally: Tally { edges: edges.len() as u64, cold_edges, ..tally },
                 nodes,
                 edges,
                 cold_events,
@@ -48,7 +53,6 @@ impl FitState {
                 slices,
                 replicas: None,
                 recipe: None,
-                tally,
             };
             part.replicas =
                 sampler.filter(|_| is_timed).and_then(|sampler| sampler.replicas(&part, events)).map(Arc::new);
@@ -71,12 +75,12 @@ fn sorted_nodes(table: NodeTable, first_pane: u32) -> (Vec<Node>, Vec<u32>) {
 }
 
 /// By node, in either role.
-fn events_of_nodes(window: &Window, numbers: &[u32]) -> Vec<u64> {
-    let mut events = vec![0; numbers.iter().filter(|&&number| number != NONE).count()];
-    for edge in window.panes().flat_map(|pane| pane.edges.iter()).map(|edge| edge.renumbered(numbers)) {
+fn events_of_nodes(edges: impl Iterator<Item = Edge>, node_count: usize) -> Vec<u64> {
+    let mut events = vec![0; node_count];
+    edges.for_each(|edge| {
         events[edge.source as usize] += 1;
         events[edge.target as usize] += 1;
-    }
+    });
     events
 }
 
@@ -88,18 +92,37 @@ fn cold_events(window: &Window, numbers: &[u32]) -> Vec<ColdEvent> {
     events
 }
 
-fn edge_events(window: &Window, numbers: &[u32]) -> Vec<(Edge, u64)> {
-    let mut keys = Vec::with_capacity(window.panes().map(|pane| pane.edges.len()).sum());
-    window.panes().flat_map(|pane| pane.edges.iter()).for_each(|edge| keys.push(edge.renumbered(numbers).key()));
-    keys.sort_unstable();
-    keys.chunk_by(u64::eq).map(|run| (Edge::from_key(run[0]), run.len() as u64)).collect()
+/// Each edge with how often it comes, sorted. Grouping by source leaves only distinct targets to be sorted.
+fn count_edges(edges: impl Iterator<Item = Edge> + Clone, node_count: usize) -> Vec<(Edge, u64)> {
+    let mut ends = vec![0usize; node_count];
+    edges.clone().for_each(|edge| ends[edge.source as usize] += 1);
+    let total = ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+    let mut targets = vec![0; total];
+    edges.for_each(|edge| {
+        let end = &mut ends[edge.source as usize];
+        (targets[*end], *end) = (edge.target, *end + 1);
+    });
+    let (mut counted, mut counts, mut start) = (Vec::new(), vec![0u64; node_count], 0);
+    for (source, end) in (0..).zip(ends) {
+        let (own, mut distinct) = (&mut targets[std::mem::replace(&mut start, end)..end], 0);
+        for place in 0..own.len() {
+            let count = &mut counts[own[place] as usize];
+            own[distinct] = own[place];
+            (distinct, *count) = (distinct + usize::from(*count == 0), *count + 1);
+        }
+        own[..distinct].sort_unstable();
+        let with_count = |&target: &u32| (Edge { source, target }, std::mem::take(&mut counts[target as usize]));
+        counted.extend(own[..distinct].iter().map(with_count));
+    }
+    counted
 }
 
 /// Joins each burst's segments. One that began before the window starts at its first event within.
 fn whole_bursts(window: &Window, numbers: &[u32]) -> Vec<Burst> {
     let first_segment = window.panes().next().map_or(0, |pane| pane.first_segment);
-    let mut bursts: Vec<Burst> = Vec::new();
-    let mut burst_of_segment: Vec<u32> = Vec::new();
+    let segments = window.panes().map(|pane| pane.segments.len()).sum();
+    let mut bursts: Vec<Burst> = Vec::with_capacity(segments);
+    let mut burst_of_segment: Vec<u32> = Vec::with_capacity(segments);
     for segment in window.panes().flat_map(|pane| pane.segments.iter()) {
         let previous = segment.continues.map(|number| number.wrapping_sub(first_segment) as usize);
         let burst = previous.and_then(|index| burst_of_segment.get(index).copied()).unwrap_or_else(|| {
@@ -120,12 +143,10 @@ fn whole_bursts(window: &Window, numbers: &[u32]) -> Vec<Burst> {
 }
 
 fn step_counts(window: &Window) -> Vec<(Step, u64)> {
-    let mut sum: HashMap<Step, u64> = HashMap::default();
-    for (&step, &count) in window.panes().flat_map(|pane| &pane.steps) {
-        let total = sum.entry(step).or_default();
+    let mut sum = Counts::<Step>::default();
+    for &(step, count) in window.panes().flat_map(|pane| pane.steps.entries()) {
+        let total = sum.of(step);
         *total = total.saturating_add(count);
     }
-    let mut steps: Vec<_> = sum.into_iter().collect();
-    steps.sort_unstable();
-    steps
+    sum.into_sorted()
 }

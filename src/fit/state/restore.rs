@@ -26,15 +26,15 @@ impl Fitter {
         if !state.is_consistent() {
             return None;
         }
-        let FitState { progress, window, nodes, processes, bursts, .. } = state;
+        let FitState { progress, window, nodes, processes, bursts, last_bursts, .. } = state;
         let now = progress.now;
         fitter.pane_end = Grid::of(&fitter.params).map_or(Nanos::MAX, |grid| grid.pane_end(now));
         (fitter.node_census, fitter.edges) = (Census::new(&window), Edges::new(&window));
         (fitter.progress, fitter.window) = (progress, window);
         fitter.nodes = Nodes::restore(nodes);
-        fitter.bursts = Bursts::restore(bursts);
-        let expiry = fitter.expiry();
-        fitter.processes = Processes::restore(processes, &mut fitter.nodes.table.states, expiry);
+        fitter.bursts = Bursts::new(&fitter.params, bursts, last_bursts);
+        let rules = fitter.process_rules();
+        fitter.processes = Processes::restore(processes, &mut fitter.nodes.table.states, rules, now);
         fitter.recount();
         Some(fitter)
     }
@@ -76,9 +76,10 @@ impl FitState {
             && self.processes.iter().all(|(_, process)| {
                 is_past(process.last_time) && is_open(process.motif, &process.nodes, process.node_count.into())
             })
-            && self.bursts.iter().all(|(_, burst)| {
-                is_past(burst.last_time) && is_open(burst.context, &burst.nodes, burst.node_count.into())
-            })
+            && self
+                .bursts
+                .iter()
+                .all(|(_, burst)| is_past(burst.last_time) && burst.context.motif().len() < self.params.l_max.into())
     }
 
     fn pane_is_consistent(&self, pane: &Pane) -> bool {
@@ -89,10 +90,10 @@ impl FitState {
         pane.resolution > 0
             && [pane.first_time, pane.last_time].iter().all(|time| TIME_RANGE.contains(time))
             && (!pane.is_timed() || pane.times().last().is_none_or(|last| last == pane.last_time))
-            && pane.gaps.is_whole()
             && pane.instants <= events
             && pane.id_bytes < MAX_COUNT
-            && pane.steps.values().chain(pane.transitions_made.values()).all(|&count| count < MAX_COUNT)
+            && pane.steps.entries().iter().all(|&(_, count)| count < MAX_COUNT)
+            && pane.transitions_made.entries().iter().all(|&(_, count)| count < MAX_COUNT)
             && pane.edges.iter().all(|&edge| is_edge(edge))
             && pane.cold_events.iter().all(|cold| is_edge(cold.edge))
             && pane.segments.iter().all(|segment| is_edge(segment.first_edge) && segment.length < u16::MAX / 2)

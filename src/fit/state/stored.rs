@@ -1,15 +1,16 @@
-//! A frozen fitter to and from its stored form, a chunk at a time. Loading fails only on a bad motif code.
+//! A frozen fitter to and from its stored form, a chunk at a time. Loading fails only on a bad motif or gap.
 
 use std::sync::Arc;
 
 use super::FitState;
 use crate::fit::Progress;
 use crate::fit::bursts::OpenBurst;
+use crate::fit::context::Context;
 use crate::fit::nodes::{NodeState, NodeTable};
 use crate::fit::pane::{Pane, Segment};
 use crate::fit::processes::Process;
 use crate::fit::sampling::Sampler;
-use crate::fit::store::{CHUNK, Shared, Slab};
+use crate::fit::store::{CHUNK, NONE, Shared, Slab};
 use crate::fit::times::Gaps;
 use crate::fit::window::{Transitions, Window};
 use crate::model::burst::{GapBucket, Step};
@@ -26,7 +27,7 @@ impl FitState {
             params: v1::Params { l_max, delta, window, bipartite },
             progress: v1::Progress { now, events_now, fitted, dropped: dropped.clone().into() },
             window: store_window(&self.window),
-            nodes: store_nodes(&self.nodes),
+            nodes: store_nodes(&self.nodes, &self.last_bursts),
             processes: store_slab(&self.processes, store_process),
             bursts: store_slab(&self.bursts, store_burst),
         }
@@ -34,7 +35,9 @@ impl FitState {
 
     /// By pane.
     pub fn stored_gaps(&self) -> Vec<v1::Chunks<'_, u8>> {
-        self.window.panes().map(|pane| store_chunks(&pane.gaps.0, |&byte| byte)).collect()
+        // Lazily, so that only one pane's are held at a time.
+        let chunks = |bytes: Vec<u8>| bytes.chunks(CHUNK).map(<[u8]>::to_vec).collect::<Vec<_>>();
+        self.window.panes().map(|pane| List::new(chunks(pane.gaps.to_leb128()).into_iter())).collect()
     }
 
     pub fn stored_sampler(&self) -> Option<v2::Sampler> {
@@ -45,6 +48,7 @@ impl FitState {
         let (sampler, sampling) = sampler.map_or(Some(None), |stored| Sampler::from_stored(stored).map(Some))?.unzip();
         let v1::Params { l_max, delta, window, bipartite } = fit.params;
         let v1::Progress { now, events_now, fitted, dropped } = fit.progress;
+        let (nodes, last_bursts) = load_nodes(fit.nodes);
         Some(Self {
             params: Params {
                 l_max,
@@ -57,7 +61,8 @@ impl FitState {
             sampler,
             progress: Progress { now, events_now, fitted, dropped: dropped.into() },
             window: load_window(fit.window, gaps)?,
-            nodes: load_nodes(fit.nodes),
+            nodes,
+            last_bursts,
             processes: load_slab(fit.processes, load_process)?,
             bursts: load_slab(fit.bursts, load_burst)?,
         })
@@ -98,8 +103,8 @@ fn store_window(window: &Window) -> v1::Window<'_> {
 }
 
 fn load_window(window: v1::Window<'_>, gaps: Vec<v1::Chunks<'_, u8>>) -> Option<Window> {
-    let mut gaps = gaps.into_iter().map(|bytes| Gaps(load_chunks(bytes, |byte| byte)));
-    let mut load_pane = |pane| load_pane(pane, gaps.next().unwrap_or_default());
+    let mut gaps = gaps.into_iter().map(|bytes| Gaps::from_leb128(bytes.into_items().flatten()));
+    let mut load_pane = |pane| load_pane(pane, gaps.next().unwrap_or(Some(Gaps::default()))?);
     let transitions = window.transitions.into_items().map(|of_pane| load_transitions(of_pane).map(Shared::Owned));
     Some(Window {
         start: window.start,
@@ -114,7 +119,7 @@ fn load_window(window: v1::Window<'_>, gaps: Vec<v1::Chunks<'_, u8>>) -> Option<
 }
 
 fn store_transitions(transitions: &Transitions) -> List<'_, v1::Transition> {
-    List::new(transitions.iter().map(|(&motif, &TransitionStat { count, gap_sum })| v1::Transition {
+    List::new(transitions.entries().iter().map(|&(motif, TransitionStat { count, gap_sum })| v1::Transition {
         motif: motif.into(),
         count,
         gap_sum,
@@ -127,7 +132,8 @@ fn load_transitions(transitions: List<'_, v1::Transition>) -> Option<Transitions
 }
 
 fn store_pane(pane: &Pane) -> v1::Pane<'_> {
-    let made = pane.transitions_made.iter().map(|(&motif, &count)| v1::MotifCount { motif: motif.into(), count });
+    let made =
+        pane.transitions_made.entries().iter().map(|&(motif, count)| v1::MotifCount { motif: motif.into(), count });
     v1::Pane {
         first_time: pane.first_time,
         last_time: pane.last_time,
@@ -141,7 +147,7 @@ fn store_pane(pane: &Pane) -> v1::Pane<'_> {
         }),
         first_segment: pane.first_segment,
         segments: store_chunks(&pane.segments, store_segment),
-        steps: List::new(pane.steps.iter().map(|(&step, &count)| store_step(step, count))),
+        steps: List::new(pane.steps.entries().iter().map(|&(step, count)| store_step(step, count))),
         transitions_made: List::new(made),
     }
 }
@@ -189,25 +195,24 @@ fn load_step(step: v1::StepCount) -> Option<(Step, u64)> {
     Some((Step { motif: load_motif(motif)?, after_zero_gap, gap: GapBucket(gap_bucket), meets_burst }, count))
 }
 
-fn store_nodes(table: &NodeTable) -> v1::Chunks<'_, Option<v1::Node>> {
-    let store = |(node, &NodeState { pane, burst, .. }): (&Option<Node>, &NodeState)| {
+fn store_nodes<'a>(table: &'a NodeTable, last_bursts: &'a [u32]) -> v1::Chunks<'a, Option<v1::Node>> {
+    let store = move |(node, slot): (&Option<Node>, usize)| {
+        let (pane, burst) = (table.states[slot].pane, last_bursts.get(slot).copied().unwrap_or(NONE));
         node.clone().map(|Node { id, is_target }| v1::Node { id, is_target, pane, burst })
     };
-    let chunks = table.ids.chunks().zip(table.states.chunks(CHUNK));
-    List::new(chunks.map(move |(ids, states)| ids.iter().zip(states).map(store).collect()))
+    let chunks = table.ids.chunks().enumerate();
+    List::new(chunks.map(move |(chunk, ids)| ids.iter().zip(chunk * CHUNK..).map(store).collect()))
 }
 
-fn load_nodes(slots: v1::Chunks<'_, Option<v1::Node>>) -> NodeTable {
-    let mut table = NodeTable::default();
+/// With each one's last burst.
+fn load_nodes(slots: v1::Chunks<'_, Option<v1::Node>>) -> (NodeTable, Vec<u32>) {
+    let (mut table, mut last_bursts) = (NodeTable::default(), Vec::new());
     for slot in slots.into_items().flatten() {
-        table.states.push(slot.as_ref().map_or(NodeState::NEW, |node| NodeState {
-            pane: node.pane,
-            burst: node.burst,
-            ..NodeState::NEW
-        }));
+        table.states.push(slot.as_ref().map_or(NodeState::NEW, |node| NodeState { pane: node.pane, ..NodeState::NEW }));
+        last_bursts.push(slot.as_ref().map_or(NONE, |node| node.burst));
         table.ids.push(slot.map(|node| Node { id: node.id, is_target: node.is_target }));
     }
-    table
+    (table, last_bursts)
 }
 
 fn store_process(&Process { motif, last_time, pane, nodes, node_count }: &Process) -> v1::Process {
@@ -219,13 +224,15 @@ fn load_process(v1::Process { motif, last_time, pane, nodes, node_count }: v1::P
 }
 
 fn store_burst(burst: &OpenBurst) -> v1::Burst {
-    let OpenBurst { context, nodes, node_count, last_time, after_zero_gap, length, segment } = *burst;
-    v1::Burst { context: context.into(), nodes, node_count, last_time, after_zero_gap, length, segment }
+    let OpenBurst { ref context, last_time, after_zero_gap, length, segment } = *burst;
+    let (context, nodes, node_count) = (context.motif().into(), context.nodes(), context.motif().node_count() as u8);
+    v1::Burst { context, nodes, node_count, last_time, after_zero_gap, length, segment }
 }
 
 fn load_burst(burst: v1::Burst) -> Option<OpenBurst> {
     let v1::Burst { context, nodes, node_count, last_time, after_zero_gap, length, segment } = burst;
-    Some(OpenBurst { context: load_motif(context)?, nodes, node_count, last_time, after_zero_gap, length, segment })
+    let context = Context::from_nodes(load_motif(context)?, nodes.get(..node_count.into())?)?;
+    Some(OpenBurst { context, last_time, after_zero_gap, length, segment })
 }
 
 fn load_motif(code: u64) -> Option<Motif> {

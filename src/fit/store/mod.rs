@@ -1,10 +1,12 @@
 //! Containers that are swept, and where large also grown and copied, a little at a time.
 
 mod chunked;
+mod counts;
 mod sharded;
 mod slab;
 
 pub use chunked::{CHUNK, Chunked, Shared};
+pub use counts::Counts;
 pub use sharded::{Entry, Sharded};
 pub use slab::Slab;
 use wide::u32x8;
@@ -12,8 +14,8 @@ use wide::u32x8;
 /// No slot: the end of a list, or an unused place in an array of slots.
 pub const NONE: u32 = u32::MAX;
 
-/// Where `node` first stands in `nodes`, or 32 if it is not there.
+/// A bit for each place at which `node` stands.
 #[inline]
-pub fn place_of(nodes: &[u32; 8], node: u32) -> u8 {
-    u32x8::from(*nodes).simd_eq(u32x8::splat(node)).to_bitmask().trailing_zeros() as u8
+pub fn places_of(nodes: &[u32; 8], node: u32) -> u32 {
+    u32x8::from(*nodes).simd_eq(u32x8::splat(node)).to_bitmask()
 }

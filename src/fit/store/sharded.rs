@@ -15,12 +15,19 @@ pub struct Shard<T> {
     /// Never full, so that every probe ends.
     slots: Box<[T]>,
     len: usize,
+    /// The slots that it takes for [`SHARDS`] entries. Shards differ in this, so that they do not all grow at once.
+    room: usize,
 }
 
 impl<T: Entry> Shard<T> {
-    /// Two fifths full.
-    fn with_room_for(len: usize) -> Self {
-        Self { slots: vec![T::VACANT; len * 5 / 2 + 16].into(), len: 0 }
+    /// From a half to a third full, by its number.
+    fn new(number: usize) -> Self {
+        Self::with_room_for(0, 2 * SHARDS + number)
+    }
+
+    fn with_room_for(len: usize, room: usize) -> Self {
+        // A small one takes more, since it will soon be outgrown.
+        Self { slots: vec![T::VACANT; (len + len.min(128) + 8) * room / SHARDS].into(), len: 0, room }
     }
 
     #[inline]
@@ -35,40 +42,54 @@ impl<T: Entry> Shard<T> {
 
     /// Where the entry is, or else the vacant place where it belongs.
     #[inline(always)]
-    fn probe(&self, hash: u64, is_it: impl Fn(&T) -> bool) -> usize {
+    fn probe(&self, hash: u64, is_it: impl Fn(&T) -> bool) -> Result<(usize, &T), usize> {
         let mut index = self.home(hash);
-        while !is_it(&self.slots[index]) && !self.slots[index].is_vacant() {
-            index = self.after(index);
-        }
-        index
-    }
-
-    /// The first place that a lookup will read.
-    #[inline]
-    pub fn peek(&self, hash: u64) -> &T {
-        &self.slots[self.home(hash)]
-    }
-
-    /// The entry, or a vacant one that the caller must fill.
-    #[inline(always)]
-    pub fn entry(&mut self, hash: u64, is_it: impl Fn(&T) -> bool, hash_of: impl Fn(&T) -> u64) -> &mut T {
-        let mut index = self.probe(hash, is_it);
-        if self.slots[index].is_vacant() {
-            if self.len * 3 >= self.slots.len() * 2 {
-                self.resize(hash_of);
-                index = self.probe(hash, |_| false);
+        loop {
+            match &self.slots[index] {
+                entry if is_it(entry) => return Ok((index, entry)),
+                entry if entry.is_vacant() => return Err(index),
+                _ => index = self.after(index),
             }
-            self.len += 1;
         }
+    }
+
+    /// The entry for which `is_it` holds, which it must for no vacant one. If there is none, it is made by `new`.
+    #[inline(always)]
+    pub fn entry(
+        &mut self,
+        hash: u64,
+        is_it: impl Fn(&T) -> bool,
+        hash_of: impl Fn(&T) -> u64,
+        new: impl FnOnce() -> T,
+    ) -> &mut T {
+        match self.probe(hash, is_it) {
+            Ok((index, _)) => &mut self.slots[index],
+            Err(index) => self.insert_at(index, hash_of, new()),
+        }
+    }
+
+    #[inline]
+    fn insert_at(&mut self, mut index: usize, hash_of: impl Fn(&T) -> u64, entry: T) -> &mut T {
+        if self.len * 3 >= self.slots.len() * 2 {
+            self.resize(&hash_of);
+            index = self.vacancy(hash_of(&entry));
+        }
+        self.len += 1;
+        self.slots[index] = entry;
         &mut self.slots[index]
     }
 
+    #[inline]
+    fn vacancy(&self, hash: u64) -> usize {
+        self.probe(hash, |_| false).map_or_else(|index| index, |(index, _)| index)
+    }
+
     pub fn remove(&mut self, hash: u64, is_it: impl Fn(&T) -> bool, hash_of: impl Fn(&T) -> u64) {
-        let mut hole = self.probe(hash, is_it);
-        self.len -= usize::from(!self.slots[hole].is_vacant());
+        let Ok((mut hole, _)) = self.probe(hash, is_it) else { return };
+        self.len -= 1;
         // Later entries of the run move back, unless that would put them before their home.
         let mut index = self.after(hole);
-        while !self.slots[hole].is_vacant() && !self.slots[index].is_vacant() {
+        while !self.slots[index].is_vacant() {
             let distance = |from: usize| if index >= from { index - from } else { index + self.slots.len() - from };
             if distance(self.home(hash_of(&self.slots[index]))) >= distance(hole) {
                 self.slots[hole] = self.slots[index];
@@ -77,7 +98,7 @@ impl<T: Entry> Shard<T> {
             index = self.after(index);
         }
         self.slots[hole] = T::VACANT;
-        if self.len * 6 + 32 < self.slots.len() {
+        if self.len * 8 + 64 < self.slots.len() {
             self.resize(hash_of);
         }
     }
@@ -93,9 +114,9 @@ impl<T: Entry> Shard<T> {
     #[cold]
     #[inline(never)]
     fn resize(&mut self, hash_of: impl Fn(&T) -> u64) {
-        let mut resized = Self { len: self.len, ..Self::with_room_for(self.len) };
+        let mut resized = Self { len: self.len, ..Self::with_room_for(self.len, self.room) };
         for entry in self.slots.iter().filter(|entry| !entry.is_vacant()) {
-            let index = resized.probe(hash_of(entry), |_| false);
+            let index = resized.vacancy(hash_of(entry));
             resized.slots[index] = *entry;
         }
         *self = resized;
@@ -106,15 +127,30 @@ impl<T: Entry> Shard<T> {
     }
 }
 
+/// From bits that a shard ignores.
+#[inline]
+fn shard_number(hash: u64) -> usize {
+    (hash >> (u64::BITS - SHARDS.ilog2())) as usize
+}
+
 pub struct Sharded<T>(Box<[Shard<T>; SHARDS]>);
 
 impl<T: Entry> Sharded<T> {
-    /// Shards are unequal on purpose, by up to three times, so that they do not all grow at once.
-    /// The bits used are ones that a shard ignores.
     #[inline]
     pub fn shard(&mut self, hash: u64) -> &mut Shard<T> {
-        let x = hash >> 48;
-        &mut self.0[((x + ((x * x) >> 16)) >> 9) as usize % SHARDS]
+        &mut self.0[shard_number(hash)]
+    }
+
+    /// The first place that a lookup will read.
+    #[inline]
+    pub fn peek(&self, hash: u64) -> &T {
+        let shard = &self.0[shard_number(hash)];
+        &shard.slots[shard.home(hash)]
+    }
+
+    #[inline(always)]
+    pub fn get(&self, hash: u64, is_it: impl Fn(&T) -> bool) -> Option<&T> {
+        self.0[shard_number(hash)].probe(hash, is_it).ok().map(|(_, entry)| entry)
     }
 
     pub fn shards(&mut self) -> &mut [Shard<T>] {
@@ -132,7 +168,7 @@ impl<T: Entry> Sharded<T> {
 
 impl<T: Entry> Default for Sharded<T> {
     fn default() -> Self {
-        Self(Box::new(std::array::from_fn(|_| Shard::with_room_for(0))))
+        Self(Box::new(std::array::from_fn(Shard::new)))
     }
 }
 
@@ -155,13 +191,13 @@ mod tests {
     #[test]
     fn a_shard_behaves_as_a_set_even_when_hashes_collide_at_its_end() {
         let hash_of = |key: &u64| u64::from(u32::MAX) - key % 7 * (1 << 28);
-        let (mut shard, mut set) = (Shard::<u64>::with_room_for(0), BTreeSet::new());
+        let (mut shard, mut set) = (Shard::<u64>::new(0), BTreeSet::new());
         let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(4);
         for step in 0..20_000 {
             let key = random.random_range(0..100);
             if random.random_bool(if step / 1000 % 2 == 0 { 0.9 } else { 0.05 }) {
-                let entry = shard.entry(hash_of(&key), |&held| held == key, hash_of);
-                assert_eq!(std::mem::replace(entry, key).is_vacant(), set.insert(key));
+                assert_eq!(*shard.entry(hash_of(&key), |&held| held == key, hash_of, || key), key);
+                set.insert(key);
             } else {
                 shard.remove(hash_of(&key), |&held| held == key, hash_of);
                 set.remove(&key);

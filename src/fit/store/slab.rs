@@ -71,13 +71,13 @@ impl<T: Clone> Slab<T> {
     }
 
     /// Visits up to `budget` more slots, and frees those for which `release` returns true.
-    pub fn sweep(&mut self, budget: usize, mut release: impl FnMut(u32, &T) -> bool) {
+    pub fn sweep(&mut self, budget: usize, release: impl Fn(&T) -> bool) {
         if !self.is_sweeping() {
             return;
         }
         let stop = self.unswept.saturating_sub(budget);
         for slot in (stop as u32..self.unswept as u32).rev() {
-            if self.get(slot).is_some_and(|value| release(slot, value)) {
+            if self.get(slot).is_some_and(&release) {
                 self.remove(slot);
             }
         }

@@ -150,7 +150,7 @@ pub fn makes(part: &Part, motif: Motif) -> bool {
 
 /// The motif, and those of its later events.
 fn suffixes(motif: Motif) -> impl Iterator<Item = Motif> {
-    std::iter::successors(Some(motif), |motif| (motif.len() > 1).then(|| motif.without_first(|_, _| ())))
+    std::iter::successors(Some(motif), |motif| (motif.len() > 1).then(|| motif.without_first()))
 }
 
 /// In the order of the chain's moves.
