@@ -70,6 +70,11 @@ impl Dice {
         Self { state: combine(key, serial), digits: permute(serial % room, room, key), room }
     }
 
+    /// Dice whose first draws are the digits of `number`, lowest first. Their bounds multiply to `room`.
+    pub fn counted(number: u64, room: u64) -> Self {
+        Self { state: number, digits: number, room }
+    }
+
     #[inline]
     pub fn bits(&mut self) -> u64 {
         self.state = self.state.wrapping_add(GOLDEN);

@@ -8,6 +8,9 @@ use crate::detect::sensitive;
 /// Reserved, so that a system under test mails nobody.
 const DOMAIN: &str = "example.com";
 
+/// Before an IPv4 address that is written as IPv6.
+const IPV4_MAPPED: &str = "::ffff:";
+
 /// So many zeros in a row are padding.
 const ZERO_RUN: &str = "00000000";
 
@@ -42,6 +45,10 @@ pub fn mask(text: &str, pieces: &mut Vec<Piece>) {
         pieces
             .push(Piece::Letters(Alphabet::Lower, text.len().saturating_sub(mark.len() + DOMAIN.len()).max(6) as u32));
         return push_text(pieces, &format!("{mark}{DOMAIN}"));
+    }
+    if let Some(address) = text.strip_prefix(IPV4_MAPPED).filter(|rest| rest.parse::<Ipv4Addr>().is_ok()) {
+        push_text(pieces, IPV4_MAPPED);
+        return mask(address, pieces);
     }
     let hex = if text.bytes().any(|byte| byte.is_ascii_uppercase()) { Alphabet::UpperHex } else { Alphabet::LowerHex };
     if sensitive::is_uuid(text) {

@@ -1,41 +1,74 @@
 //! Makes up letters and numbers of a given look.
 
-use smol_str::SmolStr;
-
 use super::buffer::Buffer;
 use super::dice::{Dice, MAX_ROOM};
-use super::look::mask;
 use super::recipe::{Alphabet, Piece, Range};
 
-/// Not `@`: many strangers are called `info`.
-const AFTER_OWNER: [char; 2] = ['/', ':'];
+/// A text that is being made up.
+#[derive(Default)]
+pub struct Spelling(Buffer);
 
-/// The `acme` of `acme/anvil` or `acme:17`.
-pub fn owner_of(id: &str) -> Option<&str> {
-    id.split_once(AFTER_OWNER).map(|(owner, _)| owner)
-}
+impl Spelling {
+    pub fn as_str(&self) -> &str {
+        str::from_utf8(self.0.as_bytes()).expect("whole characters were written")
+    }
 
-/// A text that looks like this one, and is the same for the same seeds. Its owner has a seed of its own, so that
-/// `acme/a` and `acme/b` still have one, and it is what `acme` becomes.
-pub fn made_up(text: &str, seed_of: impl Fn(&str) -> u64) -> SmolStr {
-    let (mut pieces, mut out) = (Vec::new(), Buffer::default());
-    mask(text, &mut pieces);
-    let owner = owner_of(text);
-    let (mut dice, mut is_in_owner) = (Dice::new(seed_of(owner.unwrap_or(text))), owner.is_some());
-    for piece in &pieces {
-        match *piece {
-            Piece::Text(ref marks) => {
-                out.push(marks.as_bytes());
-                if is_in_owner && marks.contains(AFTER_OWNER) {
-                    (dice, is_in_owner) = (Dice::new(seed_of(text)), false);
-                }
+    pub fn push(&mut self, text: &str) {
+        self.0.push(text.as_bytes());
+    }
+
+    pub fn replace(&mut self, text: &str) {
+        self.0.truncate(0);
+        self.push(text);
+    }
+
+    /// Appends one of the texts of a [`mask`](super::look::mask).
+    pub fn draw(&mut self, pieces: &[Piece], dice: &mut Dice) {
+        for piece in pieces {
+            match *piece {
+                Piece::Text(ref text) => self.push(text),
+                Piece::Number(range) => write_number(range.draw(dice), range.decimals, &mut self.0),
+                Piece::Letters(alphabet, count) => write_letters(alphabet, count as usize, dice, &mut self.0),
+                _ => {}
             }
-            Piece::Number(range) => write_number(range.draw(&mut dice), range.decimals, &mut out),
-            Piece::Letters(alphabet, count) => write_letters(alphabet, count as usize, &mut dice, &mut out),
-            _ => {}
         }
     }
-    str::from_utf8(out.as_bytes()).expect("whole characters were written").into()
+}
+
+/// The number and the room with which [`Dice::counted`] draws this text from a mask's pieces. `None` if they cannot
+/// make it, or make too many to count.
+pub fn place_among(pieces: &[Piece], mut text: &str) -> Option<(u64, u64)> {
+    let (mut place, mut room) = (0, 1u64);
+    let mut add_digit = |digit: u64, bound: u64| {
+        let more = room.checked_mul(bound).filter(|_| digit < bound)?;
+        (place, room) = (place + digit * room, more);
+        Some(())
+    };
+    for piece in pieces {
+        match *piece {
+            Piece::Text(ref marks) => text = text.strip_prefix(marks)?,
+            Piece::Number(range) => {
+                let digits;
+                (digits, text) = text.split_at_checked(range.high.checked_ilog10()? as usize + 1)?;
+                add_digit((digits.parse::<i128>().ok()? - range.low).try_into().ok()?, range.count().try_into().ok()?)?;
+            }
+            Piece::Letters(alphabet, count) => {
+                let mut rest = text.chars();
+                for _ in 0..count {
+                    let letter = rest.next()?;
+                    match alphabet.letters() {
+                        Ok(all) => {
+                            add_digit(all.iter().position(|&own| letter == own.into())? as u64, all.len() as u64)
+                        }
+                        Err((first, choices)) => add_digit(u32::from(letter).checked_sub(first)?.into(), choices),
+                    }?;
+                }
+                text = rest.as_str();
+            }
+            _ => return None,
+        }
+    }
+    text.is_empty().then_some((place, room))
 }
 
 impl Alphabet {
@@ -143,7 +176,7 @@ pub(super) fn write_letters(alphabet: Alphabet, count: usize, dice: &mut Dice, o
 }
 
 /// How many distinct texts [`Dice::distinct`] can count out of these pieces.
-pub(super) fn room(pieces: &[Piece]) -> u64 {
+pub fn room(pieces: &[Piece]) -> u64 {
     let bounds =
         pieces.iter().take_while(|piece| !matches!(piece, Piece::Prose(_) | Piece::Time(_))).flat_map(|piece| {
             match piece {
@@ -168,7 +201,23 @@ mod tests {
     use std::net::Ipv4Addr;
 
     use super::*;
-    use crate::records::look::runs;
+    use crate::records::look::{mask, runs};
+
+    fn look_of(text: &str) -> Vec<Piece> {
+        let mut pieces = Vec::new();
+        mask(text, &mut pieces);
+        pieces
+    }
+
+    fn drawn(text: &str, mut dice: Dice) -> String {
+        let mut other = Spelling::default();
+        other.draw(&look_of(text), &mut dice);
+        other.as_str().to_owned()
+    }
+
+    fn made_up(text: &str, seed: u64) -> String {
+        drawn(text, Dice::new(seed))
+    }
 
     #[test]
     fn short_numbers_are_written_as_any_other() {
@@ -197,33 +246,37 @@ mod tests {
             }
         };
         for text in ["Alice Smith", "ORD-2024/00731", "user1234", "привет, мир", "+44 20 7946 0958"] {
-            let other = made_up(text, |_| 1);
+            let other = made_up(text, 1);
             assert_eq!(other.chars().map(class).collect::<String>(), text.chars().map(class).collect::<String>());
             assert!(runs(text).filter(|run| run.len() > 3).all(|word| !other.contains(word)), "{other}");
         }
     }
 
     #[test]
-    fn ids_of_one_owner_keep_one() {
-        let other = |id| made_up(id, |text| crate::records::dice::hash(text.as_bytes()));
-        let [owner, first, second, foreign] = ["acme", "acme/anvil", "acme/rocket", "ajax/anvil"].map(other);
-        assert!([&first, &second].iter().all(|id| id.starts_with(&format!("{owner}/"))), "{first} {second}");
-        assert!(first[5..10] != second[5..10] && foreign[..4] != first[..4] && foreign[5..] != first[5..]);
+    fn a_text_is_drawn_again_from_its_place() {
+        for text in ["7", "0042", "Ann-17", "10.0.0.200", "0xbeef", "яблоко", "18446744073709551615"] {
+            let (place, room) = place_among(&look_of(text), text).unwrap();
+            assert_eq!(drawn(text, Dice::counted(place, room)), text);
+        }
+        for text in ["10.0.0.255", "ann@corp.test", "toomanyletterstocount"] {
+            assert_eq!(place_among(&look_of(text), text), None);
+        }
     }
 
     #[test]
     fn addresses_and_integers_stay_valid() {
         for seed in 0..200 {
-            assert!(made_up("192.168.0.255", |_| seed).parse::<Ipv4Addr>().is_ok());
-            assert!(made_up("2001:db8::beef", |_| seed).parse::<std::net::Ipv6Addr>().is_ok());
-            assert!(made_up("2000000000", |_| seed).parse::<i32>().is_ok());
+            assert!(made_up("192.168.0.255", seed).parse::<Ipv4Addr>().is_ok());
+            assert!(made_up("2001:db8::beef", seed).parse::<std::net::Ipv6Addr>().is_ok());
+            assert!(made_up("::ffff:10.0.0.200", seed).strip_prefix("::ffff:").unwrap().parse::<Ipv4Addr>().is_ok());
+            assert!(made_up("2000000000", seed).parse::<i32>().is_ok());
             assert_eq!(
-                apache_avro::Uuid::try_parse(&made_up("9333dfbd-abcd-4708-9857-6336556b0fcc", |_| seed))
+                apache_avro::Uuid::try_parse(&made_up("9333dfbd-abcd-4708-9857-6336556b0fcc", seed))
                     .unwrap()
                     .get_version_num(),
                 4
             );
-            assert!(made_up("ann.lee@corp.test", |_| seed).ends_with("@example.com"));
+            assert!(made_up("ann.lee@corp.test", seed).ends_with("@example.com"));
         }
     }
 }

@@ -182,27 +182,3 @@ fn a_field_that_names_other_users_names_those_of_its_own_pass() {
     assert!(first.intersection(&last).count() < 50);
     assert!(twin[6000..].iter().filter(|record| last.contains(&record["referrer"])).count() > 2900);
 }
-
-/// The distinct users of three windows.
-fn users_after_turnover(id: impl Fn(usize) -> String) -> HashSet<String> {
-    let mut real = records(1998, |_, _, _| json!({}));
-    real.iter_mut().enumerate().for_each(|(n, record)| record["a"] = id(1 + n / 2).into());
-    let twin = Twin::of(&real, &[]).generate(&["--windows", "3"]);
-    twin.iter().map(|record| record["a"].as_str().unwrap().to_owned()).collect()
-}
-
-#[test]
-fn ids_under_one_owner_keep_one_and_turn_over_however_dense_they_are() {
-    let ids = users_after_turnover(|n| format!("user:{n}"));
-    assert!(ids.len() > 2800 && ids.iter().all(|id| id[5..].parse::<u32>().is_ok()), "{}", ids.len());
-    assert_eq!(ids.iter().map(|id| &id[..5]).collect::<HashSet<_>>().len(), 1);
-}
-
-#[test]
-fn addresses_stay_valid_through_turnover() {
-    for network in ["fe80::", "2001:db8::"] {
-        let ids = users_after_turnover(|n| format!("{network}{n:x}"));
-        assert_eq!(ids.iter().find(|id| id.parse::<std::net::Ipv6Addr>().is_err()), None);
-        assert!(ids.len() > 2500, "{}", ids.len());
-    }
-}

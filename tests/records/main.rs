@@ -5,6 +5,7 @@ mod common;
 
 mod bad_input;
 mod identity;
+mod owners;
 mod privacy;
 mod targets;
 mod twin;

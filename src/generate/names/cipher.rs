@@ -11,6 +11,7 @@ use super::feistel::Feistel;
 /// Enough to fill several of the widest vectors.
 const WALKS_AT_ONCE: usize = 64;
 
+#[derive(Clone, Copy)]
 pub struct Cipher(SipHasher13);
 
 impl Cipher {
@@ -18,6 +19,17 @@ impl Cipher {
     pub fn new(key: PseudonymKey, tweak: u64) -> Self {
         let derived = SipHasher24::new_with_key(&key.0).hash(&tweak.to_le_bytes());
         Self(SipHasher13::new_with_keys(derived.h1, derived.h2))
+    }
+
+    /// An unrelated cipher for each owner, or `a:17` and `b:17` would show that they end alike.
+    pub fn under(&self, owner: &str) -> Self {
+        if owner.is_empty() {
+            return *self;
+        }
+        let mut bits = self.stream(owner);
+        // The first may be the seed of a text that is shown.
+        bits();
+        Self(SipHasher13::new_with_keys(bits(), bits()))
     }
 
     /// A permutation of the numbers of `bits` bits (at most 64) that are `allowed`, as `value` must be.

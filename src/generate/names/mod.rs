@@ -2,11 +2,14 @@
 
 mod cipher;
 mod feistel;
+mod form;
 mod listed;
 mod look;
 mod passing;
 mod pseudonym;
 mod roster;
+mod same_look;
+mod section;
 mod style;
 mod succession;
 
@@ -114,7 +117,7 @@ fn ids_of_all(model: &Model, choice: Ids, populations: &Populations) -> Vec<Smol
     // First copies choose first, so that the scale does not change their ids.
     for (id, node) in parts.iter_mut().flatten().zip(model.parts.iter().flat_map(|part| &part.nodes)) {
         if !taken.take(id, node.is_target) && choice == Ids::Pseudonyms {
-            *id = taken.take_one_like(id, node.is_target, 0);
+            *id = taken.take_instead(id, id, node.is_target, 0);
         }
     }
     let mut ids = Vec::with_capacity(total);
@@ -131,7 +134,7 @@ fn ids_of_all(model: &Model, choice: Ids, populations: &Populations) -> Vec<Smol
             ids.push(if taken.take(&other, is_target) {
                 other
             } else {
-                taken.take_one_like(&first_copy[node], is_target, copy)
+                taken.take_instead(&other, &first_copy[node], is_target, copy)
             });
         }
     }

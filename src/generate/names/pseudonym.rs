@@ -60,8 +60,8 @@ pub(super) fn pseudonyms(part: &Part, key: PseudonymKey) -> Vec<SmolStr> {
     let mut taken = Taken::new(Style::of(part), part.nodes.len());
     let pseudonym = |node: &Node| {
         let id = of_side[usize::from(node.is_target)].next().expect("each node is on one side");
-        // Only short ids of the same look, or the two sides of a bipartite part, can meet with any real chance.
-        if taken.take(&id, node.is_target) { id } else { taken.take_one_like(&id, node.is_target, 0) }
+        // Only the two sides of a bipartite part can meet with any real chance.
+        if taken.take(&id, node.is_target) { id } else { taken.take_instead(&id, &id, node.is_target, 0) }
     };
     part.nodes.iter().map(pseudonym).collect()
 }

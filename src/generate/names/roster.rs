@@ -91,10 +91,10 @@ impl Roster {
         if time >= state.expiry {
             let list = self.succession.lists[index].as_ref()?;
             let facts = list.nodes[node as usize];
-            let (taken, mut candidates) =
-                (&mut taken[facts.world as usize], self.succession.candidates(list, (node, role), time));
+            let taken = &mut taken[facts.world as usize];
             state.expiry = self.succession.expiry(facts, Some(time));
-            if let Some(successor) = candidates.find(|id| taken.take(id, facts.is_target)) {
+            let take = |id: &str| taken.take(id, facts.is_target);
+            if let Some(successor) = self.succession.successor(list, (node, role), time, take) {
                 taken.release(&std::mem::replace(&mut state.id, successor), facts.is_target);
                 (state.renewals, state.earlier_records) = (state.renewals + 1, [UNKNOWN; 2]);
             }

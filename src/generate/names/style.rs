@@ -1,22 +1,17 @@
 //! The two ways in which ids are made up, and how they are kept distinct.
 
 use foldhash::HashSet;
-use smol_str::{SmolStr, ToSmolStr, format_smolstr};
+use smol_str::SmolStr;
 
 use super::cipher::Cipher;
+use super::same_look::{Renaming, take_one_like};
 use super::{PseudonymKey, look};
 use crate::model::{Model, Part};
-use crate::records::dice::{combine, hash, scaled};
-use crate::records::look::integers_like;
-use crate::records::spell::{made_up, owner_of};
+use crate::records::dice::{combine, hash};
 
 /// The ids of further copies are made from ids that the output shows anyway, so their key is no
 /// secret. A fixed one keeps them the same from model to model.
 const COPY_KEY: PseudonymKey = PseudonymKey(*b"motifd scale key");
-const TURNOVER_KEY: PseudonymKey = PseudonymKey(*b"motifd next pass");
-
-/// After so many ids of one look are found taken, the id is made longer.
-pub const ATTEMPTS_PER_LENGTH: u64 = 24;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
@@ -39,65 +34,11 @@ impl Style {
     pub fn each<'a>(self, ids: impl Iterator<Item = &'a str> + Clone, cipher: Cipher) -> Vec<SmolStr> {
         match self {
             Self::Vague => look::look_alikes(ids, cipher).collect(),
-            Self::SameLook => ids.map(|id| same_look(id, &cipher)).collect(),
+            Self::SameLook => {
+                let mut renaming = Renaming::new(cipher);
+                ids.map(|id| renaming.rename(id)).collect()
+            }
         }
-    }
-
-    /// An id for a node that takes the place of this one. Each `salt` gives another, and two may well meet.
-    /// If its owner stays, what follows that needs `least_length` to be free among the owner's other ids.
-    pub fn successor(self, id: &str, least_length: Option<u8>, salt: u64) -> SmolStr {
-        if self == Self::Vague {
-            return look::look_alike(id, &Cipher::new(TURNOVER_KEY, salt));
-        }
-        let Some((owner, least_length)) = owner_of(id).zip(least_length) else { return any_of_same_look(id, salt) };
-        let (kept, rest) = id.split_at(owner.len() + 1);
-        if integers_like(rest).is_some() {
-            // Later accounts have longer numbers in production too.
-            let number = format!("{}{rest}", "1".repeat(usize::from(least_length).saturating_sub(rest.len())));
-            return format_smolstr!("{kept}{}", any_of_same_look(&number, combine(hash(id.as_bytes()), salt)));
-        }
-        // The whole id tells what its parts must look like, as in an IPv6 address.
-        let other = any_of_same_look(id, salt);
-        match owner_of(&other).filter(|_| rest.len() >= least_length.into()) {
-            Some(its_owner) => format_smolstr!("{owner}{}", &other[its_owner.len()..]),
-            None => other,
-        }
-    }
-}
-
-fn same_look(id: &str, cipher: &Cipher) -> SmolStr {
-    // Numbers under one owner may be dense, and only a permutation keeps them apart.
-    if let Some(owner) = owner_of(id)
-        && let (mark, number) = id[owner.len()..].split_at(1)
-        && integers_like(number).is_some()
-    {
-        return format_smolstr!("{}{mark}{}", same_look(owner, cipher), same_look(number, cipher));
-    }
-    match integers_like(id).zip(id.parse::<i128>().ok()) {
-        Some((range, value)) => {
-            let last = (range.high - range.low) as u64;
-            (range.low
-                + i128::from(cipher.permute((value - range.low) as u64, last.ilog2() + 1, |other| other <= last)))
-            .to_smolstr()
-        }
-        None => made_up_id(id, |text| cipher.stream(text)()),
-    }
-}
-
-/// As quick as may be, for an id that hides nothing.
-fn any_of_same_look(id: &str, salt: u64) -> SmolStr {
-    let seed_of = |text: &str| combine(hash(text.as_bytes()), salt);
-    match integers_like(id) {
-        Some(range) => itoa::Buffer::new().format(range.low as u64 + scaled(seed_of(id), range.count() as u64)).into(),
-        None => made_up_id(id, seed_of),
-    }
-}
-
-fn made_up_id(id: &str, seed_of: impl Fn(&str) -> u64) -> SmolStr {
-    match id.strip_prefix('=') {
-        // A spreadsheet would run it.
-        Some(rest) => made_up(&format!("_{rest}"), seed_of),
-        None => made_up(id, seed_of),
     }
 }
 
@@ -140,19 +81,15 @@ impl Taken {
         self.keys.remove(&self.key(id, is_target));
     }
 
-    /// Takes a free id that looks like this one.
-    pub fn take_one_like(&mut self, id: &str, is_target: bool, copy: u32) -> SmolStr {
+    /// Takes a free id in place of `wanted`, which was made from `origin`. Neither may be a secret.
+    pub fn take_instead(&mut self, wanted: &str, origin: &str, is_target: bool, copy: u32) -> SmolStr {
+        if self.style == Style::SameLook {
+            let salt = combine(hash(origin.as_bytes()), copy.into());
+            return take_one_like(wanted, salt, &mut |other| self.take(other, is_target));
+        }
         let mut attempt = 0;
         loop {
-            let cipher = copy_cipher(copy, attempt);
-            let other = match self.style {
-                Style::Vague => look::look_alike(id, &cipher),
-                Style::SameLook => {
-                    let more = if id.ends_with(char::is_alphabetic) { "x" } else { "0" }
-                        .repeat((attempt / ATTEMPTS_PER_LENGTH) as usize);
-                    same_look(&format_smolstr!("{id}{more}"), &cipher)
-                }
-            };
+            let other = look::look_alike(origin, &copy_cipher(copy, attempt));
             if self.take(&other, is_target) {
                 return other;
             }

@@ -5,9 +5,13 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use smol_str::SmolStr;
 
+use super::cipher::Cipher;
+use super::form::{ATTEMPTS_PER_FORM, Form};
+use super::look::look_alike;
 use super::passing::passing_nodes;
-use super::style::{ATTEMPTS_PER_LENGTH, Style, Taken};
-use super::{Ids, Names, Options};
+use super::section::owners;
+use super::style::{Style, Taken};
+use super::{Ids, Names, Options, PseudonymKey};
 use crate::event::Nanos;
 use crate::generate::{Generator, Populations};
 use crate::layout::Role;
@@ -15,19 +19,17 @@ use crate::mix::mix;
 use crate::model::Model;
 use crate::records::NamedIds;
 use crate::records::dice::hash;
-use crate::records::spell::owner_of;
 
-/// With so many ids of a length for each node, two worlds seldom choose the same.
+const TURNOVER_KEY: PseudonymKey = PseudonymKey(*b"motifd next pass");
+
+/// With so many ids of a form for each node, two worlds seldom choose the same.
 const SPARE_IDS: f64 = 10_000.0;
 
 /// Each takes as many attempts to find an id in.
 const MOST_SHARES: u32 = 32;
 
-/// A first part that so many ids have, such as `user:`, outlasts them.
+/// An owner that so many ids have, such as `user:`, outlasts them.
 const IDS_OF_LASTING_OWNER: usize = 5;
-
-/// So many ids must be possible for each that an owner has.
-const ROOM_PER_SIBLING: usize = 20;
 
 pub struct Succession {
     /// Each new id is made from the node's first, or it would lose its look step by step.
@@ -53,8 +55,8 @@ pub struct Facts {
     pub world: u32,
     pub is_target: bool,
     is_passing: bool,
-    /// Of what follows its owner, if that stays.
-    least_length: Option<u8>,
+    /// How many of its id's [`owners`] stay.
+    lasting_owners: u8,
 }
 
 impl Succession {
@@ -79,24 +81,38 @@ impl Succession {
         if node.is_passing { pass_start.saturating_add(self.period) } else { Nanos::MAX }
     }
 
-    /// The ids that the node may take in the pass of `time`, of the length of its first. It takes the first that is
-    /// free. Where ids of this length are scarce, each world has its share of them.
-    pub(super) fn candidates<'a>(
-        &'a self,
-        list: &'a List,
+    /// The node's id in the pass of `time`: the first of its candidates that `take` accepts.
+    pub(super) fn successor(
+        &self,
+        list: &List,
         (node, role): (u32, Role),
         time: Nanos,
-    ) -> impl Iterator<Item = SmolStr> {
+        mut take: impl FnMut(&str) -> bool,
+    ) -> Option<SmolStr> {
         let (id, facts) = (self.first_names.get(node, role), list.nodes[node as usize]);
-        let is_scarce = list.worlds > 1 && 10f64.powi(id.len() as i32) < SPARE_IDS * list.nodes.len() as f64;
-        let shares = u64::from(if is_scarce { list.worlds.min(MOST_SHARES) } else { 1 });
-        let (attempts, pass) = (ATTEMPTS_PER_LENGTH * shares, ((time - self.start) / self.period) as u64);
-        let first_salt = self.salt.wrapping_add(pass).wrapping_mul(attempts);
-        let candidate =
-            move |attempt: u64| list.style.successor(id, facts.least_length, first_salt.wrapping_add(attempt));
-        let is_own =
-            move |other: &str| shares == 1 || hash(other.as_bytes()) % shares == u64::from(facts.world) % shares;
-        (0..attempts).map(candidate).filter(move |other| is_own(other) && !list.reserved.has(other, facts.is_target))
+        let pass = ((time - self.start) / self.period) as u64;
+        // Where the ids that can be drawn are scarce, each world has its share of them.
+        let mut find = |room: f64, draw: &dyn Fn(u64) -> SmolStr| {
+            let is_scarce = room < SPARE_IDS * list.nodes.len() as f64;
+            let shares = u64::from(if is_scarce { list.worlds.min(MOST_SHARES) } else { 1 });
+            let attempts = ATTEMPTS_PER_FORM * shares;
+            let first_salt = self.salt.wrapping_add(pass).wrapping_mul(attempts);
+            let is_own =
+                |other: &str| shares == 1 || hash(other.as_bytes()) % shares == u64::from(facts.world) % shares;
+            (0..attempts)
+                .map(|attempt| draw(first_salt.wrapping_add(attempt)))
+                .find(|other| is_own(other) && !list.reserved.has(other, facts.is_target) && take(other))
+        };
+        if list.style == Style::Vague {
+            return find(10f64.powi(id.len() as i32), &|salt| look_alike(id, &Cipher::new(TURNOVER_KEY, salt)));
+        }
+        let mut find_of_form = |form: &Form<'_>| find(form.room(), &|salt| form.draw(salt));
+        match facts.lasting_owners {
+            // A longer one might not fit its column.
+            0 => find_of_form(&Form::new(id, 0)),
+            // Later accounts have longer numbers in production too.
+            lasting => Form::search(id, 1..=lasting.into(), find_of_form),
+        }
     }
 }
 
@@ -108,7 +124,7 @@ impl NamedIds for Succession {
         }
         let list = self.lists[self.first_names.list_of(role)].as_ref();
         let renewed = list.filter(|list| time >= self.expiry(list.nodes[node as usize], None));
-        let successor = renewed.and_then(|list| self.candidates(list, (node, role), time).next());
+        let successor = renewed.and_then(|list| self.successor(list, (node, role), time, |_| true));
         successor.unwrap_or_else(|| self.first_names.get(node, role).clone())
     }
 }
@@ -116,21 +132,20 @@ impl NamedIds for Succession {
 impl List {
     fn new(model: &Model, populations: &Populations, ids: &[SmolStr]) -> Self {
         let passing: Vec<_> = model.parts.iter().map(|part| passing_nodes(part)).collect();
-        let mut owners = HashMap::<&str, usize>::default();
-        ids.iter().filter_map(|id| owner_of(id)).for_each(|owner| *owners.entry(owner).or_default() += 1);
+        let mut ids_by_owner = HashMap::<&str, usize>::default();
+        ids.iter().flat_map(|id| owners(id)).for_each(|owner| *ids_by_owner.entry(owner).or_default() += 1);
         let style = Style::of_model(model);
         let (mut nodes, mut reserved) = (Vec::with_capacity(ids.len()), Taken::new(style, ids.len()));
         for population in &populations.list {
             for node in populations.nodes_of(model, population) {
                 let (id, is_target) = (&ids[nodes.len()], model.parts[population.part].nodes[node].is_target);
-                let siblings = owner_of(id).map(|owner| owners[owner]).filter(|&count| count >= IDS_OF_LASTING_OWNER);
-                let least_length = siblings.map(|count| (count * ROOM_PER_SIBLING).ilog10() as u8 + 1);
+                let lasting = owners(id).take_while(|owner| ids_by_owner[owner] >= IDS_OF_LASTING_OWNER);
                 reserved.take(id, is_target);
                 nodes.push(Facts {
                     world: population.world,
                     is_target,
                     is_passing: passing[population.part][node],
-                    least_length,
+                    lasting_owners: lasting.count() as u8,
                 });
             }
         }

@@ -1,0 +1,165 @@
+//! Renames ids section by section, so that those which share an owner still do.
+
+use foldhash::{HashMap, HashSet};
+use smol_str::{SmolStr, format_smolstr};
+
+use super::cipher::Cipher;
+use super::form::{ATTEMPTS_PER_FORM, Form};
+use super::section::{Section, owners, sections};
+use crate::records::dice::{Dice, combine, hash};
+use crate::records::spell::{Spelling, place_among};
+
+pub struct Renaming<'a> {
+    cipher: Cipher,
+    /// By [`Section::path`]. An id and the owner of that name have one entry.
+    new_paths: HashMap<&'a str, SmolStr>,
+    /// The hashes of the new paths.
+    taken: HashSet<u64>,
+}
+
+impl<'a> Renaming<'a> {
+    pub fn new(cipher: Cipher) -> Self {
+        Self { cipher, new_paths: HashMap::default(), taken: HashSet::default() }
+    }
+
+    pub fn rename(&mut self, id: &'a str) -> SmolStr {
+        let mut renamed = Spelling::default();
+        for section in sections(id) {
+            // Groups are permuted and so stay apart. The `ab` of a MAC address is not the word, which may become `zq`.
+            if section.is_in_hex_address() {
+                self.encipher(section, &mut renamed);
+            } else if let Some(path) = self.new_paths.get(section.path) {
+                renamed.replace(path);
+            } else {
+                self.encipher(section, &mut renamed);
+                let mut take = |path: &str| self.taken.insert(hash(path.as_bytes()));
+                if !take(renamed.as_str()) {
+                    renamed.replace(&take_one_like(renamed.as_str(), self.cipher.stream(section.path)(), &mut take));
+                }
+                self.new_paths.insert(section.path, renamed.as_str().into());
+            }
+            renamed.push(section.mark);
+        }
+        renamed.as_str().into()
+    }
+
+    /// The sections of one look may be dense, and only a permutation keeps them apart.
+    fn encipher(&self, section: Section<'_>, out: &mut Spelling) {
+        let pieces = section.look();
+        let mut dice = match place_among(&pieces, section.text) {
+            Some((place, count @ 2..)) => {
+                let cipher = self.cipher.under(section.owner());
+                Dice::counted(cipher.permute(place, (count - 1).ilog2() + 1, |other| other < count), count)
+            }
+            _ => Dice::new(self.cipher.stream(section.path)()),
+        };
+        out.draw(&pieces, &mut dice);
+    }
+}
+
+/// The first that `take` accepts. It keeps as much of the id's owner as leaves room.
+pub fn take_one_like(id: &str, salt: u64, take: &mut impl FnMut(&str) -> bool) -> SmolStr {
+    let find = |form: &Form<'_>| {
+        (0..ATTEMPTS_PER_FORM).map(|attempt| form.draw(combine(salt, attempt))).find(|other| take(other))
+    };
+    // To be distinct matters more than to be valid, and a word can always grow.
+    Form::search(id, 0..=owners(id).count(), find)
+        .unwrap_or_else(|| take_one_like(&format_smolstr!("{id}x"), salt, take))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+
+    use super::*;
+    use crate::generate::PseudonymKey;
+
+    fn renamed<T: AsRef<str>>(ids: &[T], tweak: u64) -> Vec<SmolStr> {
+        let mut renaming = Renaming::new(Cipher::new(PseudonymKey([7; 16]), tweak));
+        ids.iter().map(|id| renaming.rename(id.as_ref())).collect()
+    }
+
+    fn distinct<'a>(texts: impl IntoIterator<Item = &'a str>) -> usize {
+        HashSet::from_iter(texts).len()
+    }
+
+    #[test]
+    fn every_owner_has_one_pseudonym_which_is_that_of_its_own_id() {
+        // The numbers are dense, and there are more of these letters than are made up.
+        let names = (0..300).map(|n| n.to_string()).chain(('一'..).take(200).map(String::from));
+        let ids =
+            Vec::from_iter(names.flat_map(|name| [":b:x", "", ":b:17", "/c"].map(|rest| format!("{name}{rest}"))));
+        let others = renamed(&ids, 0);
+        assert_eq!(distinct(others.iter().map(SmolStr::as_str)), ids.len());
+        for [word, owner, number, path] in others.as_chunks().0 {
+            assert!(word.starts_with(&format!("{owner}:")) && path.starts_with(&format!("{owner}/")), "{word} {path}");
+            assert_eq!(owners(word).last(), owners(number).last());
+        }
+    }
+
+    #[test]
+    fn a_full_look_keeps_its_length() {
+        type NthId = fn(u32) -> String;
+        let looks: [(u32, NthId); 4] = [
+            (1000, |n| format!("db:{n:04}")),
+            (260, |n| format!("user:{}{}", char::from(b'a' + (n / 10) as u8), n % 10)),
+            (256, |n| format!("00:11:22:33:44:{n:02x}")),
+            (55_536, |n| format!("10.0.0.1:{}", 10_000 + n)),
+        ];
+        for (count, id) in looks {
+            let others = renamed(&Vec::from_iter((0..count).map(id)), 0);
+            assert_eq!(distinct(others.iter().map(SmolStr::as_str)), count as usize);
+            assert_eq!(distinct(others.iter().filter_map(|other| owners(other).last())), 1);
+            assert_eq!(others.iter().find(|other| other.len() != id(0).len()), None);
+        }
+    }
+
+    #[test]
+    fn addresses_ports_and_integers_stay_valid() {
+        fn is_at_most(id: &str, most: u16) -> bool {
+            id.rsplit(['/', ':']).next().unwrap().parse::<u16>().is_ok_and(|number| number <= most)
+        }
+        type IsValid = fn(&str) -> bool;
+        let checks: [(&str, IsValid); 12] = [
+            ("192.168.0.255", |id| id.parse::<Ipv4Addr>().is_ok()),
+            ("2001:db8::beef", |id| id.parse::<Ipv6Addr>().is_ok()),
+            ("ab::cd", |id| id.parse::<Ipv6Addr>().is_ok()),
+            ("64:ff9b::10.0.0.200", |id| id.parse::<Ipv6Addr>().is_ok()),
+            ("::ffff:10.0.0.200", |id| id.strip_prefix("::ffff:").is_some_and(|rest| rest.parse::<Ipv4Addr>().is_ok())),
+            ("192.168.0.255:50000", |id| id.parse::<SocketAddr>().is_ok()),
+            ("[fe80::beef]:50000", |id| id.parse::<SocketAddr>().is_ok()),
+            ("web1:50000", |id| is_at_most(id, u16::MAX)),
+            ("10.0.0.0/22", |id| is_at_most(id, 32)),
+            ("2001:db8::/112", |id| is_at_most(id, 128)),
+            ("2000000000", |id| id.parse::<i32>().is_ok()),
+            ("mailto:ann.lee@corp.test", |id| id.ends_with("@example.com")),
+        ];
+        for (id, is_valid) in checks {
+            for salt in 0..200 {
+                let others = [renamed(&[id], salt).remove(0), Form::new(id, 0).draw(salt)];
+                assert!(others.iter().all(|other| is_valid(other) && other != id), "{id}: {others:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_port_grows_only_as_far_as_is_valid_and_then_changes_its_host() {
+        let other = take_one_like("10.0.0.1:80", 1, &mut |other| {
+            assert!(other.parse::<SocketAddr>().is_ok(), "{other}");
+            !other.starts_with("10.0.0.1:")
+        });
+        assert_eq!(other.len(), "10.0.0.1:80".len());
+    }
+
+    #[test]
+    fn any_text_has_endless_others() {
+        let long = "ab:".repeat(100);
+        for id in ["", ":", "::", "/", "a/", "=", "[", "[::", "::1", "::ffff:0:0", "1.2.3.4", "é:", "0x", "00", &long]
+        {
+            let mut taken = HashSet::from_iter(renamed(&[id], 0));
+            (0..300).for_each(|salt| _ = take_one_like(id, salt, &mut |other| taken.insert(other.into())));
+            assert_eq!(taken.len(), 301);
+        }
+        assert!(renamed(&["=a:1"], 0)[0].starts_with('_'));
+    }
+}
