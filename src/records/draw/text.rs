@@ -6,7 +6,7 @@ use super::scratch::Clock;
 use crate::event::{Nanos, TIME_RANGE};
 use crate::layout::Role;
 use crate::layout::bad::MAX_RECORD_BYTES;
-use crate::records::buffer::Span;
+use crate::records::buffer::{Buffer, Span};
 use crate::records::dice::{Dice, MAX_ROOM, combine, permute};
 use crate::records::look::split_id;
 use crate::records::recipe::{Alphabet, Counted, Counter, Distinct, Range};
@@ -99,11 +99,8 @@ impl Drawing<'_> {
         let text = &mut self.scratch.text;
         match step {
             _ if text.len() > self.program.texts.len() + 2 * MAX_RECORD_BYTES => {}
-            Step::Text(span) => text.repeat(span),
-            Step::Letters(alphabet, count) => write_letters(alphabet, count as usize, dice, text),
-            Step::Number(range) | Step::Serial(range) => {
-                let range = &self.program.ranges[range as usize];
-                write_number(range.draw(dice), range.decimals, text);
+            Step::Text(_) | Step::Letters(..) | Step::Number(_) | Step::Serial(_) => {
+                write_masked(step, &self.program.ranges, dice, text)
             }
             Step::Prose(length) => self.write_prose(index, length as usize, dice),
             Step::Time(offsets) => self.write_time(index, self.program.ranges[offsets as usize].draw(dice), is_owned),
@@ -151,17 +148,7 @@ impl Drawing<'_> {
             if let Making::Fixed(span) = word.making {
                 text.repeat(span);
             }
-            for &step in program.steps_of(word) {
-                match step {
-                    Step::Text(span) => text.repeat(span),
-                    Step::Letters(alphabet, count) => write_letters(alphabet, count as usize, dice, text),
-                    Step::Number(range) => {
-                        let range = &program.ranges[range as usize];
-                        write_number(range.draw(dice), range.decimals, text);
-                    }
-                    _ => {}
-                }
-            }
+            program.steps_of(word).iter().for_each(|&step| write_masked(step, &program.ranges, dice, text));
             if text.len() >= end || text.len() == start {
                 text.truncate(start);
                 misses += 1;
@@ -190,6 +177,20 @@ impl Drawing<'_> {
             let _ = writer.write(time, last_text);
         }
         self.scratch.text.push(last_text);
+    }
+}
+
+/// The steps that need nothing of the record.
+#[inline(always)]
+fn write_masked(step: Step, ranges: &[Range], dice: &mut Dice, text: &mut Buffer) {
+    match step {
+        Step::Text(span) => text.repeat(span),
+        Step::Letters(alphabet, count) => write_letters(alphabet, count as usize, dice, text),
+        Step::Number(range) | Step::Serial(range) => {
+            let range = &ranges[range as usize];
+            write_number(range.draw(dice), range.decimals, text);
+        }
+        _ => {}
     }
 }
 
