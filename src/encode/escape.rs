@@ -97,14 +97,8 @@ impl Escape {
                 (Self::InJsonString, b'"' | b'\\') => out.extend([b'\\', byte]),
                 (Self::InJsonString, b'\n') => out.extend(b"\\n"),
                 (Self::InJsonString, ..0x20) => {
-                    out.extend([
-                        b'\\',
-                        b'u',
-                        b'0',
-                        b'0',
-                        b'0' + byte / 16,
-                        b"0123456789abcdef"[usize::from(byte % 16)],
-                    ]);
+                    out.extend(b"\\u00");
+                    out.extend([byte / 16, byte % 16].map(|digit| b"0123456789abcdef"[usize::from(digit)]));
                 }
                 (Self::Xml, b'<') => out.extend(b"&lt;"),
                 (Self::Xml, b'>') => out.extend(b"&gt;"),
