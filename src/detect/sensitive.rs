@@ -116,6 +116,12 @@ fn address(text: &str) -> Option<usize> {
         return Some(dotted.len());
     }
     let groups = &text[..run(near(text), |byte| byte.is_ascii_hexdigit() || byte == b':')];
+    // An IPv6 address may end in an IPv4 one.
+    let mapped =
+        text[..run(near(text), |byte| byte.is_ascii_hexdigit() || b":.".contains(&byte))].trim_end_matches('.');
+    if mapped.len() > groups.len() && mapped.parse::<Ipv6Addr>().is_ok() {
+        return Some(mapped.len());
+    }
     let is_mac = || groups.len() == 17 && groups.split(':').all(|group| group.len() == 2);
     (groups.len() > 6 && (groups.parse::<Ipv6Addr>().is_ok() || is_mac())).then_some(groups.len())
 }
@@ -232,6 +238,7 @@ mod tests {
             "4222222222222",
             "192.168.1.20",
             "2001:db8::17",
+            "::ffff:10.1.2.3",
             "00:1b:44:11:3a:b7",
             "+44 20 7946 0958",
             "(202) 555-0143",
