@@ -29,16 +29,20 @@ const ROUND_LENGTHS: RangeInclusive<usize> = 1 << 14..=1 << 19;
 /// until then, which can be a tenth of the window.
 const THINNING_FORESEEN: usize = 8;
 
+/// It stops looking ahead once it knows so many. Otherwise a fleet of equal sources would all be heavy, and lose their
+/// bursts. The busiest are found first.
+const MOST_FORESEEN: usize = 64;
+
 /// A round is longer in a thinner sample, so that no source that is left to chance stands for over 2% of the volume.
-fn round_length(one_in: u32, sampling: Sampling) -> usize {
-    let one_in = one_in as usize * if sampling == Sampling::Auto { THINNING_FORESEEN } else { 1 };
+fn round_length(one_in: u32, looks_ahead: bool) -> usize {
+    let one_in = one_in as usize * if looks_ahead { THINNING_FORESEEN } else { 1 };
     (2048 * one_in).next_power_of_two().clamp(*ROUND_LENGTHS.start(), *ROUND_LENGTHS.end())
 }
 
 #[derive(Clone)]
 pub struct Sampler {
     pub sieve: Sieve,
-    /// By the hash of the source. There are as many as a round has events, so that few are shared.
+    /// By the hash of the source. There are as many as the longest round has events, so that few are shared.
     hits: Vec<u8>,
     hits_in_round: u32,
     /// By the hash of the source.
@@ -70,7 +74,7 @@ impl Sampler {
         let (heavy, volume) = Default::default();
         Self {
             sieve,
-            hits: vec![0; round_length(sieve.one_in, sampling)],
+            hits: vec![0; round_length(sieve.one_in, sampling == Sampling::Auto)],
             hits_in_round: 0,
             heavy,
             volume,
@@ -100,7 +104,9 @@ impl Sampler {
             None => sifted.is_sampled,
         };
         self.hits_in_round += u32::from(sifted.is_in_pilot);
-        if self.hits_in_round as usize >= self.hits.len() {
+        if self.hits_in_round as usize
+            >= self.hits.len().min(round_length(self.sieve.one_in, self.heavy.len() < MOST_FORESEEN))
+        {
             self.hits.fill(0);
             self.hits_in_round = 0;
             self.heavy.retain(|_, heavy| heavy.last_time >= window_start);
@@ -140,5 +146,15 @@ mod tests {
             sampler.heavy.contains_key(&sampler.sieve.hash_of("bot"))
         };
         assert!(knows(Sampling::Auto) && !knows(Sampling::OneIn(8)));
+    }
+
+    #[test]
+    fn a_fleet_of_equal_sources_does_not_become_heavy() {
+        let mut sampler = Sampler::new(Sieve::new(7, 8, false), Sampling::Auto);
+        for n in 0..500_000 {
+            let source = (crate::mix::mix(n) % 3000).to_string();
+            sampler.refusal(Event { time: n as Nanos, source: &source, target: "t" }, 0);
+        }
+        assert_eq!(sampler.heavy.len(), MOST_FORESEEN);
     }
 }
