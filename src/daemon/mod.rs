@@ -14,6 +14,7 @@ mod models;
 mod pipeline;
 mod problems;
 mod records;
+mod resident;
 mod settings;
 mod sharing;
 mod status;
@@ -131,6 +132,7 @@ pub async fn start(settings: Settings) -> anyhow::Result<Running> {
     servers.spawn(daemon.clone().supervise(grpc::serve(daemon.clone(), grpc_listener)));
     servers.spawn(http::serve(daemon.clone(), http_listener));
     servers.spawn(status::record_rates(daemon.clone()));
+    servers.spawn(resident::hold_to_limit(daemon.clone()));
     Ok(Running { grpc, http, daemon, fitting, servers })
 }
 
