@@ -47,9 +47,24 @@ impl Batches {
             let mut batch = [ptr::null_mut(); BATCH_RECORDS];
             // SAFETY: the queue is alive, and the array has the length given. Each pointer written is ours to destroy.
             unsafe { c::rd_kafka_consume_batch_queue(self.queue.as_ptr(), 0, batch.as_mut_ptr(), BATCH_RECORDS) };
-            self.taken.extend(batch.into_iter().map_while(NonNull::new).map(Message));
+            self.taken.extend(batch.into_iter().map_while(NonNull::new).map(Message::new));
+            self.bound_headers();
         }
         self.taken.front()
+    }
+
+    /// Parsing a record's headers takes a sixth of the reader's time, even if it has none. But they lie right after its
+    /// value in what was fetched, so they cannot reach into the next record, wherever that lies.
+    fn bound_headers(&mut self) {
+        // An empty key or value does not point into what was fetched.
+        let addresses = |bytes: Option<&[u8]>| Some(bytes.filter(|bytes| !bytes.is_empty())?.as_ptr_range());
+        let mut next_start = None;
+        for message in self.taken.iter_mut().rev() {
+            let end = addresses(message.payload()).map(|value| value.end.addr());
+            let room = next_start.zip(end).and_then(|(start, end)| usize::checked_sub(start, end));
+            message.most_header_bytes = room.unwrap_or(usize::MAX);
+            next_start = addresses(message.key()).or(addresses(message.payload())).map(|first| first.start.addr());
+        }
     }
 }
 
@@ -61,13 +76,20 @@ impl Drop for Batches {
 }
 
 /// A record, or an error in fetching.
-pub struct Message(NonNull<c::rd_kafka_message_t>);
+pub struct Message {
+    native: NonNull<c::rd_kafka_message_t>,
+    most_header_bytes: usize,
+}
 
 impl Message {
+    fn new(native: NonNull<c::rd_kafka_message_t>) -> Self {
+        Self { native, most_header_bytes: usize::MAX }
+    }
+
     #[inline]
     fn fields(&self) -> &c::rd_kafka_message_t {
         // SAFETY: the message is alive until `self` is dropped.
-        unsafe { self.0.as_ref() }
+        unsafe { self.native.as_ref() }
     }
 
     /// # Safety
@@ -104,7 +126,8 @@ impl Message {
     #[inline]
     pub fn timestamp_millis(&self) -> Option<i64> {
         // SAFETY: the message is alive, and the kind of timestamp need not be asked for.
-        Some(unsafe { c::rd_kafka_message_timestamp(self.0.as_ptr(), ptr::null_mut()) }).filter(|&millis| millis != -1)
+        Some(unsafe { c::rd_kafka_message_timestamp(self.native.as_ptr(), ptr::null_mut()) })
+            .filter(|&millis| millis != -1)
     }
 
     /// Each header's name and value, in order.
@@ -113,7 +136,7 @@ impl Message {
         let mut headers = ptr::null_mut();
         // SAFETY: the message is alive, and its headers are counted only after success.
         let count = unsafe {
-            if c::rd_kafka_message_headers(self.0.as_ptr(), &mut headers) == NO_ERROR {
+            if c::rd_kafka_message_headers(self.native.as_ptr(), &mut headers) == NO_ERROR {
                 c::rd_kafka_header_cnt(headers)
             } else {
                 0
@@ -132,6 +155,9 @@ impl Message {
 
 impl Headers for Message {
     fn last(&self, wanted: &str) -> Option<&[u8]> {
+        if wanted.len() > self.most_header_bytes {
+            return None;
+        }
         self.headers().rfind(|(name, _)| *name == wanted.as_bytes()).map(|(_, value)| value)
     }
 
@@ -144,6 +170,6 @@ impl Drop for Message {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: the message is ours, and is destroyed once.
-        unsafe { c::rd_kafka_message_destroy(self.0.as_ptr()) }
+        unsafe { c::rd_kafka_message_destroy(self.native.as_ptr()) }
     }
 }

@@ -47,6 +47,26 @@ fn a_sliding_window_equals_that_of_the_file() {
 }
 
 #[test]
+fn a_synthetic_record_is_known_whatever_lies_beside_it() {
+    let (_cluster, topic) = Topic::mock(1, 1);
+    let writer = topic.writer(&[("linger.ms", "100")]);
+    // Every pair of these kinds meets.
+    let kinds = Vec::from_iter((0..144).flat_map(|pair| [pair / 12, pair % 12]));
+    for (n, kind) in kinds.iter().enumerate() {
+        let event = format!(r#"{{"source":"a","target":"b","time":{}}}"#, EPOCH + n as i64);
+        let mut record = writer.record();
+        record.key = [None, Some(&b""[..]), Some(b"a")][kind % 3];
+        record.payload = Some(if kind / 3 % 2 == 0 { event.as_bytes() } else { b"" });
+        let mark = Header { key: "motifd-synthetic", value: None::<&[u8]> };
+        record.headers = (*kind >= 6).then(|| OwnedHeaders::new().insert(mark));
+        writer.put(record);
+    }
+    writer.flush();
+    let status = Daemon::start(&topic, &[]).settle(kinds.len());
+    assert_eq!((&status["dropped"]["synthetic"], &status["events_fitted"]), (&144.into(), &72.into()), "{status}");
+}
+
+#[test]
 fn json_edges_and_protobuf_give_the_same_fit() {
     let rows = chatter(0..500);
     let edges = |(time, source, target): &crate::Row| format!("{source} {target} {time}").into_bytes();
