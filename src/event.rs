@@ -57,6 +57,16 @@ impl Row {
             target: &ids[middle..middle + self.target_len as usize],
         }
     }
+
+    #[inline]
+    fn end(&self) -> usize {
+        self.start + self.source_len as usize + self.target_len as usize
+    }
+
+    #[inline]
+    fn id_bytes<'a>(&self, ids: &'a str) -> (&'a [u8], &'a [u8]) {
+        ids.as_bytes()[self.start..self.end()].split_at(self.source_len as usize)
+    }
 }
 
 impl EventBatch {
@@ -70,6 +80,20 @@ impl EventBatch {
         });
         self.ids.push_str(event.source);
         self.ids.push_str(event.target);
+    }
+
+    /// Appends some of another batch's events. Where their ids lie together, one copy moves them all.
+    pub fn append(&mut self, other: &Self, range: Range<usize>) {
+        let rows = &other.rows[range.clone()];
+        let widened = |(start, end, used): (usize, usize, usize), row: &Row| {
+            (start.min(row.start), end.max(row.end()), used + row.end() - row.start)
+        };
+        let (start, end, used) = rows.iter().fold((other.ids.len(), 0, 0), widened);
+        let Some(ids) = other.ids.get(start..end).filter(|ids| ids.len() == used) else {
+            return self.extend(other.range(range));
+        };
+        self.rows.extend(rows.iter().map(|row| Row { start: row.start - start + self.ids.len(), ..*row }));
+        self.ids.push_str(ids);
     }
 
     #[inline]
@@ -119,14 +143,32 @@ impl EventBatch {
 
     /// Sorts into the order of fitting. Times alone come first, as they compare without a branch.
     pub fn sort(&mut self) {
-        self.rows.sort_unstable_by_key(|row| row.time);
+        self.sort_times();
         self.sort_ties(0..self.len());
+    }
+
+    /// Leaves the events of one time in any order.
+    pub fn sort_times(&mut self) {
+        if !self.merge_long_runs() {
+            self.rows.sort_unstable_by_key(|row| row.time);
+        }
+    }
+
+    /// Sorts by time, but only events that lie in long sorted runs, as those of several partitions or files do.
+    fn merge_long_runs(&mut self) -> bool {
+        const LONG_RUN: usize = 64;
+        let steps_back = self.rows.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
+        let are_long = steps_back <= self.len() / LONG_RUN;
+        if are_long && steps_back > 0 {
+            self.rows.sort_by_key(|row| row.time);
+        }
+        are_long
     }
 
     /// For events whose times are in order.
     pub fn sort_ties(&mut self, range: Range<usize>) {
         for ties in self.rows[range].chunk_by_mut(|a, b| a.time == b.time).filter(|ties| ties.len() > 1) {
-            ties.sort_unstable_by_key(|row| row.event(&self.ids));
+            ties.sort_unstable_by_key(|row| row.id_bytes(&self.ids));
         }
     }
 
@@ -134,10 +176,13 @@ impl EventBatch {
     pub fn sort_in_parts(&mut self, part_length: usize, mut visit: impl FnMut(&Self, Range<usize>)) {
         // No event before one of these ends is later than any after it.
         let (mut ends, mut sorted, mut passed_on) = (vec![self.len()], 0, 0);
+        let is_merged = self.merge_long_runs();
         while let Some(&end) = ends.last() {
             let part = &mut self.rows[sorted..end];
             if part.len() > part_length.max(1) {
-                part.select_nth_unstable_by_key(part.len() / 2, |row| row.time);
+                if !is_merged {
+                    part.select_nth_unstable_by_key(part.len() / 2, |row| row.time);
+                }
                 ends.push(sorted + part.len() / 2);
                 continue;
             }
@@ -241,6 +286,14 @@ mod tests {
             batch.clone().sort_in_parts(part_length, |batch, range| parts.extend(batch.range(range)));
             batch.sort();
             assert!(batch.iter().is_sorted() && parts.iter().eq(batch.iter()));
+
+            let mut runs = EventBatch::default();
+            [count / 3..count, 0..count / 3]
+                .into_iter()
+                .for_each(|run| runs.append(&batch, run.start as _..run.end as _));
+            parts.clear();
+            runs.sort_in_parts(part_length, |runs, range| parts.append(runs, range));
+            assert!(parts.iter().eq(batch.iter()));
         }
     }
 }

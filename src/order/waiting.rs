@@ -1,4 +1,4 @@
-//! Events that wait for their turn, as sorted runs that a checkpoint can share.
+//! Events that wait for their turn, as runs in time order that a checkpoint can share.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -17,7 +17,7 @@ pub struct Waiting {
     heap_bytes: usize,
 }
 
-/// The sorted `events` from `next` on, of which there is at least one.
+/// The `events` from `next` on, of which there is at least one.
 #[derive(Clone)]
 struct Run {
     first_time: Nanos,
@@ -45,17 +45,17 @@ impl Waiting {
         if events.is_empty() {
             return;
         }
-        events.sort();
+        events.sort_times();
         self.len += events.len();
         self.heap_bytes += events.heap_bytes() + RUN_OVERHEAD;
         self.runs.push(Run { first_time: events.get(0).time, next: 0, events: Arc::new(events) });
     }
 
-    /// Moves the events before `time` to `out`, one sorted run after another.
+    /// Moves the events before `time` to `out`, one run after another.
     pub fn take_before(&mut self, time: Nanos, out: &mut EventBatch) {
         while let Some(mut run) = self.runs.peek_mut().filter(|run| run.first_time < time) {
             let end = run.events.count_before(time);
-            out.extend(run.events.range(run.next..end));
+            out.append(&run.events, run.next..end);
             self.len -= end - run.next;
             if end < run.events.len() {
                 (run.first_time, run.next) = (run.events.get(end).time, end);
