@@ -22,7 +22,7 @@ pub fn count_leading(bytes: &[u8]) -> usize {
 }
 
 /// The value of the leading digits, which wraps after 19 of them, and what follows.
-#[inline]
+#[inline(always)]
 pub fn read_leading(mut bytes: &[u8]) -> (u64, &[u8]) {
     let mut value = 0u64;
     while let Some((&word, rest)) = bytes.split_first_chunk()

@@ -58,7 +58,7 @@ pub struct Assembler {
 
 impl Assembler {
     /// Appends one event or more and returns their time, or else appends nothing.
-    #[inline]
+    #[inline(always)]
     pub fn push(self, found: &Found<'_>, times: &mut impl ReadTime, out: &mut EventBatch) -> Result<Nanos, Bad> {
         match found {
             Found::Plain(texts) if self.target_separator.is_none() => {
@@ -68,6 +68,13 @@ impl Assembler {
                 out.push(Event { time, source, target });
                 Ok(time)
             }
+            _ => self.push_any(found, times, out),
+        }
+    }
+
+    #[inline(never)]
+    fn push_any(self, found: &Found<'_>, times: &mut impl ReadTime, out: &mut EventBatch) -> Result<Nanos, Bad> {
+        match found {
             Found::Values(values) => self.push_values(values, times, out),
             Found::Plain(_) => self.push_values(&found.values(), times, out),
             Found::Event(event) => {

@@ -9,6 +9,7 @@ pub mod fields;
 pub mod json;
 pub mod own;
 pub mod part;
+mod plain_rows;
 pub mod protobuf;
 pub mod rows;
 pub mod scalar;

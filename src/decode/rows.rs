@@ -9,6 +9,7 @@ use encoding_rs::Encoding;
 
 use super::avro_file::AvroFile;
 use super::own::OwnProtobuf;
+use super::plain_rows::Following;
 use super::table::TableFile;
 use super::text::{RowEnds, Text};
 use super::typed::Typed;
@@ -42,20 +43,26 @@ impl Container {
         &self,
         content: Box<dyn Read + '_>,
         encoding: Option<&'static Encoding>,
-        mut visit: impl FnMut(u64, Result<Row<'_>, Bad>) -> ControlFlow<()>,
+        mut visit: impl FnMut(u64, Result<Row<'_>, Bad>, &mut Following<'_>) -> ControlFlow<()>,
     ) -> anyhow::Result<bool> {
         let ends = match self {
             Self::Table(table) => table.row_ends(),
             Self::Json(ends) => *ends,
-            Self::Delimited(schema) => return delimited_rows(content, schema.as_ref(), &mut visit).map(|()| false),
+            Self::Delimited(schema) => {
+                delimited_rows(content, schema.as_ref(), &mut |number, row| {
+                    visit(number, row, &mut Following::default())
+                })?;
+                return Ok(false);
+            }
             Self::Avro(_) => {
-                AvroFile::open(content)?
-                    .records(&mut |number, record, bytes| visit(number, Ok(Row::Record(record, bytes))))?;
+                AvroFile::open(content)?.records(&mut |number, record, bytes| {
+                    visit(number, Ok(Row::Record(record, bytes)), &mut Following::default())
+                })?;
                 return Ok(false);
             }
         };
         let mut text = Text::new(content, encoding);
-        text.rows(ends, |line, row| visit(line, row.map(Row::Text)))?;
+        text.rows(ends, |line, row, following| visit(line, row.map(Row::Text), following))?;
         Ok(text.fell_back)
     }
 

@@ -15,7 +15,7 @@ pub struct Columns {
 }
 
 impl Columns {
-    const IN_ORDER: Self = Self { roles: ByRole { source: 0, target: 1, time: 2 }, clock: None };
+    pub const IN_ORDER: Self = Self { roles: ByRole { source: 0, target: 1, time: 2 }, clock: None };
 
     #[inline]
     pub fn find<'a>(&self, row: &'a str, delimiter: u8) -> Result<Found<'a>, Bad> {

@@ -7,6 +7,7 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::cells;
+use super::plain_rows::Following;
 use crate::layout::bad::{Bad, MAX_RECORD_BYTES};
 use crate::text::plain_prefix;
 
@@ -91,7 +92,7 @@ impl<'r> Text<'r> {
     pub fn rows(
         &mut self,
         ends: RowEnds,
-        mut visit: impl FnMut(u64, Result<&str, Bad>) -> ControlFlow<()>,
+        mut visit: impl FnMut(u64, Result<&str, Bad>, &mut Following<'_>) -> ControlFlow<()>,
     ) -> io::Result<()> {
         let (mut line, mut after_return, mut in_long_row) = (1, false, false);
         loop {
@@ -116,18 +117,18 @@ impl<'r> Text<'r> {
                 self.fill()?;
                 continue;
             };
-            let row = &rest[..length];
+            let (row, mut following) = (&rest[..length], Following { text: &rest[length..], line });
             if is_row {
                 in_long_row = length > MAX_RECORD_BYTES;
-                if visit(line, if in_long_row { Err(Bad::TOO_LONG) } else { Ok(row) }).is_break() {
+                if ends != RowEnds::Lines {
+                    following.line += row.bytes().filter(|&byte| byte == b'\n').count() as u64;
+                }
+                if visit(line, if in_long_row { Err(Bad::TOO_LONG) } else { Ok(row) }, &mut following).is_break() {
                     return Ok(());
                 }
-                if ends != RowEnds::Lines {
-                    line += row.bytes().filter(|&byte| byte == b'\n').count() as u64;
-                }
             }
-            after_return = false;
-            self.at += length;
+            (after_return, line) = (false, following.line);
+            self.at = self.text.len() - following.text.len();
         }
     }
 }

@@ -122,7 +122,7 @@ impl Encoder {
     #[inline]
     fn guarded(&mut self, event: Event<'_>) -> Option<[String; 2]> {
         let ids = [event.source, event.target];
-        let guards = ids.map(|id| self.formulas.must_guard(id.as_bytes()));
+        let guards = [self.formulas.must_guard(ids[0].as_bytes()), self.formulas.must_guard(ids[1].as_bytes())];
         guards.contains(&true).then(|| [0, 1].map(|end| format!("{}{}", if guards[end] { "'" } else { "" }, ids[end])))
     }
 }

@@ -224,6 +224,7 @@ impl EventFile {
         })?;
         let is_whole = is_sorted || has_all;
         if is_whole && self.has_found_strays() {
+            drop(events);
             sink.restart();
             return self.read_in_order(sink);
         }
@@ -267,41 +268,50 @@ impl EventFile {
         let (is_table, mut latest) = (self.rows.container.table().is_some(), Nanos::MIN);
         self.spread = Spread::default();
         self.sample.iter_mut().for_each(Sample::clear);
-        self.rows.scan(&mut self.input, |number, row, found| {
-            let (row_start, text) = (events.len(), if let Some(Row::Text(text)) = row { text } else { "" });
-            let pushed = found.and_then(|found| self.assembler.push(found, &mut self.times, events));
-            let pushed = pushed
-                .and_then(|time| if self.kept_times.contains(&time) { Ok(time) } else { Err(STRAY) })
-                .inspect_err(|_| events.truncate(row_start));
-            if let Some(sample) = self.sample.as_mut().filter(|_| pushed.err().is_none_or(|bad| bad.cause.is_of_ids()))
-            {
-                let bytes = match row {
-                    Some(Row::Record(_, bytes)) => bytes,
-                    _ => if is_table { text } else { bare_object(text) }.as_bytes(),
+        self.rows.scan(
+            &mut self.input,
+            #[inline(always)]
+            |number, row, found| {
+                let (row_start, text) = (events.len(), if let Some(Row::Text(text)) = row { text } else { "" });
+                let pushed = match found {
+                    Ok(found) => self.assembler.push(found, &mut self.times, events),
+                    Err(bad) => Err(bad),
                 };
-                sample.offer(0, &RawRecord::of_value(bytes), events.range(row_start..events.len()));
-                latest = latest.max(pushed.unwrap_or(latest));
-                if tally.good % BATCH_EVENTS as u64 == 1 {
-                    sample.advance_to(latest, latest);
+                let pushed = pushed
+                    .and_then(|time| if self.kept_times.contains(&time) { Ok(time) } else { Err(STRAY) })
+                    .inspect_err(|_| events.truncate(row_start));
+                if let Some(sample) =
+                    self.sample.as_mut().filter(|_| pushed.err().is_none_or(|bad| bad.cause.is_of_ids()))
+                {
+                    let bytes = match row {
+                        Some(Row::Record(_, bytes)) => bytes,
+                        _ => if is_table { text } else { bare_object(text) }.as_bytes(),
+                    };
+                    sample.offer(0, &RawRecord::of_value(bytes), events.range(row_start..events.len()));
+                    latest = latest.max(pushed.unwrap_or(latest));
+                    if tally.good % BATCH_EVENTS as u64 == 1 {
+                        sample.advance_to(latest, latest);
+                    }
                 }
-            }
-            match pushed {
-                Ok(time) => {
-                    self.spread.add(time);
-                    tally.good += 1;
-                    after_row(events, row_start, time)
+                match pushed {
+                    Ok(time) => {
+                        self.spread.add(time);
+                        tally.good += 1;
+                        after_row(events, row_start, time)
+                    }
+                    Err(bad) if self.strict && bad.cause.is_malformed() => {
+                        let (cause, text) = (bad.cause.name(), printable(text, 160));
+                        stop =
+                            Some(anyhow!("--strict stops at {place} {number}, as {} ({cause})\n  {text}", bad.reason));
+                        Break(())
+                    }
+                    Err(bad) => {
+                        tally.add(number, text, bad);
+                        Continue(())
+                    }
                 }
-                Err(bad) if self.strict && bad.cause.is_malformed() => {
-                    let (cause, text) = (bad.cause.name(), printable(text, 160));
-                    stop = Some(anyhow!("--strict stops at {place} {number}, as {} ({cause})\n  {text}", bad.reason));
-                    Break(())
-                }
-                Err(bad) => {
-                    tally.add(number, text, bad);
-                    Continue(())
-                }
-            }
-        })?;
+            },
+        )?;
         stop.map_or(Ok(tally), Err)
     }
 
@@ -365,7 +375,7 @@ fn beginning(input: &mut Input) -> String {
 
 impl EventSink for EventBatch {
     fn accept(&mut self, batch: &EventBatch, range: Range<usize>) {
-        self.extend(batch.range(range));
+        self.append(batch, range);
     }
 
     fn restart(&mut self) {

@@ -11,7 +11,7 @@ use crate::decode::avro_file::{self, AvroFile};
 use crate::decode::events::{Found, ReadTime};
 use crate::decode::json;
 use crate::decode::rows::{Container, Row};
-use crate::decode::table::{TableFile, is_blank, whole_row};
+use crate::decode::table::{Columns, TableFile, is_blank, whole_row};
 use crate::decode::text::{Text, is_comment};
 use crate::detect::fields::FieldGuess;
 use crate::detect::file;
@@ -64,7 +64,7 @@ impl Rows {
 
     fn settle_fields(&mut self, input: &mut Input) -> anyhow::Result<()> {
         let (mut sample, mut bytes, mut first_flaw, mut rows) = (Vec::new(), 0, None, 0);
-        self.container.rows(input.content()?, self.charset, |_, row| {
+        self.container.rows(input.content()?, self.charset, |_, row, _| {
             let record = match row {
                 Ok(Row::Text(text)) if is_comment(text) => return Continue(()),
                 Ok(Row::Text(text)) => {
@@ -110,7 +110,7 @@ impl Rows {
     ) -> anyhow::Result<()> {
         let Self { container, fields, times, eventful_comments, .. } = self;
         *eventful_comments = None;
-        self.fell_back |= container.rows(input.content()?, self.charset, |line, row| {
+        self.fell_back |= container.rows(input.content()?, self.charset, |line, row, following| {
             let row = match row {
                 Ok(row) => row,
                 Err(bad) => return visit(line, None, Err(bad)),
@@ -133,7 +133,16 @@ impl Rows {
                 (Row::Record(record, _), _) => fields.find(record, Default::default(), times),
                 (Row::Own(event), _) => Ok(Found::Event(*event)),
             };
-            visit(line, Some(&row), found.as_ref().map_err(|bad| *bad))
+            visit(line, Some(&row), found.as_ref().map_err(|bad| *bad))?;
+            let Some(table) = container.table().filter(|table| table.columns == Columns::IN_ORDER) else {
+                return Continue(());
+            };
+            while let Some((text, [source, target, time])) = following.take_plain_row(table.delimiter) {
+                if table.header.as_deref() != Some(text) {
+                    visit(following.line, Some(&Row::Text(text)), Ok(&Found::Plain(ByRole { source, target, time })))?;
+                }
+            }
+            Continue(())
         })?;
         Ok(())
     }

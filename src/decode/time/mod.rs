@@ -46,7 +46,7 @@ impl TimeReader {
         Ok(Self { rules, zone, has_assumed_utc: false })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, text: &str) -> Result<Nanos, Unread> {
         if let Some(pattern) = &self.rules.pattern {
             let parsed = parse_by_pattern(pattern, text).ok_or(Bad::time("its time does not match --time-format"))?;
@@ -59,6 +59,7 @@ impl TimeReader {
         }
     }
 
+    #[inline(never)]
     fn read_date(&mut self, text: &str) -> Result<Nanos, Unread> {
         let written =
             Written::parse(text).ok_or(if text.is_empty() { Bad::missing(Role::Time) } else { UNREADABLE })?;

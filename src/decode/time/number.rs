@@ -17,7 +17,7 @@ pub struct Number {
 }
 
 impl Number {
-    #[inline]
+    #[inline(always)]
     pub fn parse(text: &str) -> Option<Self> {
         let (whole, rest) = read_leading(text.as_bytes());
         let count = text.len() - rest.len();
@@ -34,6 +34,7 @@ impl Number {
         }
     }
 
+    #[inline(never)]
     fn parse_any(text: &str) -> Option<Self> {
         let is_foreign = |byte: u8| matches!(byte, b':' | b'/' | b'A'..=b'D' | b'F'..=b'Z' | b'a'..=b'd' | b'f'..=b'z');
         if text.len() > 64 || text.bytes().any(is_foreign) {
@@ -63,11 +64,12 @@ impl Number {
     }
 
     /// The time, if it is one that events may have.
-    #[inline]
+    #[inline(always)]
     pub fn in_unit(self, unit: TimeUnit) -> Option<Nanos> {
         let whole = Nanos::try_from(self.whole).ok()?.checked_mul(unit.nanos())?;
         let billionths = self.billionths as Nanos;
         let size = whole.checked_add(match unit {
+            _ if billionths == 0 => 0,
             TimeUnit::SpreadsheetDays => billionths * 86_400,
             _ => billionths * unit.nanos() / SECOND,
         })?;

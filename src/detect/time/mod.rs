@@ -37,7 +37,7 @@ pub struct TimeGuess {
 }
 
 impl ReadTime for TimeGuess {
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, text: &str) -> Result<Nanos, Bad> {
         match self.reader.read(text) {
             Ok(time) if time >= 90 * DAY && self.reader.has_assumed_utc == self.has_told_of_utc => Ok(time),
