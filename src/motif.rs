@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
+use wide::u32x8;
+
 /// The most events that a code can hold, and so the largest `l_max`.
 pub(crate) const MAX_EVENTS: usize = 8;
 
@@ -125,6 +127,12 @@ impl Motif {
             _ => "chain",
         }
     }
+}
+
+/// A bit for each place at which `node` stands among a motif's nodes.
+#[inline]
+pub(crate) fn places_of(nodes: &[u32; 8], node: u32) -> u32 {
+    u32x8::from(*nodes).simd_eq(u32x8::splat(node)).to_bitmask()
 }
 
 #[inline]

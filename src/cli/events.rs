@@ -24,8 +24,8 @@ use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
-const BATCH_EVENTS: usize = 8192;
-const BATCHES_AHEAD: usize = 6;
+const BATCH_EVENTS: usize = 2048;
+const BATCHES_AHEAD: usize = 16;
 
 /// The flags with which a topic stands in for a file.
 #[derive(Clone, Default, clap::Args)]
@@ -153,14 +153,19 @@ impl EventSource {
         let (read, mut fitter) = thread::scope(|scope| {
             let (batches, queue) = mpsc::sync_channel::<Option<EventBatch>>(BATCHES_AHEAD);
             let fitting = scope.spawn(move || {
-                let mut fitter = Fitter::new(params);
-                for batch in queue {
-                    match batch {
-                        Some(batch) => fitter.extend(batch.iter()),
-                        None => fitter = Fitter::new(params),
+                loop {
+                    let mut is_void = false;
+                    let fitter = Fitter::of_batches(
+                        params,
+                        queue.iter().map_while(|batch| {
+                            is_void = batch.is_none();
+                            batch
+                        }),
+                    );
+                    if !is_void {
+                        return fitter;
                     }
                 }
-                fitter
             });
             let read = self.read(input, &mut ToFitter(batches), sample);
             (read, fitting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
@@ -187,7 +192,9 @@ struct ToFitter(mpsc::SyncSender<Option<EventBatch>>);
 impl EventSink for ToFitter {
     fn accept(&mut self, batch: &EventBatch, range: Range<usize>) {
         for start in range.clone().step_by(BATCH_EVENTS) {
-            let _ = self.0.send(Some(batch.range(start..range.end.min(start + BATCH_EVENTS)).collect()));
+            let mut events = EventBatch::default();
+            events.append(batch, start..range.end.min(start + BATCH_EVENTS));
+            let _ = self.0.send(Some(events));
         }
     }
 

@@ -1,7 +1,10 @@
 //! The open bursts: each event joins one, or opens one.
 
+use prefetch_index::prefetch_index;
+
 use super::context::{Context, Contexts, Places};
-use super::pane::{Pane, Segment};
+use super::memory::NODES_IN_CACHE;
+use super::pane::{PaneBursts, Segment};
 use super::store::{NONE, Slab};
 use crate::event::Nanos;
 use crate::model::burst::{EVENTS_PER_TIMING, GapBucket, MAX_LENGTH, Step};
@@ -68,19 +71,33 @@ pub struct Bursts {
 }
 
 impl Bursts {
-    pub fn new(params: &Params, open: Slab<OpenBurst>, last_of_node: Vec<u32>) -> Self {
-        Self { open, last_of_node, delta: params.delta, contexts: Contexts::new(params.l_max) }
+    pub fn new(params: &Params) -> Self {
+        Self {
+            open: Slab::default(),
+            last_of_node: Vec::new(),
+            delta: params.delta,
+            contexts: Contexts::new(params.l_max),
+        }
+    }
+
+    /// Has the cache fetch what adding the events will read, if there is too much to stay in it.
+    pub fn prefetch(&self, events: &[(Nanos, Edge)]) {
+        if self.last_of_node.len() > NODES_IN_CACHE {
+            let nodes = events.iter().flat_map(|(_, edge)| [edge.source as usize, edge.target as usize]);
+            nodes.clone().for_each(|node| prefetch_index(&self.last_of_node, node));
+            nodes.filter_map(|node| self.last_of_node.get(node)).for_each(|&slot| self.open.prefetch(slot));
+        }
     }
 
     /// The events are the pane's next, and their nodes are below `node_count`.
     #[inline(never)]
-    pub fn add(&mut self, events: &[(Nanos, Edge)], node_count: usize, pane: &mut Pane) {
+    pub fn add(&mut self, events: &[(Nanos, Edge)], node_count: usize, pane: &mut PaneBursts) {
         self.last_of_node.resize(node_count, NONE);
         let Self { open, last_of_node, delta, contexts } = self;
         let last_of_node = last_of_node.as_mut_slice();
         for &(now, edge) in events {
             let ends = [edge.source as usize, edge.target as usize];
-            let chosen = choose(open, edge, ends.map(|node| last_of_node[node]), now - *delta);
+            let chosen = choose(open, edge, [last_of_node[ends[0]], last_of_node[ends[1]]], now - *delta);
             let mut segment = Segment { start: now, first_edge: edge, length: 1, continues: None };
             let slot = if let Some((Candidate { slot, places, .. }, meets_burst)) = chosen
                 && let Some(burst) = open.get_mut(slot)

@@ -1,8 +1,8 @@
 //! A burst's context: its last `l_max - 1` events.
 
-use super::store::{NONE, places_of};
+use super::store::NONE;
 use crate::model::Edge;
-use crate::motif::{MAX_EVENTS, Motif};
+use crate::motif::{MAX_EVENTS, Motif, places_of};
 
 /// Events of a context need not touch each other, so each may bring two nodes.
 pub const CONTEXT_NODES: usize = 2 * MAX_EVENTS;
@@ -75,11 +75,6 @@ impl Context {
         let mut nodes = [NONE; CONTEXT_NODES];
         (0..2 * self.motif().len()).for_each(|place| nodes[usize::from(self.digits.at(place))] = self.ends[place]);
         nodes
-    }
-
-    #[inline]
-    pub fn last_target(&self) -> u32 {
-        self.ends[0]
     }
 
     pub fn motif(&self) -> Motif {

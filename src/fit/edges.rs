@@ -3,7 +3,6 @@
 //! A fit that only leads to a model has no use for this, so it begins with the first snapshot or memory limit.
 
 use std::hash::BuildHasher;
-use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 
@@ -12,9 +11,9 @@ use super::pane::Pane;
 use super::store::{Entry, Sharded};
 use super::window::Window;
 
-/// In a larger table, the places of this many edges are read ahead, so that they wait for memory side by side.
+/// In a larger table, an edge's place is fetched so many events ahead.
 const EDGES_IN_CACHE: usize = 40_000;
-const READ_AHEAD: usize = 64;
+const READ_AHEAD: usize = 16;
 
 #[derive(Clone, Copy)]
 struct EdgeState {
@@ -79,26 +78,19 @@ impl Edges {
         // The cold events are some of the events, in the same order.
         let mut cold = &pane.cold_events[cold_events..];
         let hash_of = |state: &EdgeState| self.hasher.hash_one(state.key);
-        for run in pane.edges[events..].chunks(READ_AHEAD) {
-            if reads_ahead {
-                let hashes = run.iter().map(|edge| self.hasher.hash_one(edge.key()));
-                black_box(hashes.fold(0, |sum, hash| sum ^ self.table.peek(hash).key));
+        for (index, edge) in pane.edges.iter().enumerate().skip(events) {
+            if reads_ahead && let Some(later) = pane.edges.get(index + READ_AHEAD) {
+                self.table.prefetch(self.hasher.hash_one(later.key()));
             }
-            for edge in run {
-                let (key, hash) = (edge.key(), self.hasher.hash_one(edge.key()));
-                let state = self.table.shard(hash).entry(
-                    hash,
-                    |e| e.key == key,
-                    hash_of,
-                    || EdgeState { key, ..EdgeState::VACANT },
-                );
-                self.all.moved(&mut state.pane, number);
-                if let [first, rest @ ..] = cold
-                    && first.edge.key() == key
-                {
-                    self.cold.moved(&mut state.cold_pane, number);
-                    cold = rest;
-                }
+            let (key, hash) = (edge.key(), self.hasher.hash_one(edge.key()));
+            let new = || EdgeState { key, ..EdgeState::VACANT };
+            let state = self.table.shard(hash).entry(hash, |state| state.key == key, hash_of, new);
+            self.all.moved(&mut state.pane, number);
+            if let [first, rest @ ..] = cold
+                && first.edge == *edge
+            {
+                self.cold.moved(&mut state.cold_pane, number);
+                cold = rest;
             }
         }
         self.counted = Cursor { pane: number, events: pane.edges.len(), cold_events: pane.cold_events.len() };

@@ -4,16 +4,15 @@
 //! the one before. So a run of events goes through each of those steps together, and its reads
 //! wait for memory side by side.
 
-use std::hint::black_box;
+use prefetch_index::prefetch_index;
 
 use super::Fitter;
 use super::memory::EVENTS_BETWEEN_SWEEPS;
-use super::store::NONE;
 use crate::dropped::{Cause, Flaw};
 use crate::event::{Event, MAX_ID_BYTES, Nanos, TIME_RANGE};
 use crate::model::Edge;
 
-const RUN_EVENTS: usize = 128;
+pub const RUN_EVENTS: usize = 128;
 const NO_EVENT: (Nanos, Edge) = (0, Edge { source: 0, target: 0 });
 
 impl Fitter {
@@ -80,36 +79,13 @@ impl Fitter {
         None
     }
 
-    /// Reads what interning will read.
-    fn touch_ids(&self, events: &[Event<'_>]) {
-        let touch = |id, is_target| self.nodes.touch(id, is_target);
-        black_box(
-            events
-                .iter()
-                .fold(0, |sum, event| sum ^ touch(event.source, false) ^ touch(event.target, self.params.bipartite)),
-        );
-    }
-
-    /// Reads what fitting will read: the nodes, and then what they point at.
-    fn touch(&mut self, run: &[(Nanos, Edge)]) {
-        let mut sum = 0;
-        let mut pointers = [(0, 0); 2 * RUN_EVENTS];
-        for (&(_, edge), pointers) in run.iter().zip(pointers.chunks_mut(2)) {
-            for (node, pointer) in [edge.source, edge.target].into_iter().zip(pointers) {
-                if let Some(state) = self.nodes.table.states.get(node as usize) {
-                    *pointer = (state.waiting, self.bursts.last_of_node.get(node as usize).copied().unwrap_or(NONE));
-                }
-            }
-        }
-        for &(process, burst) in &pointers[..2 * run.len()] {
-            sum ^= self.processes.touch(process);
-            sum ^= self
-                .bursts
-                .open
-                .get(burst)
-                .map_or(0, |burst| burst.last_time as u64 ^ u64::from(burst.context.last_target()));
-        }
-        black_box(sum);
+    /// Has the cache fetch what fitting will read: the nodes, and then what they point at.
+    fn prefetch(&self, run: &[(Nanos, Edge)]) {
+        let states = &self.nodes.table.states;
+        let nodes = run.iter().flat_map(|(_, edge)| [edge.source as usize, edge.target as usize]);
+        nodes.clone().for_each(|node| prefetch_index(states, node));
+        self.bursts.prefetch(run);
+        nodes.for_each(|node| self.processes.prefetch(states[node].waiting));
     }
 
     fn fit_run(&mut self, run: &[(Nanos, Edge)]) {
@@ -131,9 +107,9 @@ impl<'a> Extend<Event<'a>> for Fitter {
             if self.housekeeping.outgrew_cache {
                 ahead.extend(events.by_ref().take(RUN_EVENTS));
                 is_last = ahead.len() < RUN_EVENTS;
-                self.touch_ids(&ahead);
+                self.nodes.prefetch(&ahead, self.params.bipartite);
                 length = self.admit(&mut ahead.drain(..), &mut run);
-                self.touch(&run[..length]);
+                self.prefetch(&run[..length]);
             } else {
                 length = self.admit(&mut events, &mut run);
                 is_last = length < RUN_EVENTS;

@@ -16,7 +16,7 @@ const WORST_EVENT_BYTES: u64 = 400;
 /// An automatic sample takes only one part in so many of the limit. The rest is for building a model of it.
 const ROOM_WHEN_SAMPLED: usize = 3;
 
-const NODES_IN_CACHE: usize = 10_000;
+pub const NODES_IN_CACHE: usize = 10_000;
 
 pub struct Housekeeping {
     pub limit: usize,

@@ -1,5 +1,6 @@
 //! Fits the model online: Algorithm 2 and the bursts, in one pass over a sliding window.
 
+mod burst_thread;
 mod bursts;
 mod census;
 mod context;
@@ -18,6 +19,7 @@ mod summary;
 mod times;
 mod window;
 
+use self::burst_thread::BurstThread;
 use self::bursts::Bursts;
 use self::census::Census;
 use self::edges::Edges;
@@ -47,6 +49,8 @@ pub struct Fitter {
     edges: Edges,
     processes: Processes,
     bursts: Bursts,
+    /// While there is one, it does the work of `bursts`.
+    burst_thread: Option<BurstThread>,
     node_census: Census,
     repeats: Repeats,
     /// An event at or after this time opens a new pane.
@@ -103,7 +107,8 @@ impl Fitter {
             window,
             nodes: Nodes::default(),
             processes: Processes::default(),
-            bursts: Bursts::new(&params, Default::default(), Vec::new()),
+            bursts: Bursts::new(&params),
+            burst_thread: None,
             pane_end: Nanos::MIN,
             housekeeping: Housekeeping::default(),
         }
@@ -156,7 +161,10 @@ impl Fitter {
             let in_pane = (with_room.partition_point(|event| event.0 < self.pane_end))
                 .max(events.partition_point(|event| event.0 == time));
             let fitted = &events[..self.add_to_processes(&events[..in_pane])];
-            self.bursts.add(fitted, self.nodes.table.states.len(), &mut self.window.current);
+            match &mut self.burst_thread {
+                Some(thread) => thread.add(fitted, self.nodes.table.states.len(), self.window.sealed.len()),
+                None => self.bursts.add(fitted, self.nodes.table.states.len(), &mut self.window.current.bursts),
+            }
             self.window.current.add_times(fitted, self.progress.now);
             self.progress.add(fitted);
             let repeats = usize::from(fitted.len() < in_pane);

@@ -1,14 +1,14 @@
 //! Ids to node numbers, and what the fitter keeps per node.
 
 use std::hash::BuildHasher;
-use std::hint::black_box;
 
 use foldhash::fast::RandomState;
+use prefetch_index::prefetch_index;
 use smol_str::SmolStr;
 
 use super::census::Census;
 use super::store::{Chunked, Entry, NONE, Sharded};
-use crate::event::Nanos;
+use crate::event::{Event, Nanos};
 use crate::model::Node;
 
 #[derive(Clone, Copy)]
@@ -151,10 +151,24 @@ impl Nodes {
         Self { table, free, ..nodes }
     }
 
-    /// Brings what [`Nodes::find`] will need into the cache. The result means nothing.
-    #[inline]
-    pub fn touch(&self, id: &str, is_target: bool) -> u64 {
-        self.index.peek(Key::of(id, is_target, &self.hasher).hash(&self.hasher)).key.0
+    /// Has the cache fetch what finding the events' ids will read.
+    pub fn prefetch(&self, events: &[Event<'_>], is_bipartite: bool) {
+        let mut long_keys = Vec::new();
+        let mut prefetch = |id, is_target| {
+            let key = Key::of(id, is_target, &self.hasher);
+            self.index.prefetch(key.hash(&self.hasher));
+            long_keys.extend((!key.is_whole_id()).then_some(key));
+        };
+        for event in events {
+            prefetch(event.source, false);
+            prefetch(event.target, is_bipartite);
+        }
+        // A long id is compared with its text.
+        let nodes =
+            long_keys.iter().filter_map(|&key| self.index.get(key.hash(&self.hasher), |entry| entry.key == key));
+        let nodes: Vec<u32> =
+            nodes.map(|entry| entry.node).inspect(|&node| self.table.ids.prefetch(node as usize)).collect();
+        nodes.into_iter().for_each(|node| prefetch_index(self.table.id(node).as_bytes(), 0));
     }
 
     #[inline(always)]
@@ -221,7 +235,7 @@ impl Nodes {
             }
         }
         for group in dead.chunks(64) {
-            black_box(group.iter().fold(0, |sum, &(hash, _)| sum ^ self.index.peek(hash).key.0));
+            group.iter().for_each(|&(hash, _)| self.index.prefetch(hash));
             for &(hash, node) in group {
                 self.index.shard(hash).remove(hash, |entry| entry.node == node, |entry| entry.key.hash(&self.hasher));
                 self.free.push(node);

@@ -18,6 +18,46 @@ pub struct Segment {
     pub continues: Option<u32>,
 }
 
+/// What the bursts did within one pane.
+#[derive(Clone, Default)]
+pub struct PaneBursts {
+    /// Segments are numbered through all panes, wrapping around.
+    pub first_segment: u32,
+    pub segments: Vec<Segment>,
+    pub steps: Counts<Step>,
+}
+
+impl PaneBursts {
+    pub fn after(previous: &Self) -> Self {
+        let (segments, steps) = (like(&previous.segments), like(previous.steps.entries()).into());
+        Self { first_segment: previous.next_segment(), segments, steps }
+    }
+
+    #[inline]
+    fn next_segment(&self) -> u32 {
+        self.first_segment.wrapping_add(self.segments.len() as u32)
+    }
+
+    #[inline]
+    pub fn add_segment(&mut self, segment: Segment) -> u32 {
+        let number = self.next_segment();
+        self.segments.push(segment);
+        number
+    }
+
+    /// The segment with this number, if it lies in this pane.
+    #[inline]
+    pub fn segment_mut(&mut self, number: u32) -> Option<&mut Segment> {
+        let index = number.wrapping_sub(self.first_segment) as usize;
+        (index < self.segments.len()).then(|| &mut self.segments[index])
+    }
+
+    pub fn shrink_to_fit(&mut self) {
+        self.segments.shrink_to_fit();
+        self.steps.shrink_to_fit();
+    }
+}
+
 /// Only the newest pane changes.
 #[derive(Clone, Default)]
 pub struct Pane {
@@ -34,10 +74,7 @@ pub struct Pane {
     /// A pane that the first release began lacks some or all of them.
     pub gaps: Gaps,
     pub cold_events: Vec<ColdEvent>,
-    /// Segments are numbered through all panes, wrapping around.
-    pub first_segment: u32,
-    pub segments: Vec<Segment>,
-    pub steps: Counts<Step>,
+    pub bursts: PaneBursts,
     /// Transitions that this pane's events made, whichever pane their processes belong to. Until
     /// the pane is sealed, only those of processes from earlier panes.
     pub transitions_made: Counts<Motif>,
@@ -45,22 +82,14 @@ pub struct Pane {
 
 impl Pane {
     pub fn after(previous: &Self, time: Nanos) -> Self {
-        fn with_room(len: usize) -> usize {
-            len + len / 2
-        }
-        fn like<T>(list: &[T]) -> Vec<T> {
-            Vec::with_capacity(with_room(list.len()))
-        }
         Self {
             first_time: time,
             last_time: time,
             resolution: DAY,
-            first_segment: previous.next_segment(),
             edges: like(&previous.edges),
             gaps: Gaps { bytes: like(&previous.gaps.bytes), count: 0 },
             cold_events: like(&previous.cold_events),
-            segments: like(&previous.segments),
-            steps: Counts::with_capacity(with_room(previous.steps.entries().len())),
+            bursts: PaneBursts::after(&previous.bursts),
             ..Self::default()
         }
     }
@@ -84,25 +113,6 @@ impl Pane {
         (self.last_time, self.resolution, self.instants) = (last_time, resolution, self.instants + instants);
     }
 
-    #[inline]
-    fn next_segment(&self) -> u32 {
-        self.first_segment.wrapping_add(self.segments.len() as u32)
-    }
-
-    #[inline]
-    pub fn add_segment(&mut self, segment: Segment) -> u32 {
-        let number = self.next_segment();
-        self.segments.push(segment);
-        number
-    }
-
-    /// The segment with this number, if it lies in this pane.
-    #[inline]
-    pub fn segment_mut(&mut self, number: u32) -> Option<&mut Segment> {
-        let index = number.wrapping_sub(self.first_segment) as usize;
-        (index < self.segments.len()).then(|| &mut self.segments[index])
-    }
-
     pub fn times(&self) -> impl Iterator<Item = Nanos> + Clone {
         let mut time = self.first_time;
         self.gaps.iter().map(move |gap| {
@@ -120,13 +130,17 @@ impl Pane {
         self.edges.shrink_to_fit();
         self.gaps.bytes.shrink_to_fit();
         self.cold_events.shrink_to_fit();
-        self.segments.shrink_to_fit();
-        self.steps.shrink_to_fit();
+        self.bursts.shrink_to_fit();
         self.transitions_made.shrink_to_fit();
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let lists = size_of_val(&*self.edges) + size_of_val(&*self.cold_events) + size_of_val(&*self.segments);
-        lists + self.gaps.bytes.len() + self.steps.heap_bytes() + self.transitions_made.heap_bytes()
+        let lists = size_of_val(&*self.edges) + size_of_val(&*self.cold_events) + size_of_val(&*self.bursts.segments);
+        lists + self.gaps.bytes.len() + self.bursts.steps.heap_bytes() + self.transitions_made.heap_bytes()
     }
+}
+
+/// An empty list with room for what the next pane will likely need.
+fn like<T>(list: &[T]) -> Vec<T> {
+    Vec::with_capacity(list.len() + list.len() / 2)
 }

@@ -5,11 +5,11 @@
 //! it. So a list is gone through once an instant, however many events share the timestamp.
 
 use super::nodes::NodeState;
-use super::store::{NONE, Slab, places_of};
+use super::store::{NONE, Slab};
 use super::window::TransitionCounts;
 use crate::event::Nanos;
 use crate::model::Edge;
-use crate::motif::{MAX_EVENTS, Motif};
+use crate::motif::{MAX_EVENTS, Motif, places_of};
 
 #[derive(Clone)]
 pub struct Process {
@@ -189,11 +189,10 @@ impl Processes {
         has_extended
     }
 
-    /// Brings a list's process into the cache, if it has only one. The result means nothing.
+    /// Has the cache fetch a list's process, if it has only one.
     #[inline]
-    pub fn touch(&self, list: u32) -> u64 {
-        let process = self.open.get(Listed(list).slot_and_digit().0);
-        process.map_or(0, |process| process.last_time as u64 ^ u64::from(process.nodes[0]))
+    pub fn prefetch(&self, list: u32) {
+        self.open.prefetch(Listed(list).slot_and_digit().0);
     }
 
     /// Frees the list of a node that is leaving memory.

@@ -79,6 +79,6 @@ fn empty_stretch(pane: &Pane) -> Stretch {
 
 fn completions(pane: &Pane) -> impl Iterator<Item = (Pattern, u64)> {
     let has_ties = pane.instants < pane.edges.len() as u64;
-    let steps = if has_ties { pane.steps.entries() } else { &[] };
+    let steps = if has_ties { pane.bursts.steps.entries() } else { &[] };
     drift::completions(pane.transitions_made.entries().iter().copied(), steps.iter().copied())
 }

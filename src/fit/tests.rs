@@ -53,6 +53,19 @@ proptest! {
 }
 
 #[test]
+fn a_fit_on_two_threads_is_the_fit_on_one() {
+    let rows: Vec<_> = (0..60_000).map(|n| (n / 3 * SECOND, shop_event(n).1, shop_event(n / 2).2)).collect();
+    let events: Vec<_> = rows.iter().map(|(time, source, target)| Event { time: *time, source, target }).collect();
+    for count in [0, 1, events.len()] {
+        let (params, events) = (Params { delta: 20 * SECOND, ..Params::default() }, &events[..count]);
+        let mut on_two = Fitter::of_batches(params, events.chunks(999).map(|batch| batch.iter().copied().collect()));
+        let mut on_one = Fitter::new(params);
+        events.iter().for_each(|&event| on_one.push(event));
+        assert!(on_two.model() == on_one.model() && restored(&mut on_two).snapshot() == on_one.snapshot());
+    }
+}
+
+#[test]
 fn nodes_and_edges_that_left_the_window_leave_memory() {
     let mut fitter = Fitter::new(Params { delta: SECOND, window: Some(100 * SECOND), ..Params::default() });
     let mut after_ten_windows = 0;

@@ -41,7 +41,14 @@ impl Plan {
     /// `None` if the part has nothing to start from.
     pub fn new(part: &Arc<Part>, params: &Params, options: &Options, random: &mut Random) -> Option<Self> {
         let method = match options.method {
-            Method::Burst => MethodPlan::Burst(burst::Plan::new(part, params, &options.boosts, random)?.into()),
+            Method::Burst => {
+                let plan = Arc::new(burst::Plan::new(part, params, &options.boosts, random)?);
+                // An endless run may be paced, and must not find its core taken.
+                if !options.endless {
+                    plan.build_graphs_ahead();
+                }
+                MethodPlan::Burst(plan)
+            }
             Method::Paper => MethodPlan::Paper(paper::Plan::new(part, &options.boosts)?.into()),
         };
         let restoring = part.replicas.as_ref().map(|replicas| {

@@ -108,14 +108,16 @@ impl Linker {
         self.events_per_nano =
             self.events_in_slice / ((events[events.len() - 1].0 - events[0].0) as f64 + self.resolution as f64);
         self.bursts.clear();
-        let mut note = |&(time, edge): &(Nanos, Edge)| {
-            [edge.source, edge.target].map(|node| {
-                let node = &mut self.nodes[node as usize];
-                node.events_in_slice += 1;
-                std::mem::replace(&mut node.next_time, time)
-            })[0]
+        let mut note = |node: u32, time: Nanos| {
+            let node = &mut self.nodes[node as usize];
+            node.events_in_slice += 1;
+            std::mem::replace(&mut node.next_time, time)
         };
-        let next_of_sources: Vec<Nanos> = events.iter().rev().map(&mut note).collect();
+        let next_of_source = |&(time, edge): &(Nanos, Edge)| {
+            note(edge.target, time);
+            note(edge.source, time)
+        };
+        let next_of_sources: Vec<Nanos> = events.iter().rev().map(next_of_source).collect();
         let linked =
             events.iter().zip(next_of_sources.into_iter().rev()).map(|(&event, next)| self.add(event, next)).collect();
         for node in events.iter().flat_map(|(_, edge)| [edge.source, edge.target]) {
@@ -127,7 +129,7 @@ impl Linker {
 
     #[inline]
     fn add(&mut self, (now, edge): (Nanos, Edge), next_of_source: Nanos) -> Linked {
-        let [source, target] = [edge.source, edge.target].map(|node| self.nodes[node as usize]);
+        let (source, target) = (self.nodes[edge.source as usize], self.nodes[edge.target as usize]);
         let is_recent = |node: NodeTrack| now.saturating_sub(node.last_time) <= self.params.delta;
         let pause = now.saturating_sub(source.last_time) as f32;
         let origin = match (is_recent(source), is_recent(target)) {
@@ -161,7 +163,7 @@ impl Linker {
     /// The burst that the event joins. One that holds both ends comes first, and else the source's is favoured.
     #[inline]
     fn choose(&self, (now, edge): (Nanos, Edge), next_of_source: Nanos) -> Option<Candidate> {
-        let [source, target] = [edge.source, edge.target].map(|node| &self.nodes[node as usize]);
+        let (source, target) = (&self.nodes[edge.source as usize], &self.nodes[edge.target as usize]);
         let of_source = self
             .candidate((now, edge), 0, source.share_of_window.into())
             .filter(|link| link.chance < MAX_CHANCE || link.last_time == now);
@@ -202,7 +204,7 @@ impl Linker {
         let node = &self.nodes[[edge.source, edge.target][end] as usize];
         let is_open = |burst: &&OpenBurst| now - burst.last_time <= self.params.delta && burst.length < MAX_LENGTH;
         let places = self.bursts.get(node.burst as usize).filter(is_open)?.context.places(edge);
-        places[end].is_held().then(|| Candidate {
+        places[end].is_held().then_some(Candidate {
             burst: node.burst,
             places,
             holds_both: places[1 - end].is_held(),

@@ -119,11 +119,11 @@ fn count_edges(edges: impl Iterator<Item = Edge> + Clone, node_count: usize) -> 
 
 /// Joins each burst's segments. One that began before the window starts at its first event within.
 fn whole_bursts(window: &Window, numbers: &[u32]) -> Vec<Burst> {
-    let first_segment = window.panes().next().map_or(0, |pane| pane.first_segment);
-    let segments = window.panes().map(|pane| pane.segments.len()).sum();
+    let first_segment = window.panes().next().map_or(0, |pane| pane.bursts.first_segment);
+    let segments = window.panes().map(|pane| pane.bursts.segments.len()).sum();
     let mut bursts: Vec<Burst> = Vec::with_capacity(segments);
     let mut burst_of_segment: Vec<u32> = Vec::with_capacity(segments);
-    for segment in window.panes().flat_map(|pane| pane.segments.iter()) {
+    for segment in window.panes().flat_map(|pane| pane.bursts.segments.iter()) {
         let previous = segment.continues.map(|number| number.wrapping_sub(first_segment) as usize);
         let burst = previous.and_then(|index| burst_of_segment.get(index).copied()).unwrap_or_else(|| {
             let first_edge = segment.first_edge.renumbered(numbers);
@@ -144,7 +144,7 @@ fn whole_bursts(window: &Window, numbers: &[u32]) -> Vec<Burst> {
 
 fn step_counts(window: &Window) -> Vec<(Step, u64)> {
     let mut sum = Counts::<Step>::default();
-    for &(step, count) in window.panes().flat_map(|pane| pane.steps.entries()) {
+    for &(step, count) in window.panes().flat_map(|pane| pane.bursts.steps.entries()) {
         let total = sum.of(step);
         *total = total.saturating_add(count);
     }

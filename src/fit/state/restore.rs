@@ -4,7 +4,6 @@ use super::FitState;
 use crate::envelope::MAX_COUNT;
 use crate::event::{Nanos, TIME_RANGE};
 use crate::fit::Fitter;
-use crate::fit::bursts::Bursts;
 use crate::fit::census::Census;
 use crate::fit::edges::Edges;
 use crate::fit::nodes::Nodes;
@@ -32,7 +31,7 @@ impl Fitter {
         (fitter.node_census, fitter.edges) = (Census::new(&window), Edges::new(&window));
         (fitter.progress, fitter.window) = (progress, window);
         fitter.nodes = Nodes::restore(nodes);
-        fitter.bursts = Bursts::new(&fitter.params, bursts, last_bursts);
+        (fitter.bursts.open, fitter.bursts.last_of_node) = (bursts, last_bursts);
         let rules = fitter.process_rules();
         fitter.processes = Processes::restore(processes, &mut fitter.nodes.table.states, rules, now);
         fitter.recount();
@@ -92,10 +91,10 @@ impl FitState {
             && (!pane.is_timed() || pane.times().last().is_none_or(|last| last == pane.last_time))
             && pane.instants <= events
             && pane.id_bytes < MAX_COUNT
-            && pane.steps.entries().iter().all(|&(_, count)| count < MAX_COUNT)
+            && pane.bursts.steps.entries().iter().all(|&(_, count)| count < MAX_COUNT)
             && pane.transitions_made.entries().iter().all(|&(_, count)| count < MAX_COUNT)
             && pane.edges.iter().all(|&edge| is_edge(edge))
             && pane.cold_events.iter().all(|cold| is_edge(cold.edge))
-            && pane.segments.iter().all(|segment| is_edge(segment.first_edge) && segment.length < u16::MAX / 2)
+            && pane.bursts.segments.iter().all(|segment| is_edge(segment.first_edge) && segment.length < u16::MAX / 2)
     }
 }

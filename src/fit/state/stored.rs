@@ -7,7 +7,7 @@ use crate::fit::Progress;
 use crate::fit::bursts::OpenBurst;
 use crate::fit::context::Context;
 use crate::fit::nodes::{NodeState, NodeTable};
-use crate::fit::pane::{Pane, Segment};
+use crate::fit::pane::{Pane, PaneBursts, Segment};
 use crate::fit::processes::Process;
 use crate::fit::sampling::Sampler;
 use crate::fit::store::{CHUNK, NONE, Shared, Slab};
@@ -145,9 +145,9 @@ fn store_pane(pane: &Pane) -> v1::Pane<'_> {
             time,
             edge: store_edge(edge),
         }),
-        first_segment: pane.first_segment,
-        segments: store_chunks(&pane.segments, store_segment),
-        steps: List::new(pane.steps.entries().iter().map(|&(step, count)| store_step(step, count))),
+        first_segment: pane.bursts.first_segment,
+        segments: store_chunks(&pane.bursts.segments, store_segment),
+        steps: List::new(pane.bursts.steps.entries().iter().map(|&(step, count)| store_step(step, count))),
         transitions_made: List::new(made),
     }
 }
@@ -163,9 +163,11 @@ fn load_pane(pane: v1::Pane<'_>, gaps: Gaps) -> Option<Pane> {
         edges: load_chunks(pane.edges, load_edge),
         gaps,
         cold_events: load_chunks(pane.cold_events, |cold| ColdEvent { time: cold.time, edge: load_edge(cold.edge) }),
-        first_segment: pane.first_segment,
-        segments: load_chunks(pane.segments, load_segment),
-        steps: pane.steps.into_items().map(load_step).collect::<Option<_>>()?,
+        bursts: PaneBursts {
+            first_segment: pane.first_segment,
+            segments: load_chunks(pane.segments, load_segment),
+            steps: pane.steps.into_items().map(load_step).collect::<Option<_>>()?,
+        },
         transitions_made: made.collect::<Option<_>>()?,
     })
 }

@@ -3,6 +3,8 @@
 use std::ops::{Deref, Index, IndexMut};
 use std::sync::Arc;
 
+use prefetch_index::prefetch_index;
+
 /// A value that is copied only if it changes while a frozen copy is alive.
 ///
 /// Unlike `Arc::make_mut`, a write between freezes costs a branch and no atomic operation.
@@ -89,6 +91,11 @@ impl<T> Chunked<T> {
     #[inline]
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    #[inline]
+    pub fn prefetch(&self, index: usize) {
+        prefetch_index(&*self.chunks[index / CHUNK], index % CHUNK);
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {

@@ -9,13 +9,6 @@ pub use chunked::{CHUNK, Chunked, Shared};
 pub use counts::Counts;
 pub use sharded::{Entry, Sharded};
 pub use slab::Slab;
-use wide::u32x8;
 
 /// No slot: the end of a list, or an unused place in an array of slots.
 pub const NONE: u32 = u32::MAX;
-
-/// A bit for each place at which `node` stands.
-#[inline]
-pub fn places_of(nodes: &[u32; 8], node: u32) -> u32 {
-    u32x8::from(*nodes).simd_eq(u32x8::splat(node)).to_bitmask()
-}

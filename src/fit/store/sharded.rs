@@ -3,6 +3,8 @@
 //! It probes linearly, so an entry's place follows from its hash alone. That is what a library's
 //! table does not offer: the places of many entries can be read ahead, with no branch between them.
 
+use prefetch_index::prefetch_index;
+
 const SHARDS: usize = 256;
 
 pub trait Entry: Copy {
@@ -141,11 +143,11 @@ impl<T: Entry> Sharded<T> {
         &mut self.0[shard_number(hash)]
     }
 
-    /// The first place that a lookup will read.
+    /// Has the cache fetch the first place that a lookup will read.
     #[inline]
-    pub fn peek(&self, hash: u64) -> &T {
+    pub fn prefetch(&self, hash: u64) {
         let shard = &self.0[shard_number(hash)];
-        &shard.slots[shard.home(hash)]
+        prefetch_index(&shard.slots, shard.home(hash));
     }
 
     #[inline(always)]

@@ -1,5 +1,7 @@
 //! Numbered slots that are reused, with a sweep that frees dead ones a few at a time.
 
+use prefetch_index::prefetch_index;
+
 pub struct Slab<T> {
     slots: Vec<Option<T>>,
     free: Vec<u32>,
@@ -32,6 +34,15 @@ impl<T: Clone> Slab<T> {
     #[inline]
     pub fn get_mut(&mut self, slot: u32) -> Option<&mut T> {
         self.slots.get_mut(slot as usize)?.as_mut()
+    }
+
+    /// Has the cache fetch the slot, which may reach into the next line.
+    #[inline]
+    pub fn prefetch(&self, slot: u32) {
+        if (slot as usize) < self.slots.len() {
+            prefetch_index(&self.slots, slot as usize);
+            prefetch_index(&self.slots, slot as usize + 1);
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {

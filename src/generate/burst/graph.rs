@@ -40,7 +40,11 @@ impl Graph {
         entries.sort_unstable_by_key(|&(key, ..)| key);
 
         let mut numbers = HashMap::<u32, u32>::with_capacity_and_hasher(entries.len(), Default::default());
-        let mut graph = Self { links: Vec::new(), links_from: Vec::new(), first_links: vec![0; slice.bursts.len()] };
+        let mut graph = Self {
+            links: Vec::with_capacity(entries.len()),
+            links_from: Vec::new(),
+            first_links: vec![0; slice.bursts.len()],
+        };
         for same in entries.chunk_by(|a, b| a.0 == b.0) {
             let (edge, id) = (Edge::from_key(same[0].0), graph.links.len() as LinkId);
             let [source, target] = [edge.source, edge.target].map(|node| {
@@ -58,6 +62,7 @@ impl Graph {
             }
             graph.links.push(Link { edge, ends: Edge { source, target }, budget });
         }
+        graph.links.shrink_to_fit();
         graph
     }
 

@@ -15,6 +15,7 @@ mod timing;
 mod walk;
 
 use std::sync::{Arc, OnceLock};
+use std::thread;
 
 use self::chain::Chain;
 pub use self::chain::makes;
@@ -66,6 +67,18 @@ impl Plan {
 
     pub fn expected_events(&self) -> f64 {
         self.events as f64
+    }
+
+    /// Builds the graphs on another thread, ahead of the players, until the plan is no longer needed.
+    pub fn build_graphs_ahead(self: &Arc<Self>) {
+        const WORTH_A_THREAD: u64 = 50_000;
+        if self.events >= WORTH_A_THREAD && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+            let (plan, slices) = (Arc::downgrade(self), 1..self.graphs.len());
+            let build =
+                move || slices.into_iter().try_for_each(|slice| plan.upgrade().map(|plan| _ = plan.graph(slice)));
+            // Without it, the players build them.
+            let _ = thread::Builder::new().name("graphs".to_owned()).spawn(build);
+        }
     }
 
     fn graph(&self, slice: usize) -> &Graph {

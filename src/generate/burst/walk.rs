@@ -1,7 +1,5 @@
 //! Chooses the edges of a burst's events.
 
-use wide::u32x8;
-
 use super::Plan;
 use super::budgets::{Budgets, Moment, Way};
 use super::chain::{Allowed, Chain, End, Shape};
@@ -12,7 +10,7 @@ use crate::generate::random::Random;
 use crate::model::Edge;
 use crate::model::burst::GapBucket;
 use crate::model::slices::Burst;
-use crate::motif::MAX_EVENTS;
+use crate::motif::{MAX_EVENTS, places_of};
 
 /// How many of a node's links are drawn in search of a new partner.
 const DRAWS: u32 = 16;
@@ -90,7 +88,7 @@ impl Walk {
     #[inline]
     fn holds(&self, node: u32, events: usize) -> bool {
         let ([first, second], _) = self.recent_nodes.as_chunks::<8>() else { unreachable!("there are twice eight") };
-        let places = |nodes: &[u32; 8]| u32x8::from(*nodes).simd_eq(u32x8::splat(node)).to_bitmask();
+        let places = |nodes| places_of(nodes, node);
         let found = if events > 4 { places(first) | places(second) << 8 } else { places(first) };
         (found.trailing_zeros() as usize) < 2 * events
     }
