@@ -120,7 +120,7 @@ pub fn catch_up_with_records() {
     }
 }
 
-/// Every id is new.
+/// Every id is new, but in the last runs.
 pub fn soak() {
     const WINDOW_EVENTS: usize = 100_000;
     let broker = broker();
@@ -153,6 +153,18 @@ pub fn soak() {
         "under --max-memory 256MiB: peak {peak:.0} MiB, {:.2} x the cap, with {kept} events in the window",
         peak / 256.0
     );
+    drop(daemon);
+
+    const BACKLOG: usize = 10_000_000;
+    let topic = Topic::create_on(&broker.address(), 12);
+    produce(&topic, chat(100_000).take(BACKLOG));
+    for records in [&[][..], &["--records"]] {
+        let folder = tempfile::tempdir().unwrap();
+        let flags = ["--state-dir", folder.path().to_str().unwrap(), "--checkpoint-interval", "2s"];
+        let daemon = Daemon::start(&topic, &[&flags, &["--max-memory", "256MiB"][..], records].concat());
+        daemon.settle(BACKLOG);
+        println!("catching up on simulated traffic {records:?}: {:.2} x the cap", memory(&daemon, "VmHWM") / 256.0);
+    }
 }
 
 pub fn unpaced_stream() {

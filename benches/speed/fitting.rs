@@ -70,6 +70,8 @@ fn batch_times(workload: &Workload, warm_up: usize, mut between_batches: impl Fn
     let mut fitter = Fitter::new(delta_of(100).with_window(Duration::from_secs(100)).unwrap());
     let mut events = workload.events();
     fitter.extend(events.by_ref().take(warm_up));
+    // As in a daemon, edges are counted from here on.
+    drop(begin_snapshot(&mut fitter));
     let mut batch = || {
         between_batches(&mut fitter);
         fitter.extend(events.by_ref().take(1024));

@@ -8,6 +8,7 @@ mod common;
 mod daemon;
 mod day;
 mod fitting;
+mod instructions;
 #[path = "../../tests/fit/literal.rs"]
 #[allow(dead_code, reason = "only the algorithm is timed")]
 mod literal;
@@ -23,8 +24,9 @@ use std::time::Instant;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 16] = [
+const SECTIONS: [(&str, fn()); 17] = [
     ("fit", fitting::shared_datasets),
+    ("instructions", instructions::of_fitter),
     ("command", command::against_sort),
     ("release", release::generating),
     ("scaling", scaling::growth),
@@ -59,6 +61,18 @@ fn timed<T>(work: impl FnOnce() -> T) -> f64 {
     let began = Instant::now();
     let _result = black_box(work());
     began.elapsed().as_secs_f64()
+}
+
+/// With the share of the machine's time, in percent, that its host took meanwhile. That is 0 where it is not known.
+fn with_stolen_share<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    const STEAL_COLUMN: usize = 7;
+    let ticks = || {
+        let stat = std::fs::read_to_string("/proc/stat").unwrap_or_default();
+        let columns = Vec::from_iter(stat.split_whitespace().skip(1).take(8).filter_map(|n| n.parse::<f64>().ok()));
+        (columns.get(STEAL_COLUMN).copied().unwrap_or(0.0), columns.iter().sum::<f64>())
+    };
+    let (before, result, after) = (ticks(), work(), ticks());
+    (result, 100.0 * (after.0 - before.0) / (after.1 - before.1).max(1.0))
 }
 
 fn median_seconds<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {

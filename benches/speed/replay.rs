@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::common::kafka::Topic;
 use crate::common::{self, Run, motifd};
 use crate::daemon::broker;
-use crate::quantile;
+use crate::{quantile, with_stolen_share};
 
 fn replay(file: &Path, topic: Option<&Topic>, flags: &str) -> Value {
     let destination = topic.map_or(["--format", "json", "-o", "/dev/null"], Topic::flags);
@@ -40,11 +40,12 @@ pub fn pacing() {
     let runs =
         [("--rate 1000", true), ("--rate 100000", false), ("--rate 100000 --steady", true), ("--rate 100000", true)];
     for (pace, into_kafka) in runs {
-        let report = replay(&file, into_kafka.then_some(&topic), &format!("{pace} --duration 30s"));
+        let (report, stolen) =
+            with_stolen_share(|| replay(&file, into_kafka.then_some(&topic), &format!("{pace} --duration 30s")));
         let destination = if into_kafka { "Kafka" } else { "/dev/null" };
         let (number, lag) = (|value: &Value| value.as_f64().unwrap_or(f64::NAN), &report["schedule_lag_seconds"]);
         println!(
-            "{pace} into {destination}: {} acknowledged of {} due, {:.4} x; mean rate {:.0}; schedule lag p99 {:.2} ms, max {:.1} ms",
+            "{pace} into {destination}: {} acknowledged of {} due, {:.4} x; mean rate {:.0}; schedule lag p99 {:.2} ms, max {:.1} ms; the host took {stolen:.0}%",
             report["acknowledged"],
             report["due"],
             number(&report["acknowledged"]) / number(&report["due"]),
