@@ -38,6 +38,20 @@ pub fn push_text(pieces: &mut Vec<Piece>, text: &str) {
     }
 }
 
+/// In the text's case.
+pub fn hex_of(text: &str) -> Alphabet {
+    if text.bytes().any(|byte| byte.is_ascii_uppercase()) { Alphabet::UpperHex } else { Alphabet::LowerHex }
+}
+
+/// Hex digits, not all decimal, between colons or dashes.
+pub fn is_grouped_hex(text: &str) -> bool {
+    let is_hex_or_mark = |byte: u8| byte.is_ascii_hexdigit() || b":-".contains(&byte);
+    text.len() > 6
+        && text.contains([':', '-'])
+        && text.bytes().all(is_hex_or_mark)
+        && text.contains(char::is_alphabetic)
+}
+
 /// Appends pieces of the same length and kinds of character, which keep only the punctuation.
 pub fn mask(text: &str, pieces: &mut Vec<Piece>) {
     if sensitive::email(text) == Some(text.len()) {
@@ -50,16 +64,12 @@ pub fn mask(text: &str, pieces: &mut Vec<Piece>) {
         push_text(pieces, IPV4_MAPPED);
         return mask(address, pieces);
     }
-    let hex = if text.bytes().any(|byte| byte.is_ascii_uppercase()) { Alphabet::UpperHex } else { Alphabet::LowerHex };
+    let hex = hex_of(text);
     if sensitive::is_uuid(text) {
         return mask_uuid(text, hex, pieces);
     }
     let is_address = text.parse::<Ipv4Addr>().is_ok();
-    let is_hex_or_mark = |byte: u8| byte.is_ascii_hexdigit() || b":-".contains(&byte);
-    let is_grouped_hex = text.len() > 6
-        && text.contains([':', '-'])
-        && text.bytes().all(is_hex_or_mark)
-        && text.contains(char::is_alphabetic);
+    let is_grouped_hex = is_grouped_hex(text);
     for run in runs(text) {
         match run {
             _ if !is_in_word(run.as_bytes()[0]) => push_text(pieces, run),

@@ -10,12 +10,13 @@ use crate::twin::{FIELDS, lines, parsed};
 
 const KEEP: [&str; 3] = ["--ids", "keep", "--turnover"];
 
-/// The distinct users of three windows. Each of the `count` real ones acts twice and leaves.
+/// The distinct users of three windows, unless the flags say otherwise. Each of the `count` real ones acts twice and leaves.
 fn users(count: usize, id: impl Fn(usize) -> String, flags: &[&str]) -> HashSet<String> {
     let record = |n: usize| json!({"a": id(1 + n / 2), "b": format!("t{}", n % 7), "t": 1_700_000_000 + 10 * n});
     let real = file_of(lines(&Vec::from_iter((0..2 * count).map(record))));
-    let mut generate = motifd("generate --records --bipartite --windows 3 --seed 1 --fit".split(' '));
-    let output = generate.arg(real.path()).args(FIELDS).args(flags).ok();
+    let mut generate = motifd("generate --records --bipartite --seed 1 --fit".split(' '));
+    let windows = if flags.contains(&"--windows") { &[][..] } else { &["--windows", "3"] };
+    let output = generate.arg(real.path()).args(FIELDS).args(windows).args(flags).ok();
     parsed(&output).iter().map(|record| record["a"].as_str().unwrap().to_owned()).collect()
 }
 
@@ -47,6 +48,16 @@ fn a_number_keeps_its_length_while_there_is_room() {
     check(500, "user:", |n| (1000 + 17 * n).to_string(), |id| id.len() == 9);
     check(999, "user:", |n| format!("{n:04}"), |id| id.len() == 9);
     check(999, "10.0.0.1:", |n| (2000 + n).to_string(), |id| id.len() == 13);
+}
+
+#[test]
+fn dense_ids_keep_turning_over_in_every_copy() {
+    let ids: [fn(usize) -> String; 2] =
+        [|n| format!("user:{n}"), |n| format!("00:1a:2b:3c:{:02x}:{:02x}", n / 256, n % 256)];
+    for id in ids {
+        let count = users(999, id, &["--windows", "20", "--scale", "2"]).len();
+        assert!(count > 999 * 20 * 2 * 8 / 10, "{count} like {}", id(1));
+    }
 }
 
 #[test]

@@ -15,11 +15,15 @@ pub struct Renaming<'a> {
     new_paths: HashMap<&'a str, SmolStr>,
     /// The hashes of the new paths.
     taken: HashSet<u64>,
+    /// Some address is in upper case.
+    has_upper_case: bool,
 }
 
 impl<'a> Renaming<'a> {
-    pub fn new(cipher: Cipher) -> Self {
-        Self { cipher, new_paths: HashMap::default(), taken: HashSet::default() }
+    pub fn new(cipher: Cipher, ids: impl Iterator<Item = &'a str>) -> Self {
+        let mut sections = ids.filter(|id| id.contains(':') && id.contains(char::is_uppercase)).flat_map(sections);
+        let has_upper_case = sections.any(|section| section.is_in_upper_case_address());
+        Self { cipher, new_paths: HashMap::default(), taken: HashSet::default(), has_upper_case }
     }
 
     pub fn rename(&mut self, id: &'a str) -> SmolStr {
@@ -27,7 +31,8 @@ impl<'a> Renaming<'a> {
         for section in sections(id) {
             // Groups are permuted and so stay apart. The `ab` of a MAC address is not the word, which may become `zq`.
             if section.is_in_hex_address() {
-                self.encipher(section, &mut renamed);
+                let is_upper = self.has_upper_case && !id.contains(char::is_lowercase);
+                self.encipher(if is_upper { section.in_upper_case() } else { section }, &mut renamed);
             } else if let Some(path) = self.new_paths.get(section.path) {
                 renamed.replace(path);
             } else {
@@ -75,7 +80,7 @@ mod tests {
     use crate::generate::PseudonymKey;
 
     fn renamed<T: AsRef<str>>(ids: &[T], tweak: u64) -> Vec<SmolStr> {
-        let mut renaming = Renaming::new(Cipher::new(PseudonymKey([7; 16]), tweak));
+        let mut renaming = Renaming::new(Cipher::new(PseudonymKey([7; 16]), tweak), ids.iter().map(T::as_ref));
         ids.iter().map(|id| renaming.rename(id.as_ref())).collect()
     }
 
@@ -120,7 +125,7 @@ mod tests {
             id.rsplit(['/', ':']).next().unwrap().parse::<u16>().is_ok_and(|number| number <= most)
         }
         type IsValid = fn(&str) -> bool;
-        let checks: [(&str, IsValid); 12] = [
+        let checks: [(&str, IsValid); 14] = [
             ("192.168.0.255", |id| id.parse::<Ipv4Addr>().is_ok()),
             ("2001:db8::beef", |id| id.parse::<Ipv6Addr>().is_ok()),
             ("ab::cd", |id| id.parse::<Ipv6Addr>().is_ok()),
@@ -128,6 +133,10 @@ mod tests {
             ("::ffff:10.0.0.200", |id| id.strip_prefix("::ffff:").is_some_and(|rest| rest.parse::<Ipv4Addr>().is_ok())),
             ("192.168.0.255:50000", |id| id.parse::<SocketAddr>().is_ok()),
             ("[fe80::beef]:50000", |id| id.parse::<SocketAddr>().is_ok()),
+            ("::ffff:10.0.0.1:40000", |id| {
+                id.strip_prefix("::ffff:").is_some_and(|rest| rest.parse::<SocketAddr>().is_ok())
+            }),
+            ("9e3779b1:1f:abcd", |id| id.split(':').all(|group| u32::from_str_radix(group, 16).is_ok())),
             ("web1:50000", |id| is_at_most(id, u16::MAX)),
             ("10.0.0.0/22", |id| is_at_most(id, 32)),
             ("2001:db8::/112", |id| is_at_most(id, 128)),
@@ -140,6 +149,13 @@ mod tests {
                 assert!(others.iter().all(|other| is_valid(other) && other != id), "{id}: {others:?}");
             }
         }
+    }
+
+    #[test]
+    fn an_address_of_digits_takes_the_case_of_the_others() {
+        let others = renamed(&Vec::from_iter((0..256).map(|n| format!("00:11:22:33:44:{n:02X}"))), 0);
+        assert_eq!(distinct(others.iter().filter_map(|other| owners(other).last())), 1);
+        assert_eq!(others.iter().find(|other| other.contains(char::is_lowercase)), None);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use crate::records::look::{integers_like, mask, runs};
+use crate::records::look::{hex_of, integers_like, is_grouped_hex, mask, runs};
 use crate::records::recipe::{Alphabet, Piece, Range};
 
 /// Not `@`: many strangers are called `info`.
@@ -41,6 +41,8 @@ enum Kind {
         alphabet: Alphabet,
         most_digits: u32,
     },
+    /// Of any other id that is all groups of hex digits.
+    Hex(Alphabet),
     /// The `ffff` before an IPv4 address in IPv6.
     Literal,
 }
@@ -48,6 +50,7 @@ enum Kind {
 /// There is one more than the id has [`owners`].
 pub fn sections(id: &str) -> impl Iterator<Item = Section<'_>> {
     let (mut start, mut before, mut address) = (0, "", None::<HexAddress>);
+    let is_grouped_hex = is_grouped_hex(id);
     owners(id).map(|owner| (owner.len() - 1, owner.len())).chain([(id.len(), id.len())]).map(move |(end, next)| {
         let (owner, text) = id[..end].split_at(start);
         let ends_address = address.is_some_and(|address| address.end + 1 == start);
@@ -57,6 +60,9 @@ pub fn sections(id: &str) -> impl Iterator<Item = Section<'_>> {
             _ if text.parse::<Ipv4Addr>().is_ok() => Kind::NumbersUpTo(u8::MAX.into()),
             Some(address) if address.literal_end == Some(end) => Kind::Literal,
             Some(address) => address.group,
+            None if is_grouped_hex && !text.contains('-') && text.contains(char::is_alphabetic) => {
+                Kind::Hex(hex_of(id))
+            }
             None => {
                 let most = match owner.chars().next_back() {
                     Some(':') if is_host() => Some(u16::MAX),
@@ -82,7 +88,7 @@ struct HexAddress {
 }
 
 impl HexAddress {
-    fn at(id: &str, start: usize) -> Option<Self> {
+    fn at<'t>(id: &'t str, start: usize) -> Option<Self> {
         let start = start + usize::from(id[start..].starts_with('['));
         let length = id[start..].bytes().take_while(|byte| byte.is_ascii_hexdigit() || b":.".contains(byte)).count();
         let (text, after) = id[start..].split_at(length);
@@ -93,11 +99,14 @@ impl HexAddress {
         let (text, most_digits, literal_end) = if pairs >= LEAST_HEX_PAIRS && !text.contains("::") {
             (&text[..3 * pairs - 1], 2, None)
         } else {
-            let is_mapped =
-                (length <= LONGEST_IPV6).then(|| text.parse::<Ipv6Addr>().ok())??.to_ipv4_mapped().is_some();
+            let parsed =
+                |text: &'t str| (text.len() <= LONGEST_IPV6).then(|| Some((text, text.parse::<Ipv6Addr>().ok()?)))?;
+            // Some programs write a port after it with no brackets.
+            let (text, address) = parsed(text).or_else(|| parsed(text.rsplit_once(':')?.0))?;
+            let is_mapped = address.to_ipv4_mapped().is_some();
             (text, 4, text.find(['f', 'F']).filter(|_| is_mapped).map(|at| start + at + "ffff".len()))
         };
-        let alphabet = if text.contains(char::is_uppercase) { Alphabet::UpperHex } else { Alphabet::LowerHex };
+        let alphabet = hex_of(text);
         Some(Self { end: start + text.len(), literal_end, group: Kind::HexGroup { alphabet, most_digits } })
     }
 }
@@ -112,10 +121,23 @@ impl<'a> Section<'a> {
         matches!(self.kind, Kind::HexGroup { .. } | Kind::Literal)
     }
 
+    pub fn is_in_upper_case_address(&self) -> bool {
+        matches!(self.kind, Kind::HexGroup { alphabet: Alphabet::UpperHex, .. })
+    }
+
+    /// For an address that has only digits, and so does not tell its case.
+    pub fn in_upper_case(mut self) -> Self {
+        if let Kind::HexGroup { alphabet, .. } = &mut self.kind {
+            *alphabet = Alphabet::UpperHex;
+        }
+        self
+    }
+
     /// The texts of its length and kinds of character that may stand in its place.
     pub fn look(&self) -> Vec<Piece> {
         let mut pieces = Vec::new();
         match self.kind {
+            Kind::Hex(alphabet) => pieces.push(Piece::Letters(alphabet, self.text.len() as u32)),
             Kind::Literal => pieces.push(Piece::Text(self.text.to_owned())),
             // The first and the last may come with more, as in `[fe80` or `1%eth0`.
             Kind::HexGroup { alphabet, .. } => runs(self.text).for_each(|run| {
@@ -169,7 +191,7 @@ impl<'a> Section<'a> {
                 *count += u32::from(has_room);
                 has_room
             }
-            (Kind::Free, Piece::Letters(_, count)) => {
+            (Kind::Free | Kind::Hex(_), Piece::Letters(_, count)) => {
                 *count += 1;
                 true
             }

@@ -35,7 +35,7 @@ impl Style {
         match self {
             Self::Vague => look::look_alikes(ids, cipher).collect(),
             Self::SameLook => {
-                let mut renaming = Renaming::new(cipher);
+                let mut renaming = Renaming::new(cipher, ids.clone());
                 ids.map(|id| renaming.rename(id)).collect()
             }
         }

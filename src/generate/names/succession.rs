@@ -29,7 +29,10 @@ const SPARE_IDS: f64 = 10_000.0;
 const MOST_SHARES: u32 = 32;
 
 /// An owner that so many ids have, such as `user:`, outlasts them.
-const IDS_OF_LASTING_OWNER: usize = 5;
+const IDS_OF_LASTING_OWNER: u32 = 5;
+
+/// A form is passed over unless it has so many ids for each that its owner has given out, or few would be new.
+const ROOM_PER_ID: f64 = 4.0;
 
 pub struct Succession {
     /// Each new id is made from the node's first, or it would lose its look step by step.
@@ -55,6 +58,10 @@ pub struct Facts {
     pub world: u32,
     pub is_target: bool,
     is_passing: bool,
+    /// How many ids have the longest owner that stays.
+    siblings: u32,
+    /// No other world has that owner, or any shorter one.
+    has_own_owner: bool,
     /// How many of its id's [`owners`] stay.
     lasting_owners: u8,
 }
@@ -93,7 +100,7 @@ impl Succession {
         let pass = ((time - self.start) / self.period) as u64;
         // Where the ids that can be drawn are scarce, each world has its share of them.
         let mut find = |room: f64, draw: &dyn Fn(u64) -> SmolStr| {
-            let is_scarce = room < SPARE_IDS * list.nodes.len() as f64;
+            let is_scarce = !facts.has_own_owner && room < SPARE_IDS * list.nodes.len() as f64;
             let shares = u64::from(if is_scarce { list.worlds.min(MOST_SHARES) } else { 1 });
             let attempts = ATTEMPTS_PER_FORM * shares;
             let first_salt = self.salt.wrapping_add(pass).wrapping_mul(attempts);
@@ -111,7 +118,12 @@ impl Succession {
             // A longer one might not fit its column.
             0 => find_of_form(&Form::new(id, 0)),
             // Later accounts have longer numbers in production too.
-            lasting => Form::search(id, 1..=lasting.into(), find_of_form),
+            lasting => {
+                let wanted = ROOM_PER_ID * f64::from(facts.siblings) * pass as f64;
+                let if_roomy = |form: &Form<'_>| (form.room() >= wanted).then(|| find_of_form(form))?;
+                Form::search(id, 1..=lasting.into(), if_roomy)
+                    .or_else(|| Form::search(id, 1..=lasting.into(), find_of_form))
+            }
         }
     }
 }
@@ -132,20 +144,30 @@ impl NamedIds for Succession {
 impl List {
     fn new(model: &Model, populations: &Populations, ids: &[SmolStr]) -> Self {
         let passing: Vec<_> = model.parts.iter().map(|part| passing_nodes(part)).collect();
-        let mut ids_by_owner = HashMap::<&str, usize>::default();
-        ids.iter().flat_map(|id| owners(id)).for_each(|owner| *ids_by_owner.entry(owner).or_default() += 1);
+        let worlds = populations.list.iter().flat_map(|one| populations.nodes_of(model, one).map(|_| one.world));
+        // How many ids have each owner, and their world if it is one.
+        let mut by_owner = HashMap::<&str, (u32, Option<u32>)>::default();
+        for (id, world) in ids.iter().zip(worlds) {
+            for owner in owners(id) {
+                let (count, only_world) = by_owner.entry(owner).or_insert((0, Some(world)));
+                (*count, *only_world) = (*count + 1, only_world.filter(|&only| only == world));
+            }
+        }
         let style = Style::of_model(model);
         let (mut nodes, mut reserved) = (Vec::with_capacity(ids.len()), Taken::new(style, ids.len()));
         for population in &populations.list {
             for node in populations.nodes_of(model, population) {
                 let (id, is_target) = (&ids[nodes.len()], model.parts[population.part].nodes[node].is_target);
-                let lasting = owners(id).take_while(|owner| ids_by_owner[owner] >= IDS_OF_LASTING_OWNER);
+                let lasting =
+                    || owners(id).map(|owner| by_owner[owner]).take_while(|owner| owner.0 >= IDS_OF_LASTING_OWNER);
                 reserved.take(id, is_target);
                 nodes.push(Facts {
                     world: population.world,
                     is_target,
                     is_passing: passing[population.part][node],
-                    lasting_owners: lasting.count() as u8,
+                    siblings: lasting().last().map_or(0, |owner| owner.0),
+                    has_own_owner: style == Style::SameLook && lasting().next().is_some_and(|owner| owner.1.is_some()),
+                    lasting_owners: lasting().count() as u8,
                 });
             }
         }
