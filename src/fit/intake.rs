@@ -66,7 +66,8 @@ impl Fitter {
         } else if self.housekeeping.instant_is_full && time == self.progress.now {
             Cause::OverMemory
         } else if let Some(sampler) = &mut self.sampler
-            && let Some(cause) = sampler.refusal(Event { time, source, target }, self.window.start)
+            && let Some(cause) =
+                sampler.refusal(Event { time, source, target }, || self.window.start_after(latest, &self.params))
         {
             cause
         } else {

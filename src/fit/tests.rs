@@ -176,6 +176,19 @@ fn a_sample_is_the_same_after_an_early_sieve_and_restarts_and_accounts_for_every
 }
 
 #[test]
+fn a_sample_does_not_depend_on_how_events_are_batched() {
+    let params = Params { sampling: Sampling::OneIn(8), window: Some(5 * SECOND), ..Params::default() };
+    // This source is heavy, and in the end falls silent for longer than the window.
+    let row = |n: i64| (n * SECOND / 100, if n % 2 == 0 && n % 16_384 < 15_800 { -1 } else { n }.to_string());
+    let rows = Vec::from_iter((0..50_000).map(row));
+    let events = rows.iter().map(|(time, source)| Event { time: *time, source, target: "t" });
+    let (mut singly, mut together) = (Fitter::new(params), Fitter::new(params));
+    events.clone().for_each(|event| singly.push(event));
+    together.extend(events);
+    assert!(singly.model() == together.model());
+}
+
+#[test]
 fn an_automatic_sample_keeps_the_whole_window_within_the_limit() {
     let mut fitter = Fitter::with_early_sieve(Params { sampling: Sampling::Auto, ..Params::default() }, 5);
     fitter.set_memory_limit(LIMIT);

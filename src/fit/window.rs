@@ -104,6 +104,13 @@ impl Window {
         self.first + self.sealed.len() as u32
     }
 
+    /// Nothing earlier is kept once an event at `time` is fitted. Unlike `start`, it does not depend on how many
+    /// events are still on their way there.
+    pub fn start_after(&self, time: Nanos, params: &Params) -> Nanos {
+        let by_memory = if self.shortened { self.start } else { Nanos::MIN };
+        Grid::of(params).map_or(by_memory, |grid| grid.window_start(time).max(by_memory))
+    }
+
     pub fn panes(&self) -> impl Iterator<Item = &Pane> + Clone {
         self.sealed.iter().map(Arc::as_ref).chain([&self.current])
     }

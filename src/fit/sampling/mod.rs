@@ -84,7 +84,7 @@ impl Sampler {
 
     /// Why the event is not to be fitted, if it is not. Events must come in order.
     #[inline]
-    pub fn refusal(&mut self, event: Event<'_>, window_start: Nanos) -> Option<Cause> {
+    pub fn refusal(&mut self, event: Event<'_>, window_start: impl Fn() -> Nanos) -> Option<Cause> {
         let Some(sifted) = self.sieve.sift(event) else { return Some(Cause::Unsampled) };
         if std::mem::replace(&mut self.last_event, sifted.event) == sifted.event {
             return Some(Cause::Duplicate);
@@ -97,7 +97,7 @@ impl Sampler {
                 has_chosen(sifted.source, events, self.sieve.one_in.into())
             }
             None if sifted.is_in_pilot => {
-                self.volume.add(event.time, weight.into(), window_start);
+                self.volume.add(event.time, weight.into(), &window_start);
                 self.count_hit(sifted.source, event.time);
                 sifted.is_sampled
             }
@@ -109,6 +109,7 @@ impl Sampler {
         {
             self.hits.fill(0);
             self.hits_in_round = 0;
+            let window_start = window_start();
             self.heavy.retain(|_, heavy| heavy.last_time >= window_start);
         }
         (!is_kept).then_some(Cause::Unsampled)
@@ -141,7 +142,7 @@ mod tests {
             let mut sampler = Sampler::new(Sieve::new(7, 8, false), sampling);
             for n in 0..100_000 {
                 let source = if n % 2000 == 0 { "bot".to_owned() } else { n.to_string() };
-                sampler.refusal(Event { time: n, source: &source, target: "t" }, 0);
+                sampler.refusal(Event { time: n, source: &source, target: "t" }, || 0);
             }
             sampler.heavy.contains_key(&sampler.sieve.hash_of("bot"))
         };
@@ -153,7 +154,7 @@ mod tests {
         let mut sampler = Sampler::new(Sieve::new(7, 8, false), Sampling::Auto);
         for n in 0..500_000 {
             let source = (crate::mix::mix(n) % 3000).to_string();
-            sampler.refusal(Event { time: n as Nanos, source: &source, target: "t" }, 0);
+            sampler.refusal(Event { time: n as Nanos, source: &source, target: "t" }, || 0);
         }
         assert_eq!(sampler.heavy.len(), MOST_FORESEEN);
     }

@@ -17,14 +17,14 @@ pub struct Volume {
 
 impl Volume {
     #[inline]
-    pub fn add(&mut self, time: Nanos, events: u64, window_start: Nanos) {
+    pub fn add(&mut self, time: Nanos, events: u64, window_start: impl Fn() -> Nanos) {
         let is_due = match (self.marks.front(), self.marks.back()) {
             (Some(first), Some(last)) => time > self.last_time && (self.total - last.1) * MARKS > self.total - first.1,
             _ => true,
         };
         if is_due {
             self.marks.push_back((time, self.total));
-            while self.marks.get(1).is_some_and(|&(time, _)| time <= window_start) {
+            while self.marks.get(1).is_some_and(|&(time, _)| time <= window_start()) {
                 self.marks.pop_front();
             }
         }
