@@ -29,8 +29,8 @@ const ROUND_LENGTHS: RangeInclusive<usize> = 1 << 14..=1 << 19;
 /// until then, which can be a tenth of the window.
 const THINNING_FORESEEN: usize = 8;
 
-/// It stops looking ahead once it knows so many. Otherwise a fleet of equal sources would all be heavy, and lose their
-/// bursts. The busiest are found first.
+/// It does not look ahead while so many heavy sources are active. Otherwise a fleet of equal sources would all be
+/// heavy, and lose their bursts. The busiest are found first.
 const MOST_FORESEEN: usize = 64;
 
 /// A round is longer in a thinner sample, so that no source that is left to chance stands for over 2% of the volume.
@@ -45,12 +45,21 @@ pub struct Sampler {
     /// By the hash of the source. There are as many as the longest round has events, so that few are shared.
     hits: Vec<u8>,
     hits_in_round: u32,
+    round: Round,
     /// By the hash of the source.
     heavy: HashMap<u64, Heavy>,
     /// Of the sources that are not heavy.
     volume: Volume,
     /// The hash of the last event, since a repeat follows its original.
     last_event: u64,
+}
+
+/// A checkpoint does without it: after a restart, one more round looks ahead.
+#[derive(Clone, Copy, Default)]
+struct Round {
+    began: Option<Nanos>,
+    /// Those that had an event in the round before, and those found in this one.
+    heavy_sources: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -76,6 +85,7 @@ impl Sampler {
             sieve,
             hits: vec![0; round_length(sieve.one_in, sampling == Sampling::Auto)],
             hits_in_round: 0,
+            round: Round::default(),
             heavy,
             volume,
             last_event: 0,
@@ -105,12 +115,14 @@ impl Sampler {
         };
         self.hits_in_round += u32::from(sifted.is_in_pilot);
         if self.hits_in_round as usize
-            >= self.hits.len().min(round_length(self.sieve.one_in, self.heavy.len() < MOST_FORESEEN))
+            >= self.hits.len().min(round_length(self.sieve.one_in, self.round.heavy_sources < MOST_FORESEEN))
         {
             self.hits.fill(0);
             self.hits_in_round = 0;
             let window_start = window_start();
             self.heavy.retain(|_, heavy| heavy.last_time >= window_start);
+            let heavy_sources = self.heavy.values().filter(|heavy| Some(heavy.last_time) >= self.round.began).count();
+            self.round = Round { began: Some(event.time), heavy_sources };
         }
         (!is_kept).then_some(Cause::Unsampled)
     }
@@ -121,6 +133,7 @@ impl Sampler {
         self.hits[place] += 1;
         if self.hits[place] == HEAVY_HITS {
             self.hits[place] = 0;
+            self.round.heavy_sources += 1;
             self.heavy.insert(source, Heavy { since: time + 1, last_time: time, events: 0 });
         }
     }
@@ -147,6 +160,17 @@ mod tests {
             sampler.heavy.contains_key(&sampler.sieve.hash_of("bot"))
         };
         assert!(knows(Sampling::Auto) && !knows(Sampling::OneIn(8)));
+    }
+
+    #[test]
+    fn long_visits_that_are_over_do_not_stop_the_looking_ahead() {
+        let mut sampler = Sampler::new(Sieve::new(7, 8, false), Sampling::Auto);
+        for n in 0..400_000 {
+            let visitor = if n < 20_000 { n / 40 } else { n };
+            let source = if n % 2000 == 0 { "bot".to_owned() } else { visitor.to_string() };
+            sampler.refusal(Event { time: n, source: &source, target: "t" }, || 0);
+        }
+        assert!(sampler.heavy.len() > MOST_FORESEEN && sampler.heavy.contains_key(&sampler.sieve.hash_of("bot")));
     }
 
     #[test]

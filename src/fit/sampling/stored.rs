@@ -55,6 +55,9 @@ impl Sampler {
             .collect();
         let volume = Volume { marks: marks.into(), total, last_time };
         let sieve = is_sound.then(|| Sieve::new(key, one_in, is_early))?;
-        Some((Self { sieve, hits, hits_in_round, heavy, volume, last_event }, Sampling::from_stored((one_in, is_auto))))
+        Some((
+            Self { sieve, hits, hits_in_round, round: Default::default(), heavy, volume, last_event },
+            Sampling::from_stored((one_in, is_auto)),
+        ))
     }
 }

@@ -40,6 +40,7 @@ impl Fitter {
             heavy: old.heavy.clone(),
             volume: old.volume.clone(),
             last_event: old.last_event,
+            round: old.round,
             ..Sampler::new(sieve, Sampling::Auto)
         };
         let progress =
