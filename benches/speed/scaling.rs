@@ -1,6 +1,6 @@
 //! How time and memory grow with the input.
 
-use motifd::benchmarking::heap_bytes;
+use motifd::benchmarking::{begin_snapshot, heap_bytes};
 use motifd::{Nanos, Params};
 
 use crate::fitting::{METHODS, drain, generator};
@@ -30,7 +30,12 @@ pub fn growth() {
     report("10 million nodes", nanos_per_event(&strangers, delta_of(100)), base);
 
     // Every event here is cold. The second adds an edge to each, and the third two nodes as well.
-    let bytes = |workload: &Workload| heap_bytes(&workload.fit(delta_of(1))) as f64 / workload.len() as f64;
+    let bytes = |workload: &Workload| {
+        let mut fitter = workload.fit(delta_of(1));
+        // The edges are counted only once they are asked for.
+        drop(begin_snapshot(&mut fitter));
+        heap_bytes(&fitter) as f64 / workload.len() as f64
+    };
     let spaced = |pair: fn(Nanos) -> (Nanos, Nanos)| {
         Workload::of((0..5 * MILLION as Nanos).map(|n| (n * SECOND, pair(n).0, pair(n).1)))
     };
