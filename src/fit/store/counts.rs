@@ -1,6 +1,6 @@
 //! Counts by key, in a dense list: keys are numbered as they come, and a sparse index finds the numbers.
 //!
-//! It takes half the instructions of a library's map, and a copy or a sealed pane needs only the list.
+//! It takes fewer instructions than a library's map, and a copy or a sealed pane needs only the list.
 
 use std::hash::{BuildHasher, Hash};
 
