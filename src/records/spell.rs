@@ -58,7 +58,7 @@ pub fn place_among(pieces: &[Piece], mut text: &str) -> Option<(u64, u64)> {
                     let letter = rest.next()?;
                     match alphabet.letters() {
                         Ok(all) => {
-                            add_digit(all.iter().position(|&own| letter == own.into())? as u64, all.len() as u64)
+                            add_digit(all.iter().position(|&own| letter == char::from(own))? as u64, all.len() as u64)
                         }
                         Err((first, choices)) => add_digit(u32::from(letter).checked_sub(first)?.into(), choices),
                     }?;
