@@ -152,21 +152,7 @@ impl EventSource {
         let sample = rules.as_ref().map(|_| Sample::new(params.window, FULL_BYTES));
         let (read, mut fitter) = thread::scope(|scope| {
             let (batches, queue) = mpsc::sync_channel::<Option<EventBatch>>(BATCHES_AHEAD);
-            let fitting = scope.spawn(move || {
-                loop {
-                    let mut is_void = false;
-                    let fitter = Fitter::of_batches(
-                        params,
-                        queue.iter().map_while(|batch| {
-                            is_void = batch.is_none();
-                            batch
-                        }),
-                    );
-                    if !is_void {
-                        return fitter;
-                    }
-                }
-            });
+            let fitting = scope.spawn(move || fit_since_last_restart(params, &queue));
             let read = self.read(input, &mut ToFitter(batches), sample);
             (read, fitting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
@@ -182,6 +168,17 @@ impl fmt::Display for EventSource {
             Self::File(path) if is_standard(path) => out.write_str("standard input"),
             Self::File(path) => path.display().fmt(out),
             Self::Topic(stretch) => write!(out, "topic {}", stretch.topic),
+        }
+    }
+}
+
+fn fit_since_last_restart(params: Params, queue: &mpsc::Receiver<Option<EventBatch>>) -> Fitter {
+    loop {
+        let mut restarts = false;
+        let batches = queue.iter().inspect(|batch| restarts = batch.is_none()).map_while(|batch| batch);
+        let fitter = Fitter::of_batches(params, batches);
+        if !restarts {
+            return fitter;
         }
     }
 }

@@ -11,8 +11,9 @@ use super::pane::Pane;
 use super::store::{Entry, Sharded};
 use super::window::Window;
 
-/// In a larger table, an edge's place is fetched so many events ahead.
 const EDGES_IN_CACHE: usize = 40_000;
+
+/// In a table that has outgrown the cache, an edge's place is fetched so many events ahead.
 const READ_AHEAD: usize = 16;
 
 #[derive(Clone, Copy)]

@@ -70,8 +70,8 @@ impl NodeTable {
 
 /// Stands for an id in the index, which can then grow without reading any id.
 ///
-/// Its lowest byte tells the id's side, and the length of a short one. The rest are all the bytes of a short id, so that finding it touches
-/// the index alone, or else a hash.
+/// Its lowest byte tells the id's side, and the length of a short one. The rest are all the bytes of a short id, so
+/// that finding it touches the index alone, or else a hash.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Key(u64);
 
