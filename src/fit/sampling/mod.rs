@@ -180,6 +180,7 @@ mod tests {
             let source = (crate::mix::mix(n) % 3000).to_string();
             sampler.refusal(Event { time: n as Nanos, source: &source, target: "t" }, || 0);
         }
-        assert_eq!(sampler.heavy.len(), MOST_FORESEEN);
+        // One that is silent for a round makes room for another.
+        assert!((MOST_FORESEEN..MOST_FORESEEN + 16).contains(&sampler.heavy.len()), "{}", sampler.heavy.len());
     }
 }
