@@ -48,6 +48,7 @@ pub enum ReadError {
 
 struct Queue {
     batches: Batches,
+    is_answered: bool,
     /// Keeps the queue split off, and wakes the owner.
     _split: PartitionQueue<Diagnosis>,
 }
@@ -61,6 +62,20 @@ pub struct TopicReader {
 
 impl TopicReader {
     pub fn new(connection: &Connection, topic: &str, bytes_per_partition: usize) -> anyhow::Result<Self> {
+        Self::create(connection, topic, bytes_per_partition, false)
+    }
+
+    /// It also hears the answer to a fetch that finds no records, at the cost of a wake-up each time it catches up.
+    pub fn hearing_ends(connection: &Connection, topic: &str, bytes_per_partition: usize) -> anyhow::Result<Self> {
+        Self::create(connection, topic, bytes_per_partition, true)
+    }
+
+    fn create(
+        connection: &Connection,
+        topic: &str,
+        bytes_per_partition: usize,
+        hears_ends: bool,
+    ) -> anyhow::Result<Self> {
         let queued_records = (bytes_per_partition / 2 / QUEUED_RECORD_BYTES).clamp(100, 50_000).to_string();
         let queued_kilobytes = (bytes_per_partition / 4096).clamp(64, 65_536).to_string();
         let fetch_bytes = (bytes_per_partition / 20).clamp(16 << 10, 1 << 20).to_string();
@@ -77,7 +92,7 @@ impl TopicReader {
             ("group.id", "motifd-unused"),
             ("enable.auto.commit", "false"),
             ("enable.auto.offset.store", "false"),
-            ("enable.partition.eof", "false"),
+            ("enable.partition.eof", if hears_ends { "true" } else { "false" }),
             ("auto.offset.reset", "error"),
         ];
         let consumer = connection.create(&defaults, &required, Diagnosis::default())?;
@@ -96,7 +111,7 @@ impl TopicReader {
             let (mut split, batches) = opened.with_context(|| format!("cannot open partition {partition}"))?;
             let owner = thread::current();
             split.set_nonempty_callback(move || owner.unpark());
-            self.queues.insert(partition, Queue { batches, _split: split });
+            self.queues.insert(partition, Queue { batches, is_answered: false, _split: split });
         }
         self.consumer.incremental_assign(&list).with_context(|| format!("cannot read partition {partition}"))
     }
@@ -110,10 +125,12 @@ impl TopicReader {
             let record = RawRecord { key: message.key(), payload: message.payload(), timestamp, headers: message };
             let flow = match message.error() {
                 None => Ok(visit(Fetched { offset: message.offset(), record: &record })),
+                Some(RDKafkaErrorCode::PartitionEOF) => Ok(Flow::Next),
                 Some(RDKafkaErrorCode::AutoOffsetReset) => Err(ReadError::OutOfRange),
                 Some(code) if is_denial(code) => Err(ReadError::Denied(denied("Read", "topic", &self.topic))),
                 Some(code) => Err(ReadError::Other(code.to_string())),
             };
+            queue.is_answered |= flow.is_ok();
             if !matches!(flow, Ok(Flow::Retry)) {
                 queue.batches.taken.pop_front();
             }
@@ -122,6 +139,11 @@ impl TopicReader {
             }
         }
         Ok(())
+    }
+
+    /// The first partition for which polling has met neither a record nor the end.
+    pub fn unanswered(&self) -> Option<u32> {
+        self.queues.iter().find(|(_, queue)| !queue.is_answered).map(|(&partition, _)| partition)
     }
 
     /// The offset after all that polling has passed, transaction markers included. A partition with
@@ -143,7 +165,7 @@ impl TopicReader {
     }
 
     /// Why nothing comes, as far as the client has heard.
-    pub(super) fn explain_silence(&self, connection: &Connection) -> String {
+    pub fn explain_silence(&self, connection: &Connection) -> String {
         self.serve_client();
         self.consumer.context().explain(connection, &KafkaError::Global(RDKafkaErrorCode::OperationTimedOut))
     }

@@ -63,6 +63,18 @@ fn the_clock_starts_when_the_producer_has_its_id() {
 }
 
 #[test]
+fn nothing_is_sent_before_a_watched_topic_has_answered_however_slowly() {
+    let ((cluster, topic), events) = (Topic::mock(2, 1), rows_file(&chatter(0..100)));
+    cluster.create_topic("output", 1, 1).unwrap();
+    cluster.partition_leader("output", 0, Some(2)).unwrap();
+    cluster.request_errors(RDKafkaApiKey::Fetch, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR__TRANSPORT; 3]);
+    let flags = "--count 1 --watch-topic output --drain-timeout 100ms -X debug=fetch -X reconnect.backoff.ms=500";
+    let log = replay(&topic, &events, flags).fails(0);
+    let line = |text| log.lines().position(|line| line.contains(text)).unwrap_or_else(|| panic!("{text}: {log}"));
+    assert!(line("PARTITION_EOF") < line("will have"), "{log}");
+}
+
+#[test]
 fn on_a_real_broker_no_record_is_sent_before_the_producer_has_its_id() {
     let Some(topic) = Topic::real(1) else { return };
     let log = replay(&topic, &rows_file(&chatter(0..100)), "--count 1 -X debug=eos,msg").fails(0);

@@ -18,8 +18,7 @@ const RECORDS_PER_TURN: usize = 1024;
 /// The topic may appear, or gain partitions, during the run.
 const CENSUS_SECONDS: f64 = 1.0;
 
-/// The first fetch shows a missing ACL, and must not count as latency.
-const SETTLING_SECONDS: f64 = 0.7;
+const FIRST_FETCH_PATIENCE_SECONDS: f64 = 30.0;
 
 /// Takes the fingerprints of the records on one side of the system.
 pub struct Tap {
@@ -74,12 +73,12 @@ struct Reader {
 
 pub fn start(connection: &Connection, topic: &str, tap: Tap, clock: Stopwatch) -> anyhow::Result<()> {
     let (probe, records) =
-        (Probe::new(connection, topic)?, TopicReader::new(connection, topic, FETCHED_BYTES_PER_PARTITION)?);
+        (Probe::new(connection, topic)?, TopicReader::hearing_ends(connection, topic, FETCHED_BYTES_PER_PARTITION)?);
     let mut reader = Reader { topic: topic.to_owned(), probe, records, partitions: 0, tap, clock };
-    let (report, readiness) = mpsc::channel();
+    let (connection, (report, readiness)) = (connection.clone(), mpsc::channel());
     // The thread that assigns the partitions is the one that is woken.
     thread::Builder::new().name("watch-topic".to_owned()).spawn(move || {
-        let settled = reader.settle();
+        let settled = reader.settle(&connection);
         let goes_on = settled.is_ok();
         if report.send(settled).is_ok() && goes_on {
             reader.run();
@@ -89,7 +88,8 @@ pub fn start(connection: &Connection, topic: &str, tap: Tap, clock: Stopwatch) -
 }
 
 impl Reader {
-    fn settle(&mut self) -> anyhow::Result<()> {
+    /// Waits for each partition's first fetch, which shows a missing ACL and must not count as latency.
+    fn settle(&mut self, connection: &Connection) -> anyhow::Result<()> {
         let Some(origin) = self.probe.describe_if_present()? else {
             let problem = format!("topic {:?} does not exist; check --watch-topic", self.topic);
             tracing::warn!("{problem}. It is watched in case it appears");
@@ -97,8 +97,11 @@ impl Reader {
             return Ok(());
         };
         self.assign(origin.partitions, Where::End)?;
-        let began = self.clock.now();
-        while self.clock.now() < began + SETTLING_SECONDS {
+        let deadline = self.clock.now() + FIRST_FETCH_PATIENCE_SECONDS;
+        while let Some(partition) = self.records.unanswered() {
+            if self.clock.now() > deadline {
+                bail!("partition {partition} cannot be read: {}", self.records.explain_silence(connection));
+            }
             self.read()?;
         }
         Ok(())
