@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
+use super::List;
 use super::checkpoint_v1::Chunks;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -14,7 +15,7 @@ pub struct Added<'a> {
     pub layout_json: String,
     pub sample: Option<Sample<'a>>,
     /// By pane: each event's gap from the one before, in LEB128.
-    pub gaps: Vec<Chunks<'a, u8>>,
+    pub gaps: List<'a, Chunks<'a, u8>>,
     /// With `--sample`.
     pub sampler: Option<Sampler>,
 }

@@ -27,6 +27,12 @@ impl<'a, T> List<'a, T> {
     }
 }
 
+impl<'a, T: 'a> Default for List<'a, T> {
+    fn default() -> Self {
+        Self::new(std::iter::empty())
+    }
+}
+
 impl<T: Serialize> Serialize for List<'_, T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut list = serializer.serialize_seq(Some(self.len))?;

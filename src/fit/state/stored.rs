@@ -19,6 +19,8 @@ use crate::model::{ColdEvent, Edge, Node, Params};
 use crate::motif::Motif;
 use crate::stored::{List, checkpoint_v1 as v1, checkpoint_v2 as v2};
 
+type PaneGaps<'a> = List<'a, v1::Chunks<'a, u8>>;
+
 impl FitState {
     pub fn to_stored(&self) -> v1::Fit<'_> {
         let Params { l_max, delta, window, bipartite, .. } = self.params;
@@ -33,18 +35,18 @@ impl FitState {
         }
     }
 
-    /// By pane.
-    pub fn stored_gaps(&self) -> Vec<v1::Chunks<'_, u8>> {
-        // Lazily, so that only one pane's are held at a time.
+    /// By pane. Each pane's are converted only as they are written.
+    pub fn stored_gaps(&self) -> PaneGaps<'_> {
         let chunks = |bytes: Vec<u8>| bytes.chunks(CHUNK).map(<[u8]>::to_vec).collect::<Vec<_>>();
-        self.window.panes().map(|pane| List::new(chunks(pane.gaps.to_leb128()).into_iter())).collect()
+        let panes = self.window.panes().map(move |pane| List::new(chunks(pane.gaps.to_leb128()).into_iter()));
+        List::with_len(self.window.panes().count(), panes)
     }
 
     pub fn stored_sampler(&self) -> Option<v2::Sampler> {
         Some(self.sampler.as_ref()?.to_stored(self.params.sampling))
     }
 
-    pub fn from_stored(fit: v1::Fit<'_>, gaps: Vec<v1::Chunks<'_, u8>>, sampler: Option<v2::Sampler>) -> Option<Self> {
+    pub fn from_stored(fit: v1::Fit<'_>, gaps: PaneGaps<'_>, sampler: Option<v2::Sampler>) -> Option<Self> {
         let (sampler, sampling) = sampler.map_or(Some(None), |stored| Sampler::from_stored(stored).map(Some))?.unzip();
         let v1::Params { l_max, delta, window, bipartite } = fit.params;
         let v1::Progress { now, events_now, fitted, dropped } = fit.progress;
@@ -102,8 +104,8 @@ fn store_window(window: &Window) -> v1::Window<'_> {
     }
 }
 
-fn load_window(window: v1::Window<'_>, gaps: Vec<v1::Chunks<'_, u8>>) -> Option<Window> {
-    let mut gaps = gaps.into_iter().map(|bytes| Gaps::from_leb128(bytes.into_items().flatten()));
+fn load_window(window: v1::Window<'_>, gaps: PaneGaps<'_>) -> Option<Window> {
+    let mut gaps = gaps.into_items().map(|bytes| Gaps::from_leb128(bytes.into_items().flatten()));
     let mut load_pane = |pane| load_pane(pane, gaps.next().unwrap_or(Some(Gaps::default()))?);
     let transitions = window.transitions.into_items().map(|of_pane| load_transitions(of_pane).map(Shared::Owned));
     Some(Window {
