@@ -176,6 +176,39 @@ fn a_sample_is_the_same_after_an_early_sieve_and_restarts_and_accounts_for_every
 }
 
 #[test]
+fn a_quiet_night_gets_its_own_volume_back() {
+    use crate::generate::{Generator, Options};
+    const HOUR: Nanos = 3600 * SECOND;
+    // Visits of ten events. The four hours of the night together have less than a 96th of them.
+    let events_in = |hour: Nanos| if (10..14).contains(&hour) { 2000 } else { 40_000 };
+    let mut fitter = Fitter::new(Params { sampling: Sampling::OneIn(2), delta: 60 * SECOND, ..Params::default() });
+    let sieve = fitter.sieve().unwrap();
+    let is_sampled = |source: &String| sieve.sift(Event { time: 0, source, target: "t" }).unwrap().is_sampled;
+    let [mut sampled, mut others] = [true, false]
+        .map(|wanted| (0..).map(|n: u32| n.to_string()).filter(move |source| is_sampled(source) == wanted));
+    for hour in 0..24 {
+        for visit in 0..events_in(hour) / 10 {
+            // The sample is a fifth short in the first half of the night, and as much over in the second.
+            let tenths = match hour {
+                10 | 11 => 4,
+                12 | 13 => 6,
+                _ => 5,
+            };
+            let source = if visit % 10 < tenths { sampled.next() } else { others.next() }.unwrap();
+            for n in 10 * visit..10 * visit + 10 {
+                push(&mut fitter, hour * HOUR + n * HOUR / events_in(hour), &source, format!("p{}", n % 5000));
+            }
+        }
+    }
+    let mut counts = [0.0; 13];
+    for event in Generator::new(&fitter.model(), &Options::default()).unwrap() {
+        counts[(event.time / (2 * HOUR)) as usize] += 1.0;
+    }
+    let errors = (0..12).map(|pair| (counts[pair as usize] / (2 * events_in(2 * pair)) as f64 - 1.0).abs());
+    assert!(errors.fold(0.0, f64::max) < 0.05, "{counts:?}");
+}
+
+#[test]
 fn a_sample_does_not_depend_on_how_events_are_batched() {
     let params = Params { sampling: Sampling::OneIn(8), window: Some(5 * SECOND), ..Params::default() };
     // This source is heavy, and in the end falls silent for longer than the window.

@@ -4,7 +4,9 @@ use super::Sampler;
 use crate::event::Nanos;
 use crate::model::{Edge, Part, Replicas};
 
-const MOST_STRETCHES: u64 = 96;
+/// A stretch ends once it has one part in so many of the window's events, or of its time. By events alone, a quiet hour
+/// would share its replicas with its neighbours.
+const PARTS: u64 = 96;
 
 /// With fewer events in a stretch, replicas would come and go within a visit.
 const FEWEST_EVENTS: u64 = 400;
@@ -14,7 +16,10 @@ impl Sampler {
     pub fn replicas(&self, part: &Part, events: impl Iterator<Item = (Nanos, Edge)>) -> Option<Replicas> {
         let (window, one_in) = (part.tally.window.filter(|_| self.sieve.one_in > 1)?, self.sieve.one_in);
         let since: Vec<Nanos> = part.nodes.iter().map(|node| self.heavy_since(self.sieve.hash_of(&node.id))).collect();
-        let size = (part.tally.events / MOST_STRETCHES).max(FEWEST_EVENTS);
+        let (most_events, longest) = (part.tally.events / PARTS, window.end.abs_diff(window.start) / PARTS);
+        let is_full = |start: Nanos, count: u64, time: Nanos| {
+            count >= FEWEST_EVENTS && (count >= most_events || time.abs_diff(start) >= longest)
+        };
         let (mut counts, mut last_time) = (vec![(window.start, 0)], Nanos::MIN);
         let (mut was_light, mut was_heavy) = (vec![false; since.len()], vec![false; since.len()]);
         for (time, Edge { source, .. }) in events {
@@ -24,13 +29,13 @@ impl Sampler {
             }
             was_light[source as usize] = true;
             match counts.last_mut() {
-                Some((_, count)) if *count < size || time == last_time => *count += 1,
+                Some((start, count)) if !is_full(*start, *count, time) || time == last_time => *count += 1,
                 _ => counts.push((time, 1)),
             }
             last_time = time;
         }
         if let [.., (_, before), (_, last)] = &mut counts[..]
-            && *last < size / 2
+            && *last < FEWEST_EVENTS / 2
         {
             *before += *last;
             counts.pop();

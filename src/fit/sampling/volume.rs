@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::event::Nanos;
 
-/// A mark is set when the window has grown by one part in so many.
+/// A mark is set when the window has grown by one part in so many, in events or in time.
 const MARKS: u64 = 512;
 
 #[derive(Clone, Default)]
@@ -19,7 +19,11 @@ impl Volume {
     #[inline]
     pub fn add(&mut self, time: Nanos, events: u64, window_start: impl Fn() -> Nanos) {
         let is_due = match (self.marks.front(), self.marks.back()) {
-            (Some(first), Some(last)) => time > self.last_time && (self.total - last.1) * MARKS > self.total - first.1,
+            (Some(first), Some(last)) => {
+                time > self.last_time
+                    && ((self.total - last.1) * MARKS > self.total - first.1
+                        || time.abs_diff(last.0) > time.abs_diff(first.0) / MARKS)
+            }
             _ => true,
         };
         if is_due {
