@@ -38,8 +38,7 @@ fn an_owner_stays_whatever_follows_it() {
     check(999, "user:", |n| n.to_string(), |id| id[5..].parse::<u16>().is_ok());
     check(999, "user:", |n| format!("u{n}"), |id| id.len() <= 9);
     check(999, "sku:", letters, |id| id.len() == 8);
-    // A pseudonym that happens to begin with `0x` reads as two hex digits, which are too few and grow.
-    check(999, "dev/", |n| format!("{:04x}", n * 37), |id| id.len() == 8 || id[4..].starts_with("0x"));
+    check(999, "dev/", |n| format!("{:04x}", n * 37), |id| id.len() == 8);
     check(999, "shop:user:", |n| n.to_string(), |id| id[10..].parse::<u16>().is_ok());
     check(999, "4711:", |n| format!("u{n}"), |id| id.len() <= 9);
 }

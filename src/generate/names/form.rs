@@ -11,7 +11,7 @@ use crate::records::spell::{Spelling, room};
 pub const ATTEMPTS_PER_FORM: u64 = 24;
 
 pub struct Form<'a> {
-    owner: &'a str,
+    pub owner: &'a str,
     looks: Vec<(Section<'a>, Vec<Piece>)>,
 }
 

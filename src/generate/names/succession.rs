@@ -31,7 +31,7 @@ const MOST_SHARES: u32 = 32;
 /// An owner that so many ids have, such as `user:`, outlasts them.
 const IDS_OF_LASTING_OWNER: u32 = 5;
 
-/// A form is passed over unless it has so many ids for each that its owner has given out, or few would be new.
+/// A form is passed over unless it has so many ids for each of its like that the owner has given out, or few would be new.
 const ROOM_PER_ID: f64 = 4.0;
 
 pub struct Succession {
@@ -58,7 +58,7 @@ pub struct Facts {
     pub world: u32,
     pub is_target: bool,
     is_passing: bool,
-    /// How many ids have the longest owner that stays.
+    /// How many ids have the longest owner that stays, and a form of the same size after it.
     siblings: u32,
     /// No other world has that owner, or any shorter one.
     has_own_owner: bool,
@@ -165,12 +165,24 @@ impl List {
                     world: population.world,
                     is_target,
                     is_passing: passing[population.part][node],
-                    siblings: lasting().last().map_or(0, |owner| owner.0),
+                    siblings: 0,
                     has_own_owner: style == Style::SameLook && lasting().next().is_some_and(|owner| owner.1.is_some()),
                     lasting_owners: lasting().count() as u8,
                 });
             }
         }
+        count_siblings(&mut nodes, ids);
         Self { nodes, style, reserved, worlds: populations.list.last().map_or(0, |last| last.world + 1) }
+    }
+}
+
+fn count_siblings(nodes: &mut [Facts], ids: &[SmolStr]) {
+    let mut families = HashMap::<(&str, u64), Vec<usize>>::default();
+    for (node, id) in ids.iter().enumerate().filter(|&(node, _)| nodes[node].lasting_owners > 0) {
+        let form = Form::new(id, nodes[node].lasting_owners.into());
+        families.entry((form.owner, form.room().to_bits())).or_default().push(node);
+    }
+    for family in families.values() {
+        family.iter().for_each(|&node| nodes[node].siblings = family.len() as u32);
     }
 }
