@@ -1,7 +1,14 @@
-//! What Linux says about memory. Elsewhere, nothing is known.
+//! The machine's cores, and what Linux says about memory. Elsewhere, nothing is known of that.
 
 use std::fs;
 use std::path::Path;
+use std::sync::LazyLock;
+
+/// Those that this process may use. Asking reads several files, so it is done once.
+pub fn cores() -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
 
 /// A figure that a file in /proc gives in kibibytes after `label`.
 pub fn proc_bytes(path: &str, label: &str) -> Option<u64> {

@@ -1,7 +1,7 @@
 //! All that `generate` and `replay` draw: events or whole records, with their ids as they are at the time.
 
 use std::sync::Arc;
-use std::{io, iter, thread};
+use std::{io, iter};
 
 use super::numbering::Numbering;
 use super::occasions::{Occasions, PartRecords};
@@ -12,6 +12,7 @@ use super::{GenerateError, Generator, Options, Roster, Succession, SyntheticEven
 use crate::event::{Event, Nanos, TIME_RANGE, seconds};
 use crate::model::Model;
 use crate::records::{NamedIds, Occasion, Recipe, Scene};
+use crate::system::cores;
 
 #[derive(Clone)]
 enum Items {
@@ -178,13 +179,12 @@ impl Stream {
     /// From now on other threads draw, as many as there are cores and strands. On one core that helps only a run that
     /// has pauses to do it in.
     pub fn draw_ahead(&mut self, has_pauses: bool) -> io::Result<()> {
-        let threads = thread::available_parallelism().map_or(1, usize::from);
-        if threads == 1 && !has_pauses {
+        if cores() == 1 && !has_pauses {
             return Ok(());
         }
         match &mut self.items {
-            Items::Events(strands) => strands.draw_ahead(threads),
-            Items::Records(strands) => strands.draw_ahead(threads),
+            Items::Events(strands) => strands.draw_ahead(cores()),
+            Items::Records(strands) => strands.draw_ahead(cores()),
         }
     }
 

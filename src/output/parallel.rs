@@ -13,6 +13,7 @@ use super::batch::Batch;
 use crate::event::Event;
 use crate::layout::Message;
 use crate::records::Scene;
+use crate::system::cores;
 
 /// More would wait for the one thread that hands out the work.
 const MOST_THREADS: usize = 16;
@@ -70,8 +71,7 @@ impl Volume {
 
 impl<Tag: Copy + Send + 'static> ParallelWriter<Tag> {
     pub fn new(writer: Writer, is_stream: bool) -> anyhow::Result<Self> {
-        let cores = thread::available_parallelism().map_or(1, usize::from);
-        Self::with_threads(writer, is_stream, if cores > 1 { cores.min(MOST_THREADS) } else { 0 })
+        Self::with_threads(writer, is_stream, if cores() > 1 { cores().min(MOST_THREADS) } else { 0 })
     }
 
     pub fn with_threads(writer: Writer, is_stream: bool, count: usize) -> anyhow::Result<Self> {

@@ -27,6 +27,7 @@ use crate::event::Nanos;
 use crate::model::slices::{Slice, Slices};
 use crate::model::{Edge, Params, Part};
 use crate::motif::Motif;
+use crate::system::cores;
 
 /// What all copies of a part share.
 pub struct Plan {
@@ -72,7 +73,7 @@ impl Plan {
     /// Builds the graphs on another thread, ahead of the players, until the plan is no longer needed.
     pub fn build_graphs_ahead(self: &Arc<Self>) {
         const WORTH_A_THREAD: u64 = 50_000;
-        if self.events >= WORTH_A_THREAD && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+        if self.events >= WORTH_A_THREAD && cores() > 1 {
             let (plan, slices) = (Arc::downgrade(self), 1..self.graphs.len());
             let build =
                 move || slices.into_iter().try_for_each(|slice| plan.upgrade().map(|plan| _ = plan.graph(slice)));
