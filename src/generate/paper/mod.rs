@@ -15,6 +15,8 @@ use crate::event::Nanos;
 use crate::model::{Edge, EdgeIndex, Part};
 use crate::motif::{MAX_EVENTS, Motif};
 
+const BATCH_EVENTS: usize = 500;
+
 /// What all copies of a part share.
 pub struct Plan {
     part: Arc<Part>,
@@ -67,7 +69,11 @@ pub struct Player {
     pass: u64,
     /// Turns the list of cold edges, so that each pass deals the timestamps to other edges.
     rotation: usize,
-    hot_events: Queue<Edge>,
+    /// In time order, up to the next cold event. Those from `given` on are still to come.
+    batch: Vec<(Nanos, Edge)>,
+    given: usize,
+    /// What earlier batches drew for after their end.
+    late_events: Queue<Edge>,
     instant: Instant,
 }
 
@@ -81,26 +87,51 @@ impl Player {
             random,
             pass: 0,
             rotation: 0,
-            hot_events: Queue::default(),
+            batch: Vec::new(),
+            given: 0,
+            late_events: Queue::default(),
             instant: Instant::default(),
         }
     }
 
+    /// Events of one time come in the order in which they were drawn.
     #[inline]
     pub fn next(&mut self) -> Option<(Nanos, Edge)> {
         loop {
-            let (time, edge) = if self.hot_events.is_due_by(self.timetable.due()) {
-                self.hot_events.pop()?
+            let next = self.batch.get(self.given).copied();
+            let (time, edge) = if self.late_events.is_due_by(next.map(|(time, _)| time).or(self.timetable.due())) {
+                self.late_events.pop()?
+            } else if let Some(event) = next {
+                self.given += 1;
+                event
             } else {
-                let start = self.timetable.take(&self.plan.part.cold_events, |cold| cold.time)?;
-                let edge = self.cold_edge(start);
-                self.simulate_process(start.time, edge);
-                (start.time, edge)
+                self.timetable.due()?;
+                self.draw_batch();
+                continue;
             };
             if self.instant.insert(time, edge) {
                 return Some((time, edge));
             }
         }
+    }
+
+    /// Sorting a batch is faster than passing all its events through the queue.
+    #[inline(never)]
+    fn draw_batch(&mut self) {
+        self.batch.clear();
+        self.given = 0;
+        while self.batch.len() < BATCH_EVENTS
+            && let Some(start) = self.timetable.take(&self.plan.part.cold_events, |cold| cold.time)
+        {
+            let edge = self.cold_edge(start);
+            self.batch.push((start.time, edge));
+            self.simulate_process(start.time, edge);
+        }
+        let horizon = self.timetable.due().unwrap_or(Nanos::MAX);
+        for (time, edge) in self.batch.extract_if(.., |&mut (time, _)| time > horizon) {
+            self.late_events.push(time, edge);
+        }
+        self.batch.sort_by_key(|&(time, _)| time);
     }
 
     #[inline]
@@ -137,7 +168,7 @@ impl Player {
             }
             let ticks = self.random.exponential(transition.mean_gap) + 0.5;
             time = time.saturating_add((ticks as Nanos).max(1).saturating_mul(self.resolution));
-            self.hot_events.push(time, edge);
+            self.batch.push((time, edge));
             next = transition.next.clone();
         }
     }
@@ -146,5 +177,8 @@ impl Player {
 /// The bytes of a plan, and of each player.
 pub fn memory_estimate(part: &Part) -> (usize, usize) {
     let shared = 4 * part.cold_events.len() + 16 * part.edges.len() + 256 * part.tally.transitions.len();
-    (shared, 2048 + 32 * part.nodes.len() + 48 * part.edges.len())
+    (
+        shared,
+        2048 + 16 * (BATCH_EVENTS + MAX_EVENTS).next_power_of_two() + 32 * part.nodes.len() + 48 * part.edges.len(),
+    )
 }
