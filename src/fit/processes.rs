@@ -92,10 +92,19 @@ impl Rules {
     }
 }
 
-#[derive(Default)]
 pub struct Processes {
     pub open: Slab<Process>,
     lists: Lists,
+    /// A [`Listed`] can name only so many, which take about 17 GB.
+    pub most_slots: u32,
+    has_overflowed: bool,
+}
+
+impl Default for Processes {
+    fn default() -> Self {
+        let (open, lists, has_overflowed) = Default::default();
+        Self { open, lists, most_slots: Lists::LINKED / MAX_EVENTS as u32, has_overflowed }
+    }
 }
 
 impl Processes {
@@ -111,7 +120,7 @@ impl Processes {
                     .for_each(|node| lists.push(&mut node.waiting, Listed::new(slot, digit)));
             }
         }
-        Self { open, lists }
+        Self { open, lists, ..Self::default() }
     }
 
     /// Extends the processes that wait at the event's source and target. If there is none, the event is cold: it opens
@@ -138,11 +147,25 @@ impl Processes {
                 nodes,
                 node_count: 2,
             });
-            assert!(slot < Lists::LINKED / MAX_EVENTS as u32, "too many open processes; lower --delta");
-            self.lists.push(of_source, Listed::new(slot, 0));
-            self.lists.push(of_target, Listed::new(slot, 1));
+            if slot < self.most_slots {
+                self.lists.push(of_source, Listed::new(slot, 0));
+                self.lists.push(of_target, Listed::new(slot, 1));
+            } else {
+                self.stop_at_once(slot);
+            }
         }
         !is_hot
+    }
+
+    #[cold]
+    fn stop_at_once(&mut self, slot: u32) {
+        self.open.remove(slot);
+        if !std::mem::replace(&mut self.has_overflowed, true) {
+            tracing::warn!(
+                "{} processes are open, so further ones stop at their first event and the fit is not exact; lower --delta",
+                self.most_slots
+            );
+        }
     }
 
     /// Goes through `due`, the list of `ends.source`, which is the event's source or else its target. What stays open

@@ -112,6 +112,15 @@ fn one_timestamp_cannot_exceed_the_memory_limit_and_fitting_recovers() {
 }
 
 #[test]
+fn a_process_for_which_there_is_no_slot_stops_at_its_first_event() {
+    let mut fitter = Fitter::new(Params::default());
+    fitter.processes.most_slots = 3;
+    (0..10).for_each(|n| push(&mut fitter, n * SECOND, n % 5, format!("t{}", n % 5)));
+    let tally = restored(&mut fitter).snapshot().tally;
+    assert_eq!((tally.events, tally.cold_events), (10, 7));
+}
+
+#[test]
 fn a_bipartite_fit_keeps_source_7_apart_from_target_7() {
     let events =
         [(1, "7", "7"), (2, "8", "7"), (3, "7", "9")].map(|(time, source, target)| Event { time, source, target });
