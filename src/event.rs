@@ -133,12 +133,14 @@ impl EventBatch {
         }
     }
 
-    /// The events from `first` on must be as they were pushed.
-    pub fn forget_before(&mut self, first: usize) {
-        let bytes = self.rows.get(first).map_or(self.ids.len(), |row| row.start);
-        self.ids.drain(..bytes);
-        self.rows.drain(..first);
-        self.rows.iter_mut().for_each(|row| row.start -= bytes);
+    /// Takes out the events before `first`, and keeps as much room. Those from it on must be as they were pushed.
+    pub fn take_before(&mut self, first: usize) -> Self {
+        let room =
+            Self { ids: String::with_capacity(self.ids.capacity()), rows: Vec::with_capacity(self.rows.capacity()) };
+        let mut taken = std::mem::replace(self, room);
+        self.append(&taken, first..taken.len());
+        taken.truncate(first);
+        taken
     }
 
     /// Sorts into the order of fitting. Times alone come first, as they compare without a branch.
@@ -149,20 +151,9 @@ impl EventBatch {
 
     /// Leaves the events of one time in any order.
     pub fn sort_times(&mut self) {
-        if !self.merge_long_runs() {
+        if !merge_long_runs(&mut self.rows, |row| row.time) {
             self.rows.sort_unstable_by_key(|row| row.time);
         }
-    }
-
-    /// Sorts by time, but only events that lie in long sorted runs, as those of several partitions or files do.
-    fn merge_long_runs(&mut self) -> bool {
-        const LONG_RUN: usize = 64;
-        let steps_back = self.rows.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
-        let are_long = steps_back <= self.len() / LONG_RUN;
-        if are_long && steps_back > 0 {
-            self.rows.sort_by_key(|row| row.time);
-        }
-        are_long
     }
 
     /// For events whose times are in order.
@@ -170,39 +161,6 @@ impl EventBatch {
         for ties in self.rows[range].chunk_by_mut(|a, b| a.time == b.time).filter(|ties| ties.len() > 1) {
             ties.sort_unstable_by_key(|row| row.id_bytes(&self.ids));
         }
-    }
-
-    /// Sorts from the front, and passes on each part as soon as it is final, so that another thread can begin on it.
-    pub fn sort_in_parts(&mut self, part_length: usize, mut visit: impl FnMut(&Self, Range<usize>)) {
-        // No event before one of these ends is later than any after it.
-        let (mut ends, mut sorted, mut passed_on) = (vec![self.len()], 0, 0);
-        let is_merged = self.merge_long_runs();
-        while let Some(&end) = ends.last() {
-            let part = &mut self.rows[sorted..end];
-            if part.len() > part_length.max(1) {
-                if !is_merged {
-                    part.select_nth_unstable_by_key(part.len() / 2, |row| row.time);
-                }
-                ends.push(sorted + part.len() / 2);
-                continue;
-            }
-            part.sort_unstable_by_key(|row| row.time);
-            sorted = ends.pop().unwrap_or(end);
-            // More events of the last time may follow.
-            let waiting = &self.rows[passed_on..sorted];
-            let is_final = |row: &Row| ends.is_empty() || row.time < waiting[waiting.len() - 1].time;
-            let range = passed_on..passed_on + waiting.partition_point(is_final);
-            passed_on = range.end;
-            self.sort_ties(range.clone());
-            visit(self, range);
-        }
-    }
-
-    /// Room that is never used costs nothing, and growing into it would copy all.
-    pub fn for_file_of(bytes: usize) -> Self {
-        const SHORTEST_USUAL_ROW: usize = 12;
-        let bytes = bytes.min(32 << 20);
-        Self { ids: String::with_capacity(bytes), rows: Vec::with_capacity(bytes / SHORTEST_USUAL_ROW) }
     }
 
     /// How many events of a sorted batch are earlier than `time`.
@@ -229,6 +187,17 @@ impl<'a> FromIterator<Event<'a>> for EventBatch {
         batch.extend(events);
         batch
     }
+}
+
+/// Sorts by time, but only items that lie in long sorted runs, as those of several partitions or files do. Says whether.
+pub(crate) fn merge_long_runs<T>(items: &mut [T], time_of: impl Fn(&T) -> Nanos) -> bool {
+    const LONG_RUN: usize = 64;
+    let steps_back = items.windows(2).filter(|pair| time_of(&pair[1]) < time_of(&pair[0])).count();
+    let are_long = steps_back <= items.len() / LONG_RUN;
+    if are_long && steps_back > 0 {
+        items.sort_by_key(time_of);
+    }
+    are_long
 }
 
 /// An event that owns its ids, for the few that are kept one by one.
@@ -267,33 +236,4 @@ pub(crate) fn rfc3339(time: Nanos) -> String {
 /// The wall clock. It stamps output and vetoes absurd times; it never advances event time.
 pub(crate) fn wall_clock() -> Nanos {
     Nanos::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(Nanos::MAX)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::mix::mix;
-
-    #[test]
-    fn sorting_in_parts_gives_the_order_of_sorting_at_once() {
-        for (count, times, part_length) in
-            [(0, 1, 4), (1, 1, 0), (300, 1, 7), (300, 9, 7), (300, 1000, 1), (300, 40, 500)]
-        {
-            let ids: Vec<String> = (0..count).map(|n| (mix(n) % 50).to_string()).collect();
-            let event = |(id, n): (_, u64)| Event { time: (mix(!n) % times) as Nanos, source: id, target: "t" };
-            let (mut batch, mut parts): (EventBatch, _) =
-                (ids.iter().map(String::as_str).zip(0..).map(event).collect(), EventBatch::default());
-            batch.clone().sort_in_parts(part_length, |batch, range| parts.extend(batch.range(range)));
-            batch.sort();
-            assert!(batch.iter().is_sorted() && parts.iter().eq(batch.iter()));
-
-            let mut runs = EventBatch::default();
-            [count / 3..count, 0..count / 3]
-                .into_iter()
-                .for_each(|run| runs.append(&batch, run.start as _..run.end as _));
-            parts.clear();
-            runs.sort_in_parts(part_length, |runs, range| parts.append(runs, range));
-            assert!(parts.iter().eq(batch.iter()));
-        }
-    }
 }

@@ -1,7 +1,6 @@
 //! Where a command's events come from: a file, or a stretch of a topic.
 
 use std::fmt;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
 use std::thread;
@@ -15,17 +14,17 @@ use super::stretch::Stretch;
 use crate::detect::flags::InputOptions;
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos, span};
-use crate::fit::Fitter;
+use crate::fit::{Fitter, Unsorted};
 use crate::generate::PseudonymKey;
-use crate::input::file::{EventSink, Findings};
+use crate::input::file::Findings;
+use crate::input::sink::{EventSink, Order};
 use crate::model::{Model, Origin, Params, Sampling};
 use crate::records::rules::Rules;
 use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;
 
-const BATCH_EVENTS: usize = 2048;
-const BATCHES_AHEAD: usize = 16;
+const BATCHES_AHEAD: usize = 8;
 
 /// The flags with which a topic stands in for a file.
 #[derive(Clone, Default, clap::Args)]
@@ -125,7 +124,6 @@ impl EventSource {
         }
     }
 
-    /// Passes the events to `sink` in their sort order.
     pub fn read(
         &self,
         input: &InputOptions,
@@ -133,10 +131,10 @@ impl EventSource {
         sample: Option<Sample>,
     ) -> anyhow::Result<(Findings, Option<Origin>)> {
         match self {
-            Self::File(path) => Ok((crate::input::file::read_in_order(path, input, sink, sample)?, None)),
+            Self::File(path) => Ok((crate::input::file::read_into(path, input, sink, sample)?, None)),
             Self::Topic(stretch) => {
                 let read = stretch.read(input, sample).with_context(|| format!("cannot read {self}"))?;
-                sink.accept(&read.events, 0..read.events.len());
+                sink.accept(read.events);
                 Ok((read.findings, Some(read.origin)))
             }
         }
@@ -151,9 +149,14 @@ impl EventSource {
         }
         let sample = rules.as_ref().map(|_| Sample::new(params.window, FULL_BYTES));
         let (read, mut fitter) = thread::scope(|scope| {
-            let (batches, queue) = mpsc::sync_channel::<Option<EventBatch>>(BATCHES_AHEAD);
+            let (mut sink, queue) = mpsc::sync_channel::<Reading>(BATCHES_AHEAD);
             let fitting = scope.spawn(move || fit_since_last_restart(params, &queue));
-            let read = self.read(input, &mut ToFitter(batches), sample);
+            let read = self.read(input, &mut sink, sample);
+            // What has been read is not worth sorting after an error.
+            if read.is_err() {
+                sink.restart(Order::Sorted);
+            }
+            drop(sink);
             (read, fitting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
         let (findings, origin) = read?;
@@ -172,30 +175,41 @@ impl fmt::Display for EventSource {
     }
 }
 
-fn fit_since_last_restart(params: Params, queue: &mpsc::Receiver<Option<EventBatch>>) -> Fitter {
+fn fit_since_last_restart(params: Params, queue: &mpsc::Receiver<Reading>) -> Fitter {
+    let mut order = Order::Sorted;
     loop {
-        let mut restarts = false;
-        let batches = queue.iter().inspect(|batch| restarts = batch.is_none()).map_while(|batch| batch);
-        let fitter = Fitter::of_batches(params, batches);
-        if !restarts {
-            return fitter;
+        let mut restart = None;
+        let batches = queue.iter().map_while(|reading| match reading {
+            Reading::Events(batch) => Some(batch),
+            Reading::Restart(order) => {
+                restart = Some(order);
+                None
+            }
+        });
+        if order == Order::Sorted {
+            let fitter = Fitter::of_all(params, |fitter| batches.for_each(|batch| fitter.extend(batch.iter())));
+            let Some(next) = restart else { return fitter };
+            order = next;
+        } else {
+            let unsorted = Unsorted::new(params, batches);
+            let Some(next) = restart else { return unsorted.fit() };
+            order = next;
         }
     }
 }
 
-/// To a fitter on another thread. `None` has it start again, and sending fails only if it has panicked.
-struct ToFitter(mpsc::SyncSender<Option<EventBatch>>);
+enum Reading {
+    Events(EventBatch),
+    Restart(Order),
+}
 
-impl EventSink for ToFitter {
-    fn accept(&mut self, batch: &EventBatch, range: Range<usize>) {
-        for start in range.clone().step_by(BATCH_EVENTS) {
-            let mut events = EventBatch::default();
-            events.append(batch, start..range.end.min(start + BATCH_EVENTS));
-            let _ = self.0.send(Some(events));
-        }
+/// To a fitter on another thread. Sending fails only if it has panicked.
+impl EventSink for mpsc::SyncSender<Reading> {
+    fn accept(&mut self, batch: EventBatch) {
+        let _ = self.send(Reading::Events(batch));
     }
 
-    fn restart(&mut self) {
-        let _ = self.0.send(None);
+    fn restart(&mut self, order: Order) {
+        let _ = self.send(Reading::Restart(order));
     }
 }

@@ -8,11 +8,12 @@ use std::thread::{self, JoinHandle};
 use super::Fitter;
 use super::bursts::Bursts;
 use super::pane::PaneBursts;
-use crate::event::{EventBatch, Nanos};
+use crate::event::Nanos;
 use crate::model::{Edge, Params};
+use crate::system::cores;
 
-const BATCH_EVENTS: usize = 2048;
-const BATCHES_AHEAD: usize = 8;
+const BATCH_EVENTS: usize = 4096;
+const BATCHES_AHEAD: usize = 4;
 
 /// Events of one pane.
 #[derive(Default)]
@@ -30,13 +31,13 @@ pub struct BurstThread {
 }
 
 impl Fitter {
-    /// Fits all the events, on two cores if there are two and no pane will be evicted.
-    pub(crate) fn of_batches(params: Params, batches: impl Iterator<Item = EventBatch>) -> Self {
+    /// `feed` gives it all its events. They are fitted on two cores if there are two and no pane will be evicted.
+    pub(crate) fn of_all(params: Params, feed: impl FnOnce(&mut Self)) -> Self {
         let mut fitter = Self::new(params);
-        if params.window.is_none() && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+        if params.window.is_none() && cores() > 1 {
             fitter.burst_thread = BurstThread::start(params);
         }
-        batches.for_each(|batch| fitter.extend(batch.iter()));
+        feed(&mut fitter);
         if let Some((bursts, by_pane)) = fitter.burst_thread.take().map(BurstThread::finish) {
             let panes = fitter.window.sealed.iter_mut().map(Arc::make_mut).chain([&mut fitter.window.current]);
             panes.zip(by_pane).for_each(|(pane, bursts)| pane.bursts = bursts);

@@ -10,10 +10,23 @@ use super::Fitter;
 use super::memory::EVENTS_BETWEEN_SWEEPS;
 use crate::dropped::{Cause, Flaw};
 use crate::event::{Event, MAX_ID_BYTES, Nanos, TIME_RANGE};
-use crate::model::Edge;
+use crate::model::{Edge, Params};
 
 pub const RUN_EVENTS: usize = 128;
 const NO_EVENT: (Nanos, Edge) = (0, Edge { source: 0, target: 0 });
+
+/// Why the event is dropped, whatever came before it.
+#[inline]
+pub fn flaw_of(Event { time, source, target }: Event<'_>, params: &Params) -> Option<Cause> {
+    let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
+    if !is_id(source) || !is_id(target) {
+        Some(Cause::Malformed(Flaw::BadId))
+    } else if !TIME_RANGE.contains(&time) {
+        Some(Cause::Malformed(Flaw::BadTime))
+    } else {
+        (!params.bipartite && source == target).then_some(Cause::SelfLoop)
+    }
+}
 
 impl Fitter {
     /// Fits one event. [`Extend::extend`] is faster for many.
@@ -21,6 +34,16 @@ impl Fitter {
         let mut run = [NO_EVENT];
         let length = self.admit(&mut [event].into_iter(), &mut run);
         self.fit_run(&run[..length]);
+    }
+
+    /// For sound events in order, whose nodes it has and will not forget.
+    pub(super) fn extend_numbered(&mut self, events: &[(Nanos, Edge)]) {
+        for run in events.chunks(RUN_EVENTS) {
+            if self.housekeeping.outgrew_cache {
+                self.prefetch(run);
+            }
+            self.fit_run(run);
+        }
     }
 
     /// Fills `run` from the events that are to be fitted, and returns how far.
@@ -54,13 +77,8 @@ impl Fitter {
     /// Counts the event as dropped if it is not to be fitted. `latest` is the time of the last event admitted.
     #[inline(never)]
     fn check_and_intern(&mut self, time: Nanos, source: &str, target: &str, latest: Nanos) -> Option<Edge> {
-        let is_id = |id: &str| (1..=MAX_ID_BYTES).contains(&id.len());
-        let cause = if !is_id(source) || !is_id(target) {
-            Cause::Malformed(Flaw::BadId)
-        } else if !TIME_RANGE.contains(&time) {
-            Cause::Malformed(Flaw::BadTime)
-        } else if !self.params.bipartite && source == target {
-            Cause::SelfLoop
+        let cause = if let Some(cause) = flaw_of(Event { time, source, target }, &self.params) {
+            cause
         } else if time < latest {
             Cause::Late
         } else if self.housekeeping.instant_is_full && time == self.progress.now {

@@ -17,6 +17,7 @@ mod state;
 mod store;
 mod summary;
 mod times;
+mod unsorted;
 mod window;
 
 use self::burst_thread::BurstThread;
@@ -32,6 +33,7 @@ use self::sampling::Sampler;
 pub(crate) use self::sampling::Sieve;
 pub(crate) use self::state::FitState;
 pub(crate) use self::summary::PendingTally;
+pub(crate) use self::unsorted::Unsorted;
 use self::window::{Grid, Window};
 use crate::dropped::{Cause, Dropped};
 use crate::event::Nanos;

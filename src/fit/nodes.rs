@@ -183,11 +183,13 @@ impl Nodes {
     }
 
     /// The node's number, which is new if the id is.
+    #[inline]
     pub fn intern(&mut self, id: &str, is_target: bool) -> u32 {
         let key = Key::of(id, is_target, &self.hasher);
         self.find_by(key, id).unwrap_or_else(|| self.insert(id, key))
     }
 
+    #[inline(never)]
     fn insert(&mut self, id: &str, key: Key) -> u32 {
         let (node, NodeTable { ids, states }) =
             (Node { id: SmolStr::new(id), is_target: key.is_target() }, &mut self.table);

@@ -58,7 +58,7 @@ fn a_fit_on_two_threads_is_the_fit_on_one() {
     let events: Vec<_> = rows.iter().map(|(time, source, target)| Event { time: *time, source, target }).collect();
     for count in [0, 1, events.len()] {
         let (params, events) = (Params { delta: 20 * SECOND, ..Params::default() }, &events[..count]);
-        let mut on_two = Fitter::of_batches(params, events.chunks(999).map(|batch| batch.iter().copied().collect()));
+        let mut on_two = Fitter::of_all(params, |fitter| fitter.extend(events.iter().copied()));
         let mut on_one = Fitter::new(params);
         events.iter().for_each(|&event| on_one.push(event));
         assert!(on_two.model() == on_one.model() && restored(&mut on_two).snapshot() == on_one.snapshot());

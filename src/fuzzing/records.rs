@@ -45,7 +45,7 @@ pub(crate) fn model_of(content: &[u8], options: &InputOptions) -> Option<Model> 
     let (mut events, params) = (EventBatch::default(), Params::default());
     let mut fitter = Fitter::new(params);
     file.sample = Some(Sample::new(params.window, FULL_BYTES));
-    file.read_in_order(&mut events).ok()?;
+    file.read_into(&mut events).ok()?;
     fitter.extend(events.iter());
     let (layout, mut model) = (file.layout().ok()??, fitter.model());
     Arc::make_mut(&mut model.parts[0])

@@ -69,14 +69,6 @@ impl Input {
         })
     }
 
-    /// Of a file as it is stored, and 0 for a pipe.
-    pub fn size(&self) -> usize {
-        match &self.source {
-            Source::File(file) => file.metadata().map_or(0, |metadata| metadata.len() as usize),
-            Source::Spooled { .. } => 0,
-        }
-    }
-
     /// Clears the progress bar, so that a message does not land on its line.
     pub fn end_progress(&mut self) {
         self.progress.take().iter().for_each(ProgressBar::finish_and_clear);

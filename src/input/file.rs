@@ -1,10 +1,10 @@
-//! Files of events, in any layout, to events in their sort order.
+//! Files of events, in any layout, to events.
 //!
 //! A file is read from its start several times: its head for the layout, then for the times' unit and
-//! day order, then whole. Only an unsorted file is held in memory.
+//! day order, then whole. That last reading starts again if it finds the file unsorted, or stray times.
 
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,6 +13,7 @@ use anyhow::{Context, anyhow, bail};
 use super::bytes::{self, Input};
 use super::inspection::Inspection;
 use super::rows::{Rows, bare_object, whole_value};
+use super::sink::{EventSink, Order};
 use super::tally::Tally;
 use crate::decode::events::{Assembler, ReadTime};
 use crate::decode::rows::Row;
@@ -31,18 +32,7 @@ use crate::usage::UsageError;
 
 const BATCH_EVENTS: usize = 4096;
 
-/// A file that turns out to be unsorted within so many events need not be read again.
-const EVENTS_KEPT_IN_CASE: usize = 100_000;
-
 const SURVEY_ROWS: u64 = 1000;
-
-/// Takes a file's events in their sort order.
-pub trait EventSink {
-    fn accept(&mut self, batch: &EventBatch, range: Range<usize>);
-
-    /// The file turned out to be unsorted: forget what was accepted, as it will all come again.
-    fn restart(&mut self);
-}
 
 /// What a reading gives beside the events.
 #[derive(Default)]
@@ -54,7 +44,7 @@ pub struct Findings {
 }
 
 /// Passes a file's events to `sink`, and its records to `sample`.
-pub fn read_in_order(
+pub fn read_into(
     path: &Path,
     options: &InputOptions,
     sink: &mut dyn EventSink,
@@ -63,7 +53,7 @@ pub fn read_in_order(
     with_file(path, options, |file| {
         file.sample = sample;
         Ok(Findings {
-            dropped: file.read_in_order(sink)?,
+            dropped: file.read_into(sink)?,
             layout: file.layout()?.map(Arc::new),
             sample: file.sample.take(),
         })
@@ -201,59 +191,58 @@ impl EventFile {
         kept.map(|kept| self.kept_times = kept).is_some()
     }
 
-    pub fn read_in_order(&mut self, sink: &mut dyn EventSink) -> anyhow::Result<Dropped> {
-        let (mut events, mut latest) = (EventBatch::for_file_of(self.input.size()), Nanos::MIN);
-        let (mut passed_on, mut is_sorted, mut has_all) = (0, true, true);
-        let tally = self.read(&mut events, |events, row_start, time| {
-            is_sorted &= time >= latest;
-            if !is_sorted {
-                return if has_all { Continue(()) } else { Break(()) };
-            }
-            // A batch ends only where the time moves on, so that ties are sorted together.
-            if time > latest && row_start >= passed_on + BATCH_EVENTS {
-                events.sort_ties(passed_on..row_start);
-                sink.accept(events, passed_on..row_start);
-                passed_on = row_start;
-                if !has_all || row_start >= EVENTS_KEPT_IN_CASE {
-                    events.forget_before(row_start);
-                    (passed_on, has_all) = (0, false);
+    pub fn read_into(&mut self, sink: &mut dyn EventSink) -> anyhow::Result<Dropped> {
+        let mut order = Order::Sorted;
+        loop {
+            order = match self.pass_on(sink, order)? {
+                None => Order::Any,
+                // They may have been all that was out of order.
+                Some(_) if self.has_found_strays() => Order::Sorted,
+                Some(tally) => {
+                    sink.finish();
+                    return self.report(&tally);
                 }
+            };
+            sink.restart(order);
+        }
+    }
+
+    /// Reads the file once. `None` if it turns out not to be in that order.
+    fn pass_on(&mut self, sink: &mut dyn EventSink, order: Order) -> anyhow::Result<Option<Tally>> {
+        let (mut events, mut latest, mut is_in_order) = (EventBatch::default(), Nanos::MIN, true);
+        let mut pass = |mut batch: EventBatch| {
+            if order == Order::Sorted {
+                batch.sort_ties(0..batch.len());
+            }
+            sink.accept(batch);
+        };
+        let tally = self.read(&mut events, |events, row_start, time| {
+            // A sorted batch ends only where the time moves on, so that ties are sorted together.
+            let may_end = order == Order::Any || time > latest;
+            if !may_end && time < latest {
+                is_in_order = false;
+                return Break(());
+            }
+            if row_start >= BATCH_EVENTS && may_end {
+                pass(events.take_before(row_start));
             }
             latest = time;
             Continue(())
         })?;
-        let is_whole = is_sorted || has_all;
-        if is_whole && self.has_found_strays() {
-            drop(events);
-            sink.restart();
-            return self.read_in_order(sink);
-        }
-        if is_sorted {
-            let dropped = self.report(&tally)?;
-            events.sort_ties(passed_on..events.len());
-            sink.accept(&events, passed_on..events.len());
-            return Ok(dropped);
-        }
-        sink.restart();
-        let dropped;
-        (events, dropped) = if is_whole { (events, self.report(&tally)?) } else { self.read_all()? };
-        events.sort_in_parts(BATCH_EVENTS, |events, range| sink.accept(events, range));
-        Ok(dropped)
+        Ok(is_in_order.then(|| {
+            pass(events);
+            tally
+        }))
     }
 
     pub fn read_sorted(&mut self) -> anyhow::Result<(EventBatch, Dropped)> {
-        let (mut events, dropped) = self.read_all()?;
-        events.sort();
-        Ok((events, dropped))
-    }
-
-    fn read_all(&mut self) -> anyhow::Result<(EventBatch, Dropped)> {
-        let mut events = EventBatch::for_file_of(self.input.size());
+        let mut events = EventBatch::default();
         let tally = self.read(&mut events, |_, _, _| Continue(()))?;
         if self.has_found_strays() {
             drop(events);
-            return self.read_all();
+            return self.read_sorted();
         }
+        events.sort();
         Ok((events, self.report(&tally)?))
     }
 
@@ -371,14 +360,4 @@ fn beginning(input: &mut Input) -> String {
     let lines = text.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).take(3);
     let lines: String = lines.map(|line| format!("\n    {}", printable(line, 160))).collect();
     if lines.is_empty() { lines } else { format!("\n  it begins:{lines}") }
-}
-
-impl EventSink for EventBatch {
-    fn accept(&mut self, batch: &EventBatch, range: Range<usize>) {
-        self.append(batch, range);
-    }
-
-    fn restart(&mut self) {
-        self.clear();
-    }
 }

@@ -5,5 +5,6 @@ pub mod file;
 pub mod inspection;
 mod outside;
 mod rows;
+pub mod sink;
 mod tally;
 pub mod topic;

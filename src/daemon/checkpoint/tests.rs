@@ -204,7 +204,7 @@ fn a_model_opens_with_its_records() {
             io::Write::write_all(&mut file, &[crate::simulate::chat_message(event), b"\n".to_vec()].concat())?;
         }
         let (mut all, records) = (EventBatch::default(), Some(Sample::new(None, FULL_BYTES)));
-        let found = crate::input::file::read_in_order(file.path(), &Default::default(), &mut all, records).unwrap();
+        let found = crate::input::file::read_into(file.path(), &Default::default(), &mut all, records).unwrap();
         let mut fitter = Fitter::new(Params { window: None, ..PARAMS });
         fitter.extend(all.iter());
         let mut model = Model { layout: found.layout.clone(), ..fitter.model() };
