@@ -54,7 +54,7 @@ pub struct Sampler {
     last_event: u64,
 }
 
-/// A checkpoint does without it: after a restart, one more round looks ahead.
+/// A checkpoint does without it: just after a restart, every heavy source counts as active.
 #[derive(Clone, Copy, Default)]
 struct Round {
     began: Option<Nanos>,
@@ -174,9 +174,12 @@ mod tests {
     }
 
     #[test]
-    fn a_fleet_of_equal_sources_does_not_become_heavy() {
+    fn a_fleet_of_equal_sources_does_not_become_heavy_even_through_restarts() {
         let mut sampler = Sampler::new(Sieve::new(7, 8, false), Sampling::Auto);
         for n in 0..500_000 {
+            if n % 110_000 == 0 && n > 0 {
+                sampler = Sampler::from_stored(sampler.to_stored(Sampling::Auto)).unwrap().0;
+            }
             let source = (crate::mix::mix(n) % 3000).to_string();
             sampler.refusal(Event { time: n as Nanos, source: &source, target: "t" }, || 0);
         }

@@ -1,6 +1,6 @@
 //! A sampler to and from its stored form.
 
-use super::{HEAVY_HITS, Heavy, ROUND_LENGTHS, Sampler, Sieve, Volume};
+use super::{HEAVY_HITS, Heavy, ROUND_LENGTHS, Round, Sampler, Sieve, Volume};
 use crate::envelope::MAX_COUNT;
 use crate::event::TIME_RANGE;
 use crate::model::Sampling;
@@ -49,6 +49,7 @@ impl Sampler {
             && heavy.iter().all(|&(.., events)| events < MAX_COUNT)
             && points().is_sorted_by(|a, b| a.0 <= b.0 && a.1 <= b.1)
             && points().all(|(time, events)| TIME_RANGE.contains(&time) && events < MAX_COUNT >> 10);
+        let round = Round { began: None, heavy_sources: heavy.len() };
         let heavy = heavy
             .into_iter()
             .map(|(source, since, last_time, events)| (source, Heavy { since, last_time, events }))
@@ -56,7 +57,7 @@ impl Sampler {
         let volume = Volume { marks: marks.into(), total, last_time };
         let sieve = is_sound.then(|| Sieve::new(key, one_in, is_early))?;
         Some((
-            Self { sieve, hits, hits_in_round, round: Default::default(), heavy, volume, last_event },
+            Self { sieve, hits, hits_in_round, round, heavy, volume, last_event },
             Sampling::from_stored((one_in, is_auto)),
         ))
     }
