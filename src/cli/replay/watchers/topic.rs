@@ -1,5 +1,6 @@
 //! Reads the system's output from its present end on. It joins no group and commits nothing.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Weak, mpsc};
 use std::thread;
 use std::time::Duration;
@@ -67,6 +68,8 @@ struct Reader {
     probe: Probe,
     records: TopicReader,
     partitions: u32,
+    /// By partition, the last of the errors that fetching goes on after.
+    setbacks: HashMap<u32, String>,
     tap: Tap,
     clock: Stopwatch,
 }
@@ -74,7 +77,8 @@ struct Reader {
 pub fn start(connection: &Connection, topic: &str, tap: Tap, clock: Stopwatch) -> anyhow::Result<()> {
     let (probe, records) =
         (Probe::new(connection, topic)?, TopicReader::hearing_ends(connection, topic, FETCHED_BYTES_PER_PARTITION)?);
-    let mut reader = Reader { topic: topic.to_owned(), probe, records, partitions: 0, tap, clock };
+    let mut reader =
+        Reader { topic: topic.to_owned(), probe, records, partitions: 0, setbacks: HashMap::new(), tap, clock };
     let (connection, (report, readiness)) = (connection.clone(), mpsc::channel());
     // The thread that assigns the partitions is the one that is woken.
     thread::Builder::new().name("watch-topic".to_owned()).spawn(move || {
@@ -100,7 +104,9 @@ impl Reader {
         let deadline = self.clock.now() + FIRST_FETCH_PATIENCE_SECONDS;
         while let Some(partition) = self.records.unanswered() {
             if self.clock.now() > deadline {
-                bail!("partition {partition} cannot be read: {}", self.records.explain_silence(connection));
+                let cause =
+                    self.setbacks.remove(&partition).unwrap_or_else(|| self.records.explain_silence(connection));
+                bail!("partition {partition} cannot be read: {cause}");
             }
             self.read()?;
         }
@@ -149,7 +155,8 @@ impl Reader {
                 if taken < RECORDS_PER_TURN { Flow::Next } else { Flow::Enough }
             });
             match polled {
-                Ok(()) | Err(ReadError::Other(_)) => {}
+                Ok(()) => {}
+                Err(ReadError::Other(cause)) => _ = self.setbacks.insert(partition, cause),
                 Err(ReadError::Denied(reason)) => bail!(reason),
                 Err(ReadError::OutOfRange) => bail!("topic {:?} lost records before they were read", self.topic),
             }
