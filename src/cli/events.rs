@@ -135,6 +135,7 @@ impl EventSource {
             Self::Topic(stretch) => {
                 let read = stretch.read(input, sample).with_context(|| format!("cannot read {self}"))?;
                 sink.accept(read.events);
+                sink.finish();
                 Ok((read.findings, Some(read.origin)))
             }
         }
