@@ -1,6 +1,6 @@
 //! What a text looks like, with nothing of what it says.
 
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::recipe::{Alphabet, Piece, Range};
 use crate::detect::sensitive;
@@ -43,13 +43,25 @@ pub fn hex_of(text: &str) -> Alphabet {
     if text.bytes().any(|byte| byte.is_ascii_uppercase()) { Alphabet::UpperHex } else { Alphabet::LowerHex }
 }
 
-/// Hex digits, not all decimal, between colons or dashes.
-pub fn is_grouped_hex(text: &str) -> bool {
+/// Hex digits, not all decimal, between colons or dashes. So are `feed:100` and `ABC-12345`.
+pub fn may_be_grouped_hex(text: &str) -> bool {
     let is_hex_or_mark = |byte: u8| byte.is_ascii_hexdigit() || b":-".contains(&byte);
     text.len() > 6
         && text.contains([':', '-'])
         && text.bytes().all(is_hex_or_mark)
         && text.contains(char::is_alphabetic)
+}
+
+pub fn mixes_letters_and_digits(word: &str) -> bool {
+    word.contains(char::is_alphabetic) && word.contains(char::is_numeric)
+}
+
+fn is_grouped_hex(text: &str) -> bool {
+    let groups = || text.split([':', '-']);
+    may_be_grouped_hex(text)
+        && (groups().any(mixes_letters_and_digits)
+            || groups().is_sorted_by(|a, b| a.len() == b.len())
+            || text.parse::<Ipv6Addr>().is_ok())
 }
 
 /// Appends pieces of the same length and kinds of character, which keep only the punctuation.

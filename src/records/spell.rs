@@ -175,20 +175,26 @@ pub(super) fn write_letters(alphabet: Alphabet, count: usize, dice: &mut Dice, o
     }
 }
 
-/// How many distinct texts [`Dice::distinct`] can count out of these pieces.
+/// How many choices each draw of these pieces has, up to the first that cannot be counted.
+fn bounds(pieces: &[Piece]) -> impl Iterator<Item = u64> {
+    pieces.iter().take_while(|piece| !matches!(piece, Piece::Prose(_) | Piece::Time(_))).flat_map(|piece| match piece {
+        Piece::Number(range) => std::iter::repeat_n(u64::try_from(range.count()).unwrap_or(u64::MAX), 1),
+        Piece::Letters(alphabet, count) => std::iter::repeat_n(
+            alphabet.letters().map_or_else(|(_, choices)| choices, |letters| letters.len() as u64),
+            *count as usize,
+        ),
+        _ => std::iter::repeat_n(1, 0),
+    })
+}
+
+/// How many texts these pieces make.
+pub fn variety(pieces: &[Piece]) -> f64 {
+    bounds(pieces).map(|bound| bound as f64).product()
+}
+
+/// How many of them [`Dice::distinct`] can count out. The draws that would pass [`MAX_ROOM`] are left to chance.
 pub fn room(pieces: &[Piece]) -> u64 {
-    let bounds =
-        pieces.iter().take_while(|piece| !matches!(piece, Piece::Prose(_) | Piece::Time(_))).flat_map(|piece| {
-            match piece {
-                Piece::Number(range) => std::iter::repeat_n(u64::try_from(range.count()).unwrap_or(u64::MAX), 1),
-                Piece::Letters(alphabet, count) => std::iter::repeat_n(
-                    alphabet.letters().map_or_else(|(_, choices)| choices, |letters| letters.len() as u64),
-                    *count as usize,
-                ),
-                _ => std::iter::repeat_n(1, 0),
-            }
-        });
-    bounds
+    bounds(pieces)
         .scan(1u64, |room, bound| {
             room.checked_mul(bound).filter(|&more| more <= MAX_ROOM).inspect(|&more| *room = more)
         })

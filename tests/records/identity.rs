@@ -35,6 +35,18 @@ fn no_unique_field_repeats_over_passes_copies_and_shards() {
 }
 
 #[test]
+fn a_unique_field_keeps_all_its_forms_with_numbers_of_19_digits() {
+    let real = records(1000, |n, _, random| {
+        let number = random.random_range(1_100_000_000_000_000_000..9_000_000_000_000_000_000u64);
+        json!({"ref": format!("{}{number}", if n % 3 == 0 { "refund-" } else { "order/" })})
+    });
+    let twin = parsed(&Twin::of(&real, &[]).command(&["generate", "--seed", "1"]).ok());
+    let refs = HashSet::<&str>::from_iter(twin.iter().map(|record| record["ref"].as_str().unwrap()));
+    let refunds = refs.iter().filter(|text| text.starts_with("refund-")).count();
+    assert!(refs.len() == twin.len() && (25..42).contains(&(100 * refunds / refs.len())), "{refunds}");
+}
+
+#[test]
 fn values_stay_with_their_owners_and_follow_each_other() {
     let mut real = records(2000, |_, user, random| {
         let is_card = random.random_bool(0.5);

@@ -51,6 +51,13 @@ fn a_number_keeps_its_length_while_there_is_room() {
 }
 
 #[test]
+fn a_number_of_19_digits_has_room_and_stays_an_int64() {
+    let snowflake = |n: usize| 1_200_000_000_000_000_000 + 7_919_000_000_017 * n;
+    check(200, "user:", |n| snowflake(n).to_string(), |id| id.len() == 24 && id[5..].parse::<i64>().is_ok());
+    check(200, "job/", |n| format!("{}_web", snowflake(n)), |id| id.len() == 27 && id[4..23].parse::<i64>().is_ok());
+}
+
+#[test]
 fn dense_ids_keep_turning_over_in_every_copy() {
     let ids: [fn(usize) -> String; 2] =
         [|n| format!("user:{n}"), |n| format!("00:1a:2b:3c:{:02x}:{:02x}", n / 256, n % 256)];
@@ -68,6 +75,8 @@ fn addresses_stay_valid() {
     check(999, "10.0.0.1:", |n| (60_000 + n).to_string(), |id| id.parse::<SocketAddr>().is_ok());
     let is_mac = |id: &str| id.len() == 17 && id.split(':').all(|byte| u8::from_str_radix(byte, 16).is_ok());
     check(999, "00:1a:2b:3c:", |n| format!("{:02x}:{:02x}", n / 256, n % 256), is_mac);
+    let is_upper_mac = |id: &str| is_mac(id) && !id.contains(char::is_lowercase);
+    check(999, "00:11:22:33:", |n| format!("{:02X}:{:02X}", n / 256, n % 256), is_upper_mac);
     for flags in [&KEEP[..], &[], &["--scale", "3"]] {
         for id in users(999, |n| format!("::ffff:10.0.{}.{}", n / 256, n % 256), flags) {
             assert!(id.strip_prefix("::ffff:").is_some_and(|rest| rest.parse::<Ipv4Addr>().is_ok()), "{id}");

@@ -2,10 +2,10 @@
 
 use smol_str::SmolStr;
 
-use super::section::{Section, sections};
+use super::section::{Notation, Section, sections};
 use crate::records::dice::{Dice, combine, hash};
 use crate::records::recipe::Piece;
-use crate::records::spell::{Spelling, room};
+use crate::records::spell::{Spelling, variety};
 
 /// After so many ids of one form are found taken, it counts as full.
 pub const ATTEMPTS_PER_FORM: u64 = 24;
@@ -17,8 +17,8 @@ pub struct Form<'a> {
 
 impl<'a> Form<'a> {
     /// It keeps the id's first `kept` sections.
-    pub fn new(id: &'a str, kept: usize) -> Self {
-        let looks: Vec<_> = sections(id).skip(kept).map(|section| (section, section.look())).collect();
+    pub fn new(id: &'a str, kept: usize, notation: Notation) -> Self {
+        let looks: Vec<_> = sections(id, notation).skip(kept).map(|section| (section, section.look())).collect();
         Self { owner: looks.first().map_or(id, |(first, _)| first.owner()), looks }
     }
 
@@ -27,10 +27,11 @@ impl<'a> Form<'a> {
     pub fn search<T>(
         id: &'a str,
         kept: std::ops::RangeInclusive<usize>,
+        notation: Notation,
         mut find: impl FnMut(&Self) -> Option<T>,
     ) -> Option<T> {
         kept.rev().find_map(|kept| {
-            let mut form = Self::new(id, kept);
+            let mut form = Self::new(id, kept, notation);
             loop {
                 let found = find(&form);
                 if found.is_some() || !form.looks.iter_mut().rev().any(|(section, pieces)| section.widen(pieces)) {
@@ -42,7 +43,7 @@ impl<'a> Form<'a> {
 
     /// How many ids it has.
     pub fn room(&self) -> f64 {
-        self.looks.iter().map(|(_, pieces)| room(pieces) as f64).product()
+        self.looks.iter().map(|(_, pieces)| variety(pieces)).product()
     }
 
     /// A section does not depend on those after it, so with one salt `acme/a` and `acme/b` still have one owner, and

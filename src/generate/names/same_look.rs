@@ -5,7 +5,7 @@ use smol_str::{SmolStr, format_smolstr};
 
 use super::cipher::Cipher;
 use super::form::{ATTEMPTS_PER_FORM, Form};
-use super::section::{Section, owners, sections};
+use super::section::{Notation, Section, owners, sections};
 use crate::records::dice::{Dice, combine, hash};
 use crate::records::spell::{Spelling, place_among};
 
@@ -15,31 +15,28 @@ pub struct Renaming<'a> {
     new_paths: HashMap<&'a str, SmolStr>,
     /// The hashes of the new paths.
     taken: HashSet<u64>,
-    /// Some address is in upper case.
-    has_upper_case: bool,
+    notation: Notation,
 }
 
 impl<'a> Renaming<'a> {
     pub fn new(cipher: Cipher, ids: impl Iterator<Item = &'a str>) -> Self {
-        let mut sections = ids.filter(|id| id.contains(':') && id.contains(char::is_uppercase)).flat_map(sections);
-        let has_upper_case = sections.any(|section| section.is_in_upper_case_address());
-        Self { cipher, new_paths: HashMap::default(), taken: HashSet::default(), has_upper_case }
+        Self { cipher, new_paths: HashMap::default(), taken: HashSet::default(), notation: Notation::of(ids) }
     }
 
     pub fn rename(&mut self, id: &'a str) -> SmolStr {
         let mut renamed = Spelling::default();
-        for section in sections(id) {
+        for section in sections(id, self.notation) {
             // Groups are permuted and so stay apart. The `ab` of a MAC address is not the word, which may become `zq`.
             if section.is_in_hex_address() {
-                let is_upper = self.has_upper_case && !id.contains(char::is_lowercase);
-                self.encipher(if is_upper { section.in_upper_case() } else { section }, &mut renamed);
+                self.encipher(section, &mut renamed);
             } else if let Some(path) = self.new_paths.get(section.path) {
                 renamed.replace(path);
             } else {
                 self.encipher(section, &mut renamed);
                 let mut take = |path: &str| self.taken.insert(hash(path.as_bytes()));
                 if !take(renamed.as_str()) {
-                    renamed.replace(&take_one_like(renamed.as_str(), self.cipher.stream(section.path)(), &mut take));
+                    let salt = self.cipher.stream(section.path)();
+                    renamed.replace(&take_one_like(renamed.as_str(), self.notation, salt, &mut take));
                 }
                 self.new_paths.insert(section.path, renamed.as_str().into());
             }
@@ -63,13 +60,13 @@ impl<'a> Renaming<'a> {
 }
 
 /// The first that `take` accepts. It keeps as much of the id's owner as leaves room.
-pub fn take_one_like(id: &str, salt: u64, take: &mut impl FnMut(&str) -> bool) -> SmolStr {
+pub fn take_one_like(id: &str, notation: Notation, salt: u64, take: &mut impl FnMut(&str) -> bool) -> SmolStr {
     let find = |form: &Form<'_>| {
         (0..ATTEMPTS_PER_FORM).map(|attempt| form.draw(combine(salt, attempt))).find(|other| take(other))
     };
     // To be distinct matters more than to be valid, and a word can always grow.
-    Form::search(id, 0..=owners(id).count(), find)
-        .unwrap_or_else(|| take_one_like(&format_smolstr!("{id}x"), salt, take))
+    Form::search(id, 0..=owners(id).count(), notation, find)
+        .unwrap_or_else(|| take_one_like(&format_smolstr!("{id}x"), notation, salt, take))
 }
 
 #[cfg(test)]
@@ -145,7 +142,7 @@ mod tests {
         ];
         for (id, is_valid) in checks {
             for salt in 0..200 {
-                let others = [renamed(&[id], salt).remove(0), Form::new(id, 0).draw(salt)];
+                let others = [renamed(&[id], salt).remove(0), Form::new(id, 0, Notation::of([id])).draw(salt)];
                 assert!(others.iter().all(|other| is_valid(other) && other != id), "{id}: {others:?}");
             }
         }
@@ -153,14 +150,26 @@ mod tests {
 
     #[test]
     fn an_address_of_digits_takes_the_case_of_the_others() {
-        let others = renamed(&Vec::from_iter((0..256).map(|n| format!("00:11:22:33:44:{n:02X}"))), 0);
-        assert_eq!(distinct(others.iter().filter_map(|other| owners(other).last())), 1);
-        assert_eq!(others.iter().find(|other| other.contains(char::is_lowercase)), None);
+        for prefix in ["", "dev/"] {
+            let others = renamed(&Vec::from_iter((0..256).map(|n| format!("{prefix}00:11:22:33:44:{n:02X}"))), 0);
+            assert_eq!(distinct(others.iter().filter_map(|other| owners(other).last())), 1);
+            assert_eq!(others.iter().find(|other| other[prefix.len()..].contains(char::is_lowercase)), None);
+        }
+    }
+
+    #[test]
+    fn a_word_of_the_letters_a_to_f_stays_a_word_unless_other_ids_are_hex() {
+        for (id, tweak) in ["c:10000", "feed:1000", "ABC-12345", "ab:2024:01"].into_iter().cycle().zip(0..200) {
+            let kinds = |id: &str| Vec::from_iter(id.chars().map(|c| (c.is_numeric(), c.is_uppercase())));
+            assert_eq!(kinds(&renamed(&[id], tweak)[0]), kinds(id), "{id}");
+            let among_hex = renamed(&["1234:abcd", "12ab:34cd"], tweak);
+            assert!(among_hex[0].split(':').all(|group| u16::from_str_radix(group, 16).is_ok()), "{among_hex:?}");
+        }
     }
 
     #[test]
     fn a_port_grows_only_as_far_as_is_valid_and_then_changes_its_host() {
-        let other = take_one_like("10.0.0.1:80", 1, &mut |other| {
+        let other = take_one_like("10.0.0.1:80", Notation::of([]), 1, &mut |other| {
             assert!(other.parse::<SocketAddr>().is_ok(), "{other}");
             !other.starts_with("10.0.0.1:")
         });
@@ -173,7 +182,9 @@ mod tests {
         for id in ["", ":", "::", "/", "a/", "=", "[", "[::", "::1", "::ffff:0:0", "1.2.3.4", "é:", "0x", "00", &long]
         {
             let mut taken = HashSet::from_iter(renamed(&[id], 0));
-            (0..300).for_each(|salt| _ = take_one_like(id, salt, &mut |other| taken.insert(other.into())));
+            (0..300).for_each(|salt| {
+                _ = take_one_like(id, Notation::of([id]), salt, &mut |other| taken.insert(other.into()))
+            });
             assert_eq!(taken.len(), 301);
         }
         assert!(renamed(&["=a:1"], 0)[0].starts_with('_'));

@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use crate::records::look::{hex_of, integers_like, is_grouped_hex, mask, runs};
+use crate::records::look::{hex_of, integers_like, mask, may_be_grouped_hex, mixes_letters_and_digits, runs};
 use crate::records::recipe::{Alphabet, Piece, Range};
 
 /// Not `@`: many strangers are called `info`.
@@ -47,14 +47,39 @@ enum Kind {
     Literal,
 }
 
+/// How a list of ids is written, where one id alone may not tell.
+#[derive(Clone, Copy)]
+pub struct Notation {
+    /// Of an IPv6 or MAC address that has only digits.
+    address_digits: Alphabet,
+    /// The `feed` of `feed:1000` is a number.
+    has_hex_groups: bool,
+}
+
+impl Notation {
+    pub fn of<'a>(ids: impl IntoIterator<Item = &'a str>) -> Self {
+        let trial = Self { address_digits: Alphabet::LowerHex, has_hex_groups: true };
+        let mut found = Self { has_hex_groups: false, ..trial };
+        let may_tell = |id: &&str| id.contains(':') && (id.contains(char::is_uppercase) || may_be_grouped_hex(id));
+        for section in ids.into_iter().filter(may_tell).flat_map(|id| sections(id, trial)) {
+            match section.kind {
+                Kind::HexGroup { alphabet: Alphabet::UpperHex, .. } => found.address_digits = Alphabet::UpperHex,
+                Kind::Hex(_) => found.has_hex_groups |= mixes_letters_and_digits(section.text),
+                _ => {}
+            }
+        }
+        found
+    }
+}
+
 /// There is one more than the id has [`owners`].
-pub fn sections(id: &str) -> impl Iterator<Item = Section<'_>> {
+pub fn sections(id: &str, notation: Notation) -> impl Iterator<Item = Section<'_>> {
     let (mut start, mut before, mut address) = (0, "", None::<HexAddress>);
-    let is_grouped_hex = is_grouped_hex(id);
+    let is_grouped_hex = notation.has_hex_groups && may_be_grouped_hex(id);
     owners(id).map(|owner| (owner.len() - 1, owner.len())).chain([(id.len(), id.len())]).map(move |(end, next)| {
         let (owner, text) = id[..end].split_at(start);
         let ends_address = address.is_some_and(|address| address.end + 1 == start);
-        address = address.filter(|address| start <= address.end).or_else(|| HexAddress::at(id, start));
+        address = address.filter(|address| start <= address.end).or_else(|| HexAddress::at(id, start, notation));
         let is_host = || before.contains('.') || before.ends_with(']') || before == "localhost";
         let kind = match address {
             _ if text.parse::<Ipv4Addr>().is_ok() => Kind::NumbersUpTo(u8::MAX.into()),
@@ -88,7 +113,7 @@ struct HexAddress {
 }
 
 impl HexAddress {
-    fn at<'t>(id: &'t str, start: usize) -> Option<Self> {
+    fn at<'t>(id: &'t str, start: usize, notation: Notation) -> Option<Self> {
         let start = start + usize::from(id[start..].starts_with('['));
         let length = id[start..].bytes().take_while(|byte| byte.is_ascii_hexdigit() || b":.".contains(byte)).count();
         let (text, after) = id[start..].split_at(length);
@@ -106,7 +131,7 @@ impl HexAddress {
             let is_mapped = address.to_ipv4_mapped().is_some();
             (text, 4, text.find(['f', 'F']).filter(|_| is_mapped).map(|at| start + at + "ffff".len()))
         };
-        let alphabet = hex_of(text);
+        let alphabet = if text.contains(char::is_alphabetic) { hex_of(text) } else { notation.address_digits };
         Some(Self { end: start + text.len(), literal_end, group: Kind::HexGroup { alphabet, most_digits } })
     }
 }
@@ -119,18 +144,6 @@ impl<'a> Section<'a> {
 
     pub fn is_in_hex_address(&self) -> bool {
         matches!(self.kind, Kind::HexGroup { .. } | Kind::Literal)
-    }
-
-    pub fn is_in_upper_case_address(&self) -> bool {
-        matches!(self.kind, Kind::HexGroup { alphabet: Alphabet::UpperHex, .. })
-    }
-
-    /// For an address that has only digits, and so does not tell its case.
-    pub fn in_upper_case(mut self) -> Self {
-        if let Kind::HexGroup { alphabet, .. } = &mut self.kind {
-            *alphabet = Alphabet::UpperHex;
-        }
-        self
     }
 
     /// The texts of its length and kinds of character that may stand in its place.

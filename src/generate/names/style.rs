@@ -5,6 +5,7 @@ use smol_str::SmolStr;
 
 use super::cipher::Cipher;
 use super::same_look::{Renaming, take_one_like};
+use super::section::Notation;
 use super::{PseudonymKey, look};
 use crate::model::{Model, Part};
 use crate::records::dice::{combine, hash};
@@ -85,7 +86,9 @@ impl Taken {
     pub fn take_instead(&mut self, wanted: &str, origin: &str, is_target: bool, copy: u32) -> SmolStr {
         if self.style == Style::SameLook {
             let salt = combine(hash(origin.as_bytes()), copy.into());
-            return take_one_like(wanted, salt, &mut |other| self.take(other, is_target));
+            return take_one_like(wanted, Notation::of([wanted, origin]), salt, &mut |other| {
+                self.take(other, is_target)
+            });
         }
         let mut attempt = 0;
         loop {

@@ -9,7 +9,7 @@ use super::cipher::Cipher;
 use super::form::{ATTEMPTS_PER_FORM, Form};
 use super::look::look_alike;
 use super::passing::passing_nodes;
-use super::section::owners;
+use super::section::{Notation, owners};
 use super::style::{Style, Taken};
 use super::{Ids, Names, Options, PseudonymKey};
 use crate::event::Nanos;
@@ -49,6 +49,7 @@ pub struct List {
     pub nodes: Vec<Facts>,
     pub style: Style,
     pub worlds: u32,
+    notation: Notation,
     /// The first ids of all worlds.
     reserved: Taken,
 }
@@ -116,13 +117,13 @@ impl Succession {
         let mut find_of_form = |form: &Form<'_>| find(form.room(), &|salt| form.draw(salt));
         match facts.lasting_owners {
             // A longer one might not fit its column.
-            0 => find_of_form(&Form::new(id, 0)),
+            0 => find_of_form(&Form::new(id, 0, list.notation)),
             // Later accounts have longer numbers in production too.
             lasting => {
                 let wanted = ROOM_PER_ID * f64::from(facts.siblings) * pass as f64;
                 let if_roomy = |form: &Form<'_>| (form.room() >= wanted).then(|| find_of_form(form))?;
-                Form::search(id, 1..=lasting.into(), if_roomy)
-                    .or_else(|| Form::search(id, 1..=lasting.into(), find_of_form))
+                Form::search(id, 1..=lasting.into(), list.notation, if_roomy)
+                    .or_else(|| Form::search(id, 1..=lasting.into(), list.notation, find_of_form))
             }
         }
     }
@@ -171,15 +172,16 @@ impl List {
                 });
             }
         }
-        count_siblings(&mut nodes, ids);
-        Self { nodes, style, reserved, worlds: populations.list.last().map_or(0, |last| last.world + 1) }
+        let notation = Notation::of(ids.iter().map(SmolStr::as_str));
+        count_siblings(&mut nodes, ids, notation);
+        Self { nodes, style, notation, reserved, worlds: populations.list.last().map_or(0, |last| last.world + 1) }
     }
 }
 
-fn count_siblings(nodes: &mut [Facts], ids: &[SmolStr]) {
+fn count_siblings(nodes: &mut [Facts], ids: &[SmolStr], notation: Notation) {
     let mut families = HashMap::<(&str, u64), Vec<usize>>::default();
     for (node, id) in ids.iter().enumerate().filter(|&(node, _)| nodes[node].lasting_owners > 0) {
-        let form = Form::new(id, nodes[node].lasting_owners.into());
+        let form = Form::new(id, nodes[node].lasting_owners.into(), notation);
         families.entry((form.owner, form.room().to_bits())).or_default().push(node);
     }
     for family in families.values() {

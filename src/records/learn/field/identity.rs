@@ -23,7 +23,7 @@ const GROUPS: usize = 16;
 const ENOUGH_CELLS: usize = 20;
 
 /// Two forms that each have this many values are unlikely ever to give the same one.
-const AMPLE_ROOM: u64 = 1 << 48;
+const AMPLE_ROOM: f64 = (1u64 << 48) as f64;
 
 impl Learner<'_> {
     pub(super) fn settle_identity(&self, index: usize, draft: &mut Draft) {
@@ -99,7 +99,7 @@ impl Learner<'_> {
         if hidden().filter(|form| is_prose(form)).count() * 2 > hidden().count() {
             return false;
         }
-        let is_roomy = |form: &Form| spell::room(&form.pieces) >= AMPLE_ROOM || quotes_unique(form);
+        let is_roomy = |form: &Form| spell::variety(&form.pieces) >= AMPLE_ROOM || quotes_unique(form);
         let mut stand_by: Vec<Form> = hidden().filter(|form| is_roomy(form)).cloned().collect();
         let has_roomy = stand_by.len() * 4 >= hidden().count();
         if !has_roomy {
