@@ -144,6 +144,8 @@ pub fn soak() {
     // Checkpoints make it rise and fall, so each figure is the median of five windows.
     let [early, late] = [10, 100].map(|window| quantile(resident[window - 5..window].to_vec(), 0.5));
     println!("resident after 10 windows {early:.0} MiB, after 100 {late:.0} MiB: {:.2} x", late / early);
+    let [early, late] = [&resident[10..40], &resident[70..]].map(|thirty| quantile(thirty.to_vec(), 0.5));
+    println!("over windows 11 to 40 {early:.0} MiB, over 71 to 100 {late:.0} MiB: {:.2} x", late / early);
     drop(daemon);
 
     let daemon = start("capped", &["--window", "24h", "--max-memory", "256MiB"]);
