@@ -192,14 +192,20 @@ pub fn variety(pieces: &[Piece]) -> f64 {
     bounds(pieces).map(|bound| bound as f64).product()
 }
 
-/// How many of them [`Dice::distinct`] can count out. The draws that would pass [`MAX_ROOM`] are left to chance.
-pub fn room(pieces: &[Piece]) -> u64 {
-    bounds(pieces)
-        .scan(1u64, |room, bound| {
-            room.checked_mul(bound).filter(|&more| more <= MAX_ROOM).inspect(|&more| *room = more)
-        })
-        .last()
-        .unwrap_or(1)
+#[derive(Clone, Copy)]
+pub struct Room {
+    /// How many texts [`Dice::distinct`] can count out. The draws that would pass [`MAX_ROOM`] are left to chance.
+    pub counted: u64,
+    /// There are no others.
+    pub can_run_out: bool,
+}
+
+impl Room {
+    pub fn of(pieces: &[Piece]) -> Self {
+        let all = bounds(pieces)
+            .try_fold(1u64, |room, bound| room.checked_mul(bound).filter(|&more| more <= MAX_ROOM).ok_or(room));
+        Self { counted: all.unwrap_or_else(|first| first), can_run_out: all.is_ok_and(|count| count > 1) }
+    }
 }
 
 #[cfg(test)]

@@ -35,15 +35,20 @@ fn no_unique_field_repeats_over_passes_copies_and_shards() {
 }
 
 #[test]
-fn a_unique_field_keeps_all_its_forms_with_numbers_of_19_digits() {
+fn a_unique_field_keeps_its_forms_and_its_length_with_numbers_of_19_digits() {
     let real = records(1000, |n, _, random| {
         let number = random.random_range(1_100_000_000_000_000_000..9_000_000_000_000_000_000u64);
-        json!({"ref": format!("{}{number}", if n % 3 == 0 { "refund-" } else { "order/" })})
+        json!({"ref": format!("{}{number}", if n % 3 == 0 { "refund-" } else { "order/" }), "line": format!("{}-{number}", 100 + n * 7 % 900)})
     });
     let twin = parsed(&Twin::of(&real, &[]).command(&["generate", "--seed", "1"]).ok());
     let refs = HashSet::<&str>::from_iter(twin.iter().map(|record| record["ref"].as_str().unwrap()));
     let refunds = refs.iter().filter(|text| text.starts_with("refund-")).count();
     assert!(refs.len() == twin.len() && (25..42).contains(&(100 * refunds / refs.len())), "{refunds}");
+    let later = parsed(&Twin::of(&real, &[]).command(&["generate", "--seed", "1", "--windows", "4"]).ok());
+    let lines = HashSet::<&str>::from_iter(later.iter().map(|record| record["line"].as_str().unwrap()));
+    assert!(
+        lines.len() == later.len() && lines.iter().all(|line| line.len() == 23 && line[4..].parse::<i64>().is_ok())
+    );
 }
 
 #[test]

@@ -7,12 +7,13 @@ use super::conditions::Conditions;
 use super::seed::Seeding;
 use crate::encode::is_plain_everywhere;
 use crate::layout::{Role, TimeForm};
+use crate::records::Recipe;
 use crate::records::buffer::{Buffer, Span};
 use crate::records::dice::hash;
 use crate::records::recipe::{
     Alphabet, Counter, Distinct, Field, Form, Items, Key, Member, Parent, Piece, Range, Shape,
 };
-use crate::records::{Recipe, spell};
+use crate::records::spell::Room;
 use crate::text::is_json_number;
 
 #[derive(Default)]
@@ -81,7 +82,7 @@ pub(super) struct Numbering {
     pub wraps_after: Option<u64>,
     pub highest_serial: i128,
     /// By form.
-    pub rooms: Vec<u64>,
+    pub rooms: Vec<Room>,
 }
 
 #[derive(Clone, Copy)]
@@ -219,7 +220,7 @@ impl<'a> Compiler<'a> {
         let Field { distinct, counter, wraps_after, .. } = *field;
         let highest_serial = serials.max();
         let is_numbered = distinct.is_some() || counter.is_some() || wraps_after.is_some() || highest_serial.is_some();
-        let rooms = field.forms.iter().map(|form| spell::room(&form.pieces));
+        let rooms = field.forms.iter().map(|form| Room::of(&form.pieces));
         let places = field.parents.iter().map(|&parent| parent_place(parent) as u32);
         CompiledField {
             salt: hash(field.path.as_bytes()),

@@ -105,7 +105,9 @@ impl Learner<'_> {
         if !has_roomy {
             let mut counts = HashMap::<&Form, usize>::default();
             hidden().for_each(|form| *counts.entry(form).or_default() += 1);
-            stand_by = Vec::from_iter(hidden().max_by_key(|form| (counts[form], spell::room(&form.pieces))).cloned());
+            stand_by = Vec::from_iter(
+                hidden().max_by_key(|form| (counts[form], spell::Room::of(&form.pieces).counted)).cloned(),
+            );
         }
         // Public words around an id would repeat too.
         let is_cramped = |form: &Form, is_hidden| match is_hidden {
