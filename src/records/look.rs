@@ -60,7 +60,7 @@ fn is_grouped_hex(text: &str) -> bool {
     let groups = || text.split([':', '-']);
     may_be_grouped_hex(text)
         && (groups().any(mixes_letters_and_digits)
-            || groups().is_sorted_by(|a, b| a.len() == b.len())
+            || groups().count() > 2 && groups().is_sorted_by(|a, b| a.len() == b.len())
             || text.parse::<Ipv6Addr>().is_ok())
 }
 
@@ -159,7 +159,10 @@ fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
         }
         (_, _, true) if !letters.contains(|c: char| c.is_ascii_digit()) => {
             mask_word(letters, pieces);
-            return pieces.push(Piece::Letters(Alphabet::Digits, (word.len() - letters.len()) as u32));
+            // A number that is long enough to overflow keeps its integer type.
+            let number = &word[letters.len()..];
+            let range = integers_like(number).filter(|_| number.len() > i32::MAX.ilog10() as usize);
+            return pieces.push(range.map_or(Piece::Letters(Alphabet::Digits, number.len() as u32), Piece::Number));
         }
         (true, true, false) if !word[1..].contains(char::is_uppercase) => {
             return pieces

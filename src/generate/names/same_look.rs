@@ -122,7 +122,7 @@ mod tests {
             id.rsplit(['/', ':']).next().unwrap().parse::<u16>().is_ok_and(|number| number <= most)
         }
         type IsValid = fn(&str) -> bool;
-        let checks: [(&str, IsValid); 14] = [
+        let checks: [(&str, IsValid); 15] = [
             ("192.168.0.255", |id| id.parse::<Ipv4Addr>().is_ok()),
             ("2001:db8::beef", |id| id.parse::<Ipv6Addr>().is_ok()),
             ("ab::cd", |id| id.parse::<Ipv6Addr>().is_ok()),
@@ -137,6 +137,7 @@ mod tests {
             ("web1:50000", |id| is_at_most(id, u16::MAX)),
             ("10.0.0.0/22", |id| is_at_most(id, 32)),
             ("2001:db8::/112", |id| is_at_most(id, 128)),
+            ("user1200000000000000000", |id| id[4..].parse::<i64>().is_ok()),
             ("2000000000", |id| id.parse::<i32>().is_ok()),
             ("mailto:ann.lee@corp.test", |id| id.ends_with("@example.com")),
         ];
@@ -158,12 +159,22 @@ mod tests {
     }
 
     #[test]
-    fn a_word_of_the_letters_a_to_f_stays_a_word_unless_other_ids_are_hex() {
-        for (id, tweak) in ["c:10000", "feed:1000", "ABC-12345", "ab:2024:01"].into_iter().cycle().zip(0..200) {
-            let kinds = |id: &str| Vec::from_iter(id.chars().map(|c| (c.is_numeric(), c.is_uppercase())));
-            assert_eq!(kinds(&renamed(&[id], tweak)[0]), kinds(id), "{id}");
-            let among_hex = renamed(&["1234:abcd", "12ab:34cd"], tweak);
-            assert!(among_hex[0].split(':').all(|group| u16::from_str_radix(group, 16).is_ok()), "{among_hex:?}");
+    fn one_address_in_the_other_case_splits_no_owner() {
+        let ids = Vec::from_iter((0..256).map(|n| format!("00:11:22:33:44:{n:02x}")).chain(["FE80::1".into()]));
+        assert_eq!(distinct(renamed(&ids, 0)[..256].iter().filter_map(|other| owners(other).last())), 1);
+    }
+
+    #[test]
+    fn a_word_of_the_letters_a_to_f_stays_a_word_unless_most_ids_are_hex() {
+        let kinds = |id: &str| Vec::from_iter(id.chars().map(|c| (c.is_numeric(), c.is_uppercase())));
+        for tweak in 0..50 {
+            let ids = ["c:10000", "feed:1000", "feed-1000", "ABC-12345", "BCC-101", "ab:2024:01", "db1:5432"];
+            assert!(renamed(&ids, tweak).iter().map(|other| kinds(other)).eq(ids.map(kinds)));
+            let among_hex = renamed(&["1234:abcd", "1234-abcd", "12ab:34cd", "12ab-34cd", "5e6f:7a8b"], tweak);
+            let among_words = renamed(&["9e3779b1:1f:abcd", "user:1", "user:2"], tweak);
+            for other in among_hex.iter().chain(&among_words[..1]) {
+                assert!(other.split([':', '-']).all(|group| u32::from_str_radix(group, 16).is_ok()), "{other}");
+            }
         }
     }
 

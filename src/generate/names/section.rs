@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use crate::detect::sensitive::is_uuid;
 use crate::records::look::{hex_of, integers_like, mask, may_be_grouped_hex, mixes_letters_and_digits, runs};
 use crate::records::recipe::{Alphabet, Piece, Range};
 
@@ -13,6 +14,9 @@ const MOST_OWNERS: usize = 32;
 
 /// So many pairs of hex digits are a MAC address or a fingerprint, and no time of day.
 const LEAST_HEX_PAIRS: usize = 6;
+
+/// A group of so many is hex whatever the other ids are.
+const PLAINLY_HEX_DIGITS: usize = 8;
 
 const LONGEST_IPV6: usize = 45;
 
@@ -57,25 +61,31 @@ pub struct Notation {
 }
 
 impl Notation {
+    /// As most of the ids have it, since a few look like hex by chance.
     pub fn of<'a>(ids: impl IntoIterator<Item = &'a str>) -> Self {
         let trial = Self { address_digits: Alphabet::LowerHex, has_hex_groups: true };
-        let mut found = Self { has_hex_groups: false, ..trial };
-        let may_tell = |id: &&str| id.contains(':') && (id.contains(char::is_uppercase) || may_be_grouped_hex(id));
-        for section in ids.into_iter().filter(may_tell).flat_map(|id| sections(id, trial)) {
-            match section.kind {
-                Kind::HexGroup { alphabet: Alphabet::UpperHex, .. } => found.address_digits = Alphabet::UpperHex,
-                Kind::Hex(_) => found.has_hex_groups |= mixes_letters_and_digits(section.text),
-                _ => {}
+        let (mut upper_case_lead, mut hex_lead, vote) = (0i64, 0i64, |is_for| if is_for { 1 } else { -1 });
+        for id in ids.into_iter().filter(|id| id.contains([':', '-']) && id.contains(char::is_alphabetic)) {
+            let mut is_hex = false;
+            for section in sections(id, trial).filter(|section| section.text.contains(char::is_alphabetic)) {
+                match section.kind {
+                    Kind::HexGroup { alphabet, .. } => upper_case_lead += vote(alphabet == Alphabet::UpperHex),
+                    Kind::Hex(_) => is_hex |= runs(section.text).any(mixes_letters_and_digits),
+                    _ => {}
+                }
             }
+            hex_lead += vote(is_hex);
         }
-        found
+        let address_digits = if upper_case_lead > 0 { Alphabet::UpperHex } else { Alphabet::LowerHex };
+        Self { address_digits, has_hex_groups: hex_lead > 0 }
     }
 }
 
 /// There is one more than the id has [`owners`].
 pub fn sections(id: &str, notation: Notation) -> impl Iterator<Item = Section<'_>> {
     let (mut start, mut before, mut address) = (0, "", None::<HexAddress>);
-    let is_grouped_hex = notation.has_hex_groups && may_be_grouped_hex(id);
+    let is_plainly_hex = |group: &str| group.len() >= PLAINLY_HEX_DIGITS && mixes_letters_and_digits(group);
+    let is_grouped_hex = may_be_grouped_hex(id) && (notation.has_hex_groups || runs(id).any(is_plainly_hex));
     owners(id).map(|owner| (owner.len() - 1, owner.len())).chain([(id.len(), id.len())]).map(move |(end, next)| {
         let (owner, text) = id[..end].split_at(start);
         let ends_address = address.is_some_and(|address| address.end + 1 == start);
@@ -85,9 +95,7 @@ pub fn sections(id: &str, notation: Notation) -> impl Iterator<Item = Section<'_
             _ if text.parse::<Ipv4Addr>().is_ok() => Kind::NumbersUpTo(u8::MAX.into()),
             Some(address) if address.literal_end == Some(end) => Kind::Literal,
             Some(address) => address.group,
-            None if is_grouped_hex && !text.contains('-') && text.contains(char::is_alphabetic) => {
-                Kind::Hex(hex_of(id))
-            }
+            None if is_grouped_hex && !is_uuid(text) && text.contains(char::is_alphabetic) => Kind::Hex(hex_of(id)),
             None => {
                 let most = match owner.chars().next_back() {
                     Some(':') if is_host() => Some(u16::MAX),
@@ -150,10 +158,9 @@ impl<'a> Section<'a> {
     pub fn look(&self) -> Vec<Piece> {
         let mut pieces = Vec::new();
         match self.kind {
-            Kind::Hex(alphabet) => pieces.push(Piece::Letters(alphabet, self.text.len() as u32)),
             Kind::Literal => pieces.push(Piece::Text(self.text.to_owned())),
-            // The first and the last may come with more, as in `[fe80` or `1%eth0`.
-            Kind::HexGroup { alphabet, .. } => runs(self.text).for_each(|run| {
+            // A group may come with more, as in `[fe80`, `1%eth0` or `1f-2e`.
+            Kind::HexGroup { alphabet, .. } | Kind::Hex(alphabet) => runs(self.text).for_each(|run| {
                 if run.bytes().all(|byte| byte.is_ascii_hexdigit()) {
                     pieces.push(Piece::Letters(alphabet, run.len() as u32));
                 } else {
