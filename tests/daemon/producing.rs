@@ -1,6 +1,7 @@
 //! What `replay` says of its destination, and keeping to a topic's limits.
 
 use std::process::Command;
+use std::time::Duration;
 
 use rdkafka::Message;
 use rdkafka::types::{RDKafkaApiKey, RDKafkaRespErr};
@@ -72,6 +73,25 @@ fn nothing_is_sent_before_a_watched_topic_has_answered_however_slowly() {
     let log = replay(&topic, &events, flags).fails(0);
     let line = |text| log.lines().position(|line| line.contains(text)).unwrap_or_else(|| panic!("{text}: {log}"));
     assert!(line("PARTITION_EOF") < line("will have"), "{log}");
+}
+
+#[test]
+fn a_watched_topic_that_never_answers_is_refused_with_the_last_error() {
+    let ((cluster, topic), events) = (Topic::mock(1, 1), rows_file(&chatter(0..100)));
+    cluster.create_topic("output", 1, 1).unwrap();
+    cluster.request_errors(RDKafkaApiKey::Fetch, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR__TRANSPORT; 4]);
+    cluster.request_errors(RDKafkaApiKey::Fetch, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_INVALID_MSG; 1000]);
+    let writer = Topic { brokers: topic.brokers.clone(), name: "output".to_owned() }.writer(&[]);
+    let mut command = replay(&topic, &events, "--count 1 --watch-topic output -X reconnect.backoff.ms=1000");
+    let run = std::thread::spawn(move || command.fails(1));
+    // The mock gives the partition's end with the error, and librdkafka ignores the error while it is at that end.
+    while !run.is_finished() {
+        writer.send(None, &chatter(0..1));
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    let log = run.join().unwrap();
+    assert!(log.contains("partition 0 cannot be read") && log.contains("Invalid message"), "{log}");
+    assert!(!log.contains("will have"), "{log}");
 }
 
 #[test]
