@@ -108,6 +108,14 @@ pub struct Form {
     pub group: u8,
 }
 
+impl Form {
+    pub fn quoted_fields(&self) -> impl Iterator<Item = usize> {
+        self.pieces
+            .iter()
+            .filter_map(|piece| if let Piece::Field(other) = piece { Some(*other as usize) } else { None })
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Piece {

@@ -52,6 +52,21 @@ fn a_unique_field_keeps_its_forms_and_its_length_with_numbers_of_19_digits() {
 }
 
 #[test]
+fn a_value_that_quotes_a_unique_one_grows_only_if_items_would_repeat() {
+    let real = records(1000, |n, _, random| {
+        let order = format!("{:032x}", random.random::<u128>());
+        let items = (0..1 + n % 14).map(|item| json!({"line": format!("{order}-{item}")}));
+        json!({"order": order, "file": format!("{}/{order}", 100 + n * 7 % 900), "items": Value::from_iter(items)})
+    });
+    let twin = parsed(&Twin::of(&real, &[]).command(&["generate", "--seed", "1", "--windows", "3"]).ok());
+    for record in &twin {
+        assert_eq!(record["order"], record["file"].as_str().unwrap()[4..]);
+    }
+    let items = Vec::from_iter(twin.iter().flat_map(|record| record["items"].as_array().unwrap()));
+    assert_eq!(HashSet::<&Value>::from_iter(items.iter().copied()).len(), items.len());
+}
+
+#[test]
 fn values_stay_with_their_owners_and_follow_each_other() {
     let mut real = records(2000, |_, user, random| {
         let is_card = random.random_bool(0.5);

@@ -175,7 +175,7 @@ impl Program {
             ..Self::default()
         };
         let mut compiler = Compiler { program, spans: HashMap::default() };
-        compiler.program.fields = recipe.fields.iter().map(|field| compiler.field(field)).collect();
+        compiler.program.fields = recipe.fields.iter().map(|field| compiler.field(field, &recipe.fields)).collect();
         compiler.program
     }
 
@@ -193,13 +193,25 @@ impl Program {
     }
 }
 
+/// A form that quotes a unique field never runs out, unless it has too few texts for the items that share that field.
+fn room_of(form: &Form, field: &Field, all: &[Field]) -> Room {
+    let room = Room::of(&form.pieces);
+    let is_kept_apart = form.quoted_fields().any(|other| match (field.distinct, all[other].distinct) {
+        (Some(Distinct::Records(items)), Some(Distinct::Records(others))) => {
+            items == others || u64::from(items) <= room.counted
+        }
+        _ => false,
+    });
+    Room { can_run_out: room.can_run_out && !is_kept_apart, ..room }
+}
+
 struct Compiler<'a> {
     program: Program,
     spans: HashMap<&'a str, Span>,
 }
 
 impl<'a> Compiler<'a> {
-    fn field(&mut self, field: &'a Field) -> CompiledField {
+    fn field(&mut self, field: &'a Field, all: &[Field]) -> CompiledField {
         let pieces = || field.forms.iter().flat_map(|form| &form.pieces);
         let form = |Form { pieces, seed, group }: &'a Form| CompiledForm {
             group: *group,
@@ -220,7 +232,7 @@ impl<'a> Compiler<'a> {
         let Field { distinct, counter, wraps_after, .. } = *field;
         let highest_serial = serials.max();
         let is_numbered = distinct.is_some() || counter.is_some() || wraps_after.is_some() || highest_serial.is_some();
-        let rooms = field.forms.iter().map(|form| Room::of(&form.pieces));
+        let rooms = field.forms.iter().map(|form| room_of(form, field, all));
         let places = field.parents.iter().map(|&parent| parent_place(parent) as u32);
         CompiledField {
             salt: hash(field.path.as_bytes()),

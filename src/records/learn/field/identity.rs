@@ -92,7 +92,7 @@ impl Learner<'_> {
     /// Leaves only forms that will not run out or meet. Says whether they need counting out.
     fn keep_roomy_forms(&self, draft: &mut Draft) -> bool {
         let quotes_unique = |form: &Form| {
-            form.pieces.iter().any(|piece| matches!(piece, Piece::Field(other) if matches!(self.learned[*other as usize].field.distinct, Some(Distinct::Records(_)))))
+            form.quoted_fields().any(|other| matches!(self.learned[other].field.distinct, Some(Distinct::Records(_))))
         };
         let is_prose = |form: &Form| form.pieces.iter().any(|piece| matches!(piece, Piece::Prose(_)));
         let hidden = || draft.cells.iter().filter(|cell| cell.is_hidden).filter_map(|cell| cell.form.as_ref());
