@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use super::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, is_plainly_hex, may_be_grouped_hex};
 use super::recipe::{Alphabet, Piece, Range};
 use crate::detect::sensitive;
 
@@ -13,6 +14,8 @@ const IPV4_MAPPED: &str = "::ffff:";
 
 /// So many zeros in a row are padding.
 const ZERO_RUN: &str = "00000000";
+
+const LONGEST_INTEGER: usize = u64::MAX.ilog10() as usize + 1;
 
 /// Anything beyond ASCII counts as a letter.
 #[inline]
@@ -38,29 +41,12 @@ pub fn push_text(pieces: &mut Vec<Piece>, text: &str) {
     }
 }
 
-/// In the text's case.
-pub fn hex_of(text: &str) -> Alphabet {
-    if text.bytes().any(|byte| byte.is_ascii_uppercase()) { Alphabet::UpperHex } else { Alphabet::LowerHex }
-}
-
-/// Hex digits, not all decimal, between colons or dashes. So are `feed:100` and `ABC-12345`.
-pub fn may_be_grouped_hex(text: &str) -> bool {
-    let is_hex_or_mark = |byte: u8| byte.is_ascii_hexdigit() || b":-".contains(&byte);
-    text.len() > 6
-        && text.contains([':', '-'])
-        && text.bytes().all(is_hex_or_mark)
-        && text.contains(char::is_alphabetic)
-}
-
-pub fn mixes_letters_and_digits(word: &str) -> bool {
-    word.contains(char::is_alphabetic) && word.contains(char::is_numeric)
-}
-
+/// As far as one text can tell.
 fn is_grouped_hex(text: &str) -> bool {
     let groups = || text.split([':', '-']);
     may_be_grouped_hex(text)
-        && (groups().any(mixes_letters_and_digits)
-            || groups().count() > 2 && groups().is_sorted_by(|a, b| a.len() == b.len())
+        && (groups().any(is_plainly_hex)
+            || groups().count() > 3 && groups().is_sorted_by(|a, b| a.len() == b.len())
             || text.parse::<Ipv6Addr>().is_ok())
 }
 
@@ -126,10 +112,9 @@ fn mask_uuid(text: &str, hex: Alphabet, pieces: &mut Vec<Piece>) {
 }
 
 fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
-    let is_hex = |text: &str| text.bytes().all(|byte| byte.is_ascii_hexdigit());
     let has = |test: fn(&u8) -> bool| word.as_bytes().iter().any(test);
     let (lower, upper, digits) = (has(u8::is_ascii_lowercase), has(u8::is_ascii_uppercase), has(u8::is_ascii_digit));
-    if let Some(body) = word.strip_prefix("0x").filter(|body| is_hex(body)) {
+    if let Some(body) = word.strip_prefix("0x").filter(|body| has_only_hex_digits(body)) {
         push_text(pieces, "0x");
         return mask_hex(body, pieces);
     }
@@ -142,7 +127,9 @@ fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
             Piece::Letters(alphabet, foreign as u32),
         ]);
     }
-    let letters = word.trim_end_matches(|c: char| c.is_ascii_digit());
+    let may_be_hex = has_only_hex_digits(word) && !(lower && upper) && word.len() >= if digits { 6 } else { 8 };
+    let (letters, number) = word.split_at(word.trim_end_matches(|c: char| c.is_ascii_digit()).len());
+    let is_numbered_name = digits && !has_digit_before_letter(word);
     let alphabet = match (lower, upper, digits) {
         (false, false, _) if let Some(range) = integers_like(word) => return pieces.push(Piece::Number(range)),
         (false, false, _) => {
@@ -154,13 +141,16 @@ fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
             };
             return pieces.extend([first, Piece::Letters(Alphabet::Digits, word.len() as u32 - 1)]);
         }
-        _ if is_hex(word) && !(lower && upper) && (word.len() >= 8 || (digits && word.len() >= 6)) => {
-            return mask_hex(word, pieces);
-        }
-        (_, _, true) if !letters.contains(|c: char| c.is_ascii_digit()) => {
-            mask_word(letters, pieces);
+        _ if may_be_hex && (!is_numbered_name || number.len() > LONGEST_INTEGER) => return mask_hex(word, pieces),
+        _ if is_numbered_name => {
+            if may_be_hex {
+                // So it is valid whether it was hex or a name.
+                let alphabet = if upper { Alphabet::UpperHexLetters } else { Alphabet::LowerHexLetters };
+                pieces.push(Piece::Letters(alphabet, letters.len() as u32));
+            } else {
+                mask_word(letters, pieces);
+            }
             // A number that is long enough to overflow keeps its integer type.
-            let number = &word[letters.len()..];
             let range = integers_like(number).filter(|_| number.len() > i32::MAX.ilog10() as usize);
             return pieces.push(range.map_or(Piece::Letters(Alphabet::Digits, number.len() as u32), Piece::Number));
         }

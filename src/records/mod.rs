@@ -9,6 +9,7 @@ mod check;
 pub mod describe;
 pub mod dice;
 mod draw;
+pub mod hex;
 pub mod learn;
 pub mod look;
 mod occasion;

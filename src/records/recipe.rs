@@ -155,6 +155,9 @@ pub enum Alphabet {
     /// Letters that take two bytes in UTF-8, or three.
     TwoBytes,
     ThreeBytes,
+    /// From a to f.
+    LowerHexLetters,
+    UpperHexLetters,
 }
 
 /// An integer from `low` to `high`, followed by `zeros` zeros, of whose digits the last `decimals` follow a point.

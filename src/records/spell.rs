@@ -89,6 +89,8 @@ impl Alphabet {
             Self::Upper => &ALL[36..],
             Self::Mixed => ALL,
             Self::LowerHex => b"0123456789abcdef",
+            Self::LowerHexLetters => &ALL[..6],
+            Self::UpperHexLetters => &ALL[36..42],
             Self::UuidVariant => b"89ab",
             Self::TwoBytes => return Err(('а'.into(), 32)),
             Self::ThreeBytes => return Err(('ぁ'.into(), 80)),

@@ -67,6 +67,23 @@ fn a_value_that_quotes_a_unique_one_grows_only_if_items_would_repeat() {
 }
 
 #[test]
+fn short_hex_words_stay_hex_and_numbered_names_keep_their_numbers() {
+    let real = records(1000, |_, _, random| {
+        let [a, b]: [u16; 2] = random.random();
+        json!({
+            "code": format!("sess-{a:04x}-{b:04x}"), "tag": format!("{:03X}", a % 4096),
+            "ref": format!("E{}", random.random_range(1_100_000_000_000_000_000..i64::MAX)),
+        })
+    });
+    for record in Twin::of(&real, &[]).generate(&[]) {
+        let [code, tag, name] = ["code", "tag", "ref"].map(|field| record[field].as_str().unwrap());
+        let mut words = code.strip_prefix("sess-").unwrap().split('-').chain([tag]);
+        assert!(words.all(|word| u16::from_str_radix(word, 16).is_ok()), "{record}");
+        assert!(name.starts_with(char::is_uppercase) && name[1..].parse::<i64>().is_ok(), "{name}");
+    }
+}
+
+#[test]
 fn values_stay_with_their_owners_and_follow_each_other() {
     let mut real = records(2000, |_, user, random| {
         let is_card = random.random_bool(0.5);

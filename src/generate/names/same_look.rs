@@ -122,7 +122,7 @@ mod tests {
             id.rsplit(['/', ':']).next().unwrap().parse::<u16>().is_ok_and(|number| number <= most)
         }
         type IsValid = fn(&str) -> bool;
-        let checks: [(&str, IsValid); 15] = [
+        let checks: [(&str, IsValid); 17] = [
             ("192.168.0.255", |id| id.parse::<Ipv4Addr>().is_ok()),
             ("2001:db8::beef", |id| id.parse::<Ipv6Addr>().is_ok()),
             ("ab::cd", |id| id.parse::<Ipv6Addr>().is_ok()),
@@ -138,6 +138,8 @@ mod tests {
             ("10.0.0.0/22", |id| is_at_most(id, 32)),
             ("2001:db8::/112", |id| is_at_most(id, 128)),
             ("user1200000000000000000", |id| id[4..].parse::<i64>().is_ok()),
+            ("C1414819003", |id| id.starts_with(char::is_uppercase) && id[1..].parse::<i32>().is_ok()),
+            ("ab123456", |id| u32::from_str_radix(id, 16).is_ok()),
             ("2000000000", |id| id.parse::<i32>().is_ok()),
             ("mailto:ann.lee@corp.test", |id| id.ends_with("@example.com")),
         ];
@@ -165,7 +167,29 @@ mod tests {
     }
 
     #[test]
-    fn a_word_of_the_letters_a_to_f_stays_a_word_unless_most_ids_are_hex() {
+    fn mac_and_ipv6_addresses_each_have_their_own_case() {
+        let macs = (0..256).map(|n| format!("00:50:56:10:20:{n:02X}"));
+        let ids = Vec::from_iter(macs.chain((0..999).map(|n| format!("2001:db8::a{n:x}"))));
+        assert_eq!(distinct(renamed(&ids, 0)[..256].iter().filter_map(|other| owners(other).last())), 1);
+    }
+
+    #[test]
+    fn hex_groups_stay_hex_among_any_number_of_other_ids() {
+        let hex = (0..200u32).map(|n| format!("{:04x}:{:04x}", n * 40_503 % 65_536, n * 7919 % 65_536));
+        let others = (0..300u32).flat_map(|n| [format!("page:{n}"), format!("{n:08x}-abcd-4abc-8abc-abcdefabcdef")]);
+        for other in &renamed(&Vec::from_iter(hex.chain(others)), 0)[..200] {
+            assert!(other.split(':').all(|group| u16::from_str_radix(group, 16).is_ok()), "{other}");
+        }
+    }
+
+    #[test]
+    fn a_constant_prefix_that_looks_like_hex_leaves_numbers_decimal() {
+        let ids = Vec::from_iter((10_000..10_300).flat_map(|n| [format!("b2b-{n}"), format!("ABC-{n}")]));
+        assert_eq!(renamed(&ids, 0).iter().find(|other| other[4..].parse::<u32>().is_err()), None);
+    }
+
+    #[test]
+    fn a_word_of_the_letters_a_to_f_stays_a_word_unless_other_ids_are_hex() {
         let kinds = |id: &str| Vec::from_iter(id.chars().map(|c| (c.is_numeric(), c.is_uppercase())));
         for tweak in 0..50 {
             let ids = ["c:10000", "feed:1000", "feed-1000", "ABC-12345", "BCC-101", "ab:2024:01", "db1:5432"];

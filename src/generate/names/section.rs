@@ -3,7 +3,8 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use crate::detect::sensitive::is_uuid;
-use crate::records::look::{hex_of, integers_like, mask, may_be_grouped_hex, mixes_letters_and_digits, runs};
+use crate::records::hex::{are_hex, has_only_hex_digits, hex_of, is_plainly_hex, may_be_grouped_hex};
+use crate::records::look::{integers_like, mask, runs};
 use crate::records::recipe::{Alphabet, Piece, Range};
 
 /// Not `@`: many strangers are called `info`.
@@ -15,8 +16,7 @@ const MOST_OWNERS: usize = 32;
 /// So many pairs of hex digits are a MAC address or a fingerprint, and no time of day.
 const LEAST_HEX_PAIRS: usize = 6;
 
-/// A group of so many is hex whatever the other ids are.
-const PLAINLY_HEX_DIGITS: usize = 8;
+const MAC_GROUP_DIGITS: u32 = 2;
 
 const LONGEST_IPV6: usize = 45;
 
@@ -54,37 +54,38 @@ enum Kind {
 /// How a list of ids is written, where one id alone may not tell.
 #[derive(Clone, Copy)]
 pub struct Notation {
-    /// Of an IPv6 or MAC address that has only digits.
-    address_digits: Alphabet,
+    /// Of a MAC address that has only digits.
+    mac_digits: Alphabet,
+    ipv6_digits: Alphabet,
     /// The `feed` of `feed:1000` is a number.
     has_hex_groups: bool,
 }
 
 impl Notation {
-    /// As most of the ids have it, since a few look like hex by chance.
     pub fn of<'a>(ids: impl IntoIterator<Item = &'a str>) -> Self {
-        let trial = Self { address_digits: Alphabet::LowerHex, has_hex_groups: true };
-        let (mut upper_case_lead, mut hex_lead, vote) = (0i64, 0i64, |is_for| if is_for { 1 } else { -1 });
-        for id in ids.into_iter().filter(|id| id.contains([':', '-']) && id.contains(char::is_alphabetic)) {
-            let mut is_hex = false;
-            for section in sections(id, trial).filter(|section| section.text.contains(char::is_alphabetic)) {
-                match section.kind {
-                    Kind::HexGroup { alphabet, .. } => upper_case_lead += vote(alphabet == Alphabet::UpperHex),
-                    Kind::Hex(_) => is_hex |= runs(section.text).any(mixes_letters_and_digits),
-                    _ => {}
+        let trial = Self { mac_digits: Alphabet::LowerHex, ipv6_digits: Alphabet::LowerHex, has_hex_groups: true };
+        // By how many groups the upper case leads.
+        let (mut in_macs, mut in_ipv6, mut groups) = (0i64, 0i64, Vec::new());
+        let ids = ids.into_iter().filter(|id| id.contains(':') || may_be_grouped_hex(id));
+        for section in ids.flat_map(|id| sections(id, trial)).filter(|each| each.text.contains(char::is_alphabetic)) {
+            match section.kind {
+                Kind::HexGroup { alphabet, most_digits } => {
+                    let lead = if most_digits == MAC_GROUP_DIGITS { &mut in_macs } else { &mut in_ipv6 };
+                    *lead += if alphabet == Alphabet::UpperHex { 1 } else { -1 };
                 }
+                Kind::Hex(_) => groups.push(section.text),
+                _ => {}
             }
-            hex_lead += vote(is_hex);
         }
-        let address_digits = if upper_case_lead > 0 { Alphabet::UpperHex } else { Alphabet::LowerHex };
-        Self { address_digits, has_hex_groups: hex_lead > 0 }
+        let case = |lead| if lead > 0 { Alphabet::UpperHex } else { Alphabet::LowerHex };
+        let has_hex_groups = are_hex(groups.into_iter().flat_map(runs));
+        Self { mac_digits: case(in_macs), ipv6_digits: case(in_ipv6), has_hex_groups }
     }
 }
 
 /// There is one more than the id has [`owners`].
 pub fn sections(id: &str, notation: Notation) -> impl Iterator<Item = Section<'_>> {
     let (mut start, mut before, mut address) = (0, "", None::<HexAddress>);
-    let is_plainly_hex = |group: &str| group.len() >= PLAINLY_HEX_DIGITS && mixes_letters_and_digits(group);
     let is_grouped_hex = may_be_grouped_hex(id) && (notation.has_hex_groups || runs(id).any(is_plainly_hex));
     owners(id).map(|owner| (owner.len() - 1, owner.len())).chain([(id.len(), id.len())]).map(move |(end, next)| {
         let (owner, text) = id[..end].split_at(start);
@@ -129,17 +130,22 @@ impl HexAddress {
             return None;
         }
         let pairs = text.split(':').take_while(|group| group.len() == 2 && !group.contains('.')).count();
-        let (text, most_digits, literal_end) = if pairs >= LEAST_HEX_PAIRS && !text.contains("::") {
-            (&text[..3 * pairs - 1], 2, None)
+        let (text, most_digits, usual_case, literal_end) = if pairs >= LEAST_HEX_PAIRS && !text.contains("::") {
+            (&text[..3 * pairs - 1], MAC_GROUP_DIGITS, notation.mac_digits, None)
         } else {
             let parsed =
                 |text: &'t str| (text.len() <= LONGEST_IPV6).then(|| Some((text, text.parse::<Ipv6Addr>().ok()?)))?;
             // Some programs write a port after it with no brackets.
             let (text, address) = parsed(text).or_else(|| parsed(text.rsplit_once(':')?.0))?;
             let is_mapped = address.to_ipv4_mapped().is_some();
-            (text, 4, text.find(['f', 'F']).filter(|_| is_mapped).map(|at| start + at + "ffff".len()))
+            (
+                text,
+                4,
+                notation.ipv6_digits,
+                text.find(['f', 'F']).filter(|_| is_mapped).map(|at| start + at + "ffff".len()),
+            )
         };
-        let alphabet = if text.contains(char::is_alphabetic) { hex_of(text) } else { notation.address_digits };
+        let alphabet = if text.contains(char::is_alphabetic) { hex_of(text) } else { usual_case };
         Some(Self { end: start + text.len(), literal_end, group: Kind::HexGroup { alphabet, most_digits } })
     }
 }
@@ -161,7 +167,7 @@ impl<'a> Section<'a> {
             Kind::Literal => pieces.push(Piece::Text(self.text.to_owned())),
             // A group may come with more, as in `[fe80`, `1%eth0` or `1f-2e`.
             Kind::HexGroup { alphabet, .. } | Kind::Hex(alphabet) => runs(self.text).for_each(|run| {
-                if run.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+                if has_only_hex_digits(run) {
                     pieces.push(Piece::Letters(alphabet, run.len() as u32));
                 } else {
                     mask(run, &mut pieces);

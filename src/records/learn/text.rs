@@ -126,6 +126,10 @@ impl<'a> Lexicon<'a> {
         }
     }
 
+    pub fn private_words(&self, tokens: &[Token<'a>]) -> impl Iterator<Item = &'a str> {
+        tokens.iter().filter(|token| matches!(token, Token::Word(_)) && self.kept(token).is_none()).map(Token::text)
+    }
+
     /// Adds the text's prose, if it has any, to `words`.
     pub fn pieces(&self, tokens: &[Token<'a>], words: &mut Words) -> Vec<Piece> {
         let (mut pieces, mut beginning, mut common) = (Vec::new(), 0, 0);

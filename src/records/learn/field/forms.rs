@@ -4,6 +4,7 @@ use foldhash::HashMap;
 
 use super::{Draft, DraftCell, Learner};
 use crate::layout::{Format, Role};
+use crate::records::hex::{are_hex, narrow_to_hex};
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, ranges};
 use crate::records::learn::owners::{self, Belonging};
@@ -114,6 +115,8 @@ impl<'a> Learner<'a> {
                 .filter(|_| takes_ranges && (!is_secret(place) || !column.is_named_as_id()))
         };
         let ranges = ranges_of(places.iter().filter_map(|&place| number(place)));
+        // A short word alone does not show that it is hex.
+        let is_hex = are_hex(places.iter().flat_map(|&place| self.lexicon.private_words(&tokens[place])));
         let mut words = Words::default();
         for &place in places {
             let (mut pieces, text) = (Vec::new(), column.text(column.cells[place]));
@@ -129,6 +132,9 @@ impl<'a> Learner<'a> {
                 }
                 (_, Holds::Value(Leaf::Text), _) => tokens[place].iter().for_each(|token| hide(token, &mut pieces)),
                 _ => mask_number(text, &mut pieces),
+            }
+            if is_hex {
+                narrow_to_hex(&mut pieces);
             }
             if let (Format::Table(_), Some(Piece::Text(start))) =
                 (&self.material.layout.value.format, pieces.first_mut())
