@@ -165,6 +165,7 @@ fn how(pieces: &[Piece], field: &Field, recipe: &Recipe) -> String {
         Piece::Id(role) => Some(format!("the {}", role.name())),
         Piece::IdHead(role) | Piece::IdTail(role) => Some(format!("a part of the {}", role.name())),
         Piece::Node(..) => Some("another node's id".to_owned()),
+        Piece::ItemNumber { .. } => Some("the item's number".to_owned()),
         Piece::Field(other) => Some(recipe.fields[*other as usize].path.clone()),
         _ => None,
     };

@@ -67,6 +67,22 @@ fn a_value_that_quotes_a_unique_one_grows_only_if_items_would_repeat() {
 }
 
 #[test]
+fn numbered_items_stay_numbered() {
+    let real = records(500, |n, _, random| {
+        let order = format!("ORD{}", random.random_range(100_000_000..999_999_999));
+        let item = |index| json!({"id": format!("{order}-{:02}", index + 1), "rank": index, "count": 1 + n % 3});
+        json!({"order": order, "items": Value::from_iter((0..1 + n % 12).map(item))})
+    });
+    for record in Twin::of(&real, &[]).generate(&[]) {
+        let items = record["items"].as_array().unwrap();
+        for (index, item) in items.iter().enumerate() {
+            assert_eq!(item["id"], format!("{}-{:02}", record["order"].as_str().unwrap(), index + 1));
+            assert!(item["rank"] == index && item["count"].as_u64().unwrap() <= 3, "{item}");
+        }
+    }
+}
+
+#[test]
 fn short_hex_words_stay_hex_and_numbered_names_keep_their_numbers() {
     let real = records(1000, |_, _, random| {
         let [a, b]: [u16; 2] = random.random();

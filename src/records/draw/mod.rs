@@ -31,6 +31,8 @@ const TRIES: u64 = 8;
 struct Item {
     /// Among all the record's items, from 1.
     ordinal: u64,
+    /// Within its list.
+    index: usize,
     position: u16,
     /// `None` outside the list of targets.
     nth_target: Option<usize>,
@@ -114,7 +116,7 @@ impl<'a> Drawing<'a> {
             };
             self.items += 1;
             let nth_target = if lists_targets { Some(index) } else { outer.nth_target };
-            self.enter(Item { ordinal: self.items as u64, position: position(index, length), nth_target });
+            self.enter(Item { ordinal: self.items as u64, index, position: position(index, length), nth_target });
             self.draw_all(self.program.fields_of(shape));
             visit(self, shape);
             self.scratch.forget(self.program.fields_of(shape));

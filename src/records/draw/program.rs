@@ -145,6 +145,7 @@ pub(super) enum Step {
     Node(Role, u32),
     Field(u32),
     TargetCount,
+    ItemNumber { first: u8, digits: u8 },
 }
 
 /// Where a parent's value stands in one list of all that a record has.
@@ -274,6 +275,7 @@ impl<'a> Compiler<'a> {
             Piece::IdTail(role) => Step::IdTail(role),
             Piece::Node(role, node) => Step::Node(role, node),
             Piece::Field(other) => Step::Field(other),
+            Piece::ItemNumber { first, digits } => Step::ItemNumber { first, digits },
             Piece::TargetCount => Step::TargetCount,
         }
     }

@@ -115,6 +115,11 @@ impl Drawing<'_> {
                 let occasion = self.scene.occasion;
                 text.push(self.scene.named_ids.id_at(occasion.first_node + node, role, occasion.time).as_bytes());
             }
+            Step::ItemNumber { first, digits } => {
+                let number = self.item.index + usize::from(first);
+                (number.max(1).ilog10() + 1..digits.into()).for_each(|_| text.push_byte(b'0'));
+                write_number(number as i128, 0, text);
+            }
             Step::TargetCount => write_number(self.scene.occasion.more_targets.len() as i128 + 1, 0, text),
             Step::Field(other) => match self.scratch.values[other as usize].span {
                 span if span.end() <= text.len() && self.scratch.has(other) => self.scratch.text.repeat(span),

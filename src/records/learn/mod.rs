@@ -7,6 +7,7 @@ mod columns;
 mod counters;
 mod extras;
 mod field;
+mod item_numbers;
 mod keys;
 mod numbers;
 mod owners;

@@ -24,6 +24,8 @@ pub struct Instance {
     pub outer: Option<u32>,
     /// The list that it is an item of, or 0.
     pub scope: u32,
+    /// Within that list.
+    pub index: usize,
     pub position: u16,
     pub nth_target: usize,
 }

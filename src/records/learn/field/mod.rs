@@ -8,13 +8,13 @@ use std::collections::BTreeSet;
 
 use foldhash::HashSet;
 
-use super::Material;
 use super::columns::{Column, Columns, Holds};
 use super::keys::words_of_schemas;
 use super::owners::{self, Belonging};
 use super::quotes::{self, Origin, Quotes};
 use super::secrets::Secrets;
 use super::text::{Lexicon, Token, tokens};
+use super::{Material, item_numbers};
 use crate::records::recipe::{Field, Form, Leaf};
 use crate::records::rules::Treatment;
 
@@ -68,6 +68,7 @@ impl<'a> Learner<'a> {
             };
             let mut tokens: Vec<_> = column.cells.iter().zip(quotes).map(of_cell).collect();
             secrets.mark_copies(column, columns, &mut tokens);
+            item_numbers::mark(column, columns, &mut tokens);
             tokens
         };
         let tokens: Vec<Vec<Vec<Token<'a>>>> = columns.all.iter().zip(quotes::find(columns)).map(of_column).collect();

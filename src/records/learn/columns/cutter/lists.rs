@@ -120,6 +120,7 @@ impl<'a> Cutter<'a> {
                 row,
                 outer: Some(outer),
                 scope,
+                index,
                 position: position(index, length),
                 nth_target: if lists_targets { index } else { nth_target },
             };
