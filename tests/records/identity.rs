@@ -55,7 +55,7 @@ fn a_unique_field_keeps_its_forms_and_its_length_with_numbers_of_19_digits() {
 fn a_value_that_quotes_a_unique_one_grows_only_if_items_would_repeat() {
     let real = records(1000, |n, _, random| {
         let order = format!("{:032x}", random.random::<u128>());
-        let items = (0..1 + n % 14).map(|item| json!({"line": format!("{order}-{item}")}));
+        let items = (0..1 + n % 14).map(|item| json!({"line": format!("{order}-{}", item * 5 % 14)}));
         json!({"order": order, "file": format!("{}/{order}", 100 + n * 7 % 900), "items": Value::from_iter(items)})
     });
     let twin = parsed(&Twin::of(&real, &[]).command(&["generate", "--seed", "1", "--windows", "3"]).ok());
@@ -64,6 +64,17 @@ fn a_value_that_quotes_a_unique_one_grows_only_if_items_would_repeat() {
     }
     let items = Vec::from_iter(twin.iter().flat_map(|record| record["items"].as_array().unwrap()));
     assert_eq!(HashSet::<&Value>::from_iter(items.iter().copied()).len(), items.len());
+}
+
+#[test]
+fn a_unique_value_does_not_repeat_when_the_one_that_it_quotes_is_empty() {
+    let real = records(2000, |n, _, random| {
+        let order = format!("ORD{}", random.random_range(100_000_000..999_999_999));
+        let line = format!("{order}-{}", random.random_range(100..1000));
+        json!({"order": if n % 5 < 2 { "" } else { &order }, "line": line})
+    });
+    let twin = parsed(&Twin::of(&real, &[]).command(&["generate", "--seed", "1", "--windows", "5"]).ok());
+    assert_eq!(HashSet::<&Value>::from_iter(twin.iter().map(|record| &record["line"])).len(), twin.len());
 }
 
 #[test]

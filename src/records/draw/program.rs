@@ -81,8 +81,8 @@ pub(super) struct Numbering {
     pub counter: Option<Counter>,
     pub wraps_after: Option<u64>,
     pub highest_serial: i128,
-    /// By form.
-    pub rooms: Vec<Room>,
+    /// By form, with a field that keeps its values apart when the room has run out.
+    pub rooms: Vec<(Room, Option<u32>)>,
 }
 
 #[derive(Clone, Copy)]
@@ -194,16 +194,15 @@ impl Program {
     }
 }
 
-/// A form that quotes a unique field never runs out, unless it has too few texts for the items that share that field.
-fn room_of(form: &Form, field: &Field, all: &[Field]) -> Room {
-    let room = Room::of(&form.pieces);
-    let is_kept_apart = form.quoted_fields().any(|other| match (field.distinct, all[other].distinct) {
+/// A unique field that the form quotes, unless the form has too few texts for the items that share that field.
+fn unique_quoted(form: &Form, field: &Field, all: &[Field]) -> Option<u32> {
+    let keeps_apart = |&other: &usize| match (field.distinct, all[other].distinct) {
         (Some(Distinct::Records(items)), Some(Distinct::Records(others))) => {
-            items == others || u64::from(items) <= room.counted
+            items == others || u64::from(items) <= Room::of(&form.pieces).counted
         }
         _ => false,
-    });
-    Room { can_run_out: room.can_run_out && !is_kept_apart, ..room }
+    };
+    form.quoted_fields().find(keeps_apart).map(|other| other as u32)
 }
 
 struct Compiler<'a> {
@@ -233,7 +232,7 @@ impl<'a> Compiler<'a> {
         let Field { distinct, counter, wraps_after, .. } = *field;
         let highest_serial = serials.max();
         let is_numbered = distinct.is_some() || counter.is_some() || wraps_after.is_some() || highest_serial.is_some();
-        let rooms = field.forms.iter().map(|form| room_of(form, field, all));
+        let rooms = field.forms.iter().map(|form| (Room::of(&form.pieces), unique_quoted(form, field, all)));
         let places = field.parents.iter().map(|&parent| parent_place(parent) as u32);
         CompiledField {
             salt: hash(field.path.as_bytes()),

@@ -39,7 +39,7 @@ impl Drawing<'_> {
         numbering: &Numbering,
         (seed, is_owned): (u64, bool),
     ) {
-        let (room, ranges) = (numbering.rooms[form], &self.program.ranges);
+        let ((room, quoted), ranges) = (numbering.rooms[form], &self.program.ranges);
         let serial = numbering.distinct.map(|distinct| self.serial(distinct, self.program.fields[index as usize].salt));
         let mut dice = serial.map_or(Dice::new(seed), |(serial, key)| Dice::distinct(serial, room.counted, key));
         for &step in steps {
@@ -60,7 +60,11 @@ impl Drawing<'_> {
             write_number(wrapped.map_or(value, |most| value % (most + 1)), decimals, &mut self.scratch.text);
         }
         // Once the values of this look are used up, they grow longer.
-        if let Some(round @ 1..) = serial.filter(|_| room.can_run_out).map(|(serial, _)| serial / room.counted) {
+        let is_filled = |other: u32| {
+            self.scratch.has(other) && !self.scratch.text.get(self.scratch.values[other as usize].span).bytes().is_empty()
+        };
+        let may_grow = room.can_run_out && !quoted.is_some_and(is_filled);
+        if let Some(round @ 1..) = serial.filter(|_| may_grow).map(|(serial, _)| serial / room.counted) {
             write_number(round.into(), 0, &mut self.scratch.text);
             // A fraction that ended in 0 would equal a shorter one.
             if matches!(steps.last(), Some(&Step::Number(range)) if ranges[range as usize].decimals > 0) {
