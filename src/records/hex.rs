@@ -4,9 +4,6 @@ use foldhash::HashSet;
 
 use super::recipe::{Alphabet, Piece};
 
-/// One word alone may be a name, such as `b2b`, unless it has so many characters.
-const PLAINLY_HEX_LENGTH: usize = 8;
-
 pub fn has_only_hex_digits(word: &str) -> bool {
     word.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
@@ -16,23 +13,14 @@ pub fn hex_of(text: &str) -> Alphabet {
     if text.bytes().any(|byte| byte.is_ascii_uppercase()) { Alphabet::UpperHex } else { Alphabet::LowerHex }
 }
 
-/// Hex digits, not all decimal, between colons or dashes. So are `feed:100` and `ABC-12345`.
-pub fn may_be_grouped_hex(text: &str) -> bool {
-    let is_hex_or_mark = |byte: u8| byte.is_ascii_hexdigit() || b":-".contains(&byte);
-    text.len() > 6
-        && text.contains([':', '-'])
-        && text.bytes().all(is_hex_or_mark)
-        && text.contains(char::is_alphabetic)
+/// Hex digits, not all decimal, and any colons or dashes. So are `feed:100` and `ABC-12345`.
+pub fn may_be_hex_groups(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_hexdigit() || b":-".contains(&byte)) && text.contains(char::is_alphabetic)
 }
 
 /// A name has its number at the end.
 pub fn has_digit_before_letter(word: &str) -> bool {
     word.trim_end_matches(|c: char| c.is_ascii_digit()).contains(|c: char| c.is_ascii_digit())
-}
-
-/// Of a word that has only hex digits.
-pub fn is_plainly_hex(word: &str) -> bool {
-    word.len() >= PLAINLY_HEX_LENGTH && has_digit_before_letter(word)
 }
 
 /// Each different word counts once, so that a constant prefix decides nothing.

@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, is_plainly_hex, may_be_grouped_hex};
+use super::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, may_be_hex_groups};
 use super::recipe::{Alphabet, Piece, Range};
 use crate::detect::sensitive;
 
@@ -41,17 +41,20 @@ pub fn push_text(pieces: &mut Vec<Piece>, text: &str) {
     }
 }
 
-/// As far as one text can tell.
-fn is_grouped_hex(text: &str) -> bool {
+/// An IPv6 or MAC address, or a key in equal groups. Which of its groups have only digits would tell much of it.
+fn is_all_hex(text: &str) -> bool {
     let groups = || text.split([':', '-']);
-    may_be_grouped_hex(text)
-        && (groups().any(is_plainly_hex)
-            || groups().count() > 3 && groups().is_sorted_by(|a, b| a.len() == b.len())
-            || text.parse::<Ipv6Addr>().is_ok())
+    groups().count() > 3 && groups().is_sorted_by(|a, b| a.len() == b.len()) || text.parse::<Ipv6Addr>().is_ok()
 }
 
 /// Appends pieces of the same length and kinds of character, which keep only the punctuation.
 pub fn mask(text: &str, pieces: &mut Vec<Piece>) {
+    let shows_hex = text.contains([':', '-']) && may_be_hex_groups(text) && runs(text).any(has_digit_before_letter);
+    mask_as(text, shows_hex, pieces);
+}
+
+/// With `keeps_hex`, even short words of hex digits remain so.
+pub fn mask_as(text: &str, keeps_hex: bool, pieces: &mut Vec<Piece>) {
     if sensitive::email(text) == Some(text.len()) {
         let mark = if text.contains('@') { "@" } else { "%40" };
         pieces
@@ -67,13 +70,13 @@ pub fn mask(text: &str, pieces: &mut Vec<Piece>) {
         return mask_uuid(text, hex, pieces);
     }
     let is_address = text.parse::<Ipv4Addr>().is_ok();
-    let is_grouped_hex = is_grouped_hex(text);
+    let is_all_hex = may_be_hex_groups(text) && is_all_hex(text);
     for run in runs(text) {
         match run {
             _ if !is_in_word(run.as_bytes()[0]) => push_text(pieces, run),
-            _ if is_grouped_hex => pieces.push(Piece::Letters(hex, run.len() as u32)),
+            _ if is_all_hex => pieces.push(Piece::Letters(hex, run.len() as u32)),
             _ if is_address && run.len() == 3 => pieces.push(Piece::Number(Range::of_integers(100, 223))),
-            _ => mask_word(run, pieces),
+            _ => mask_word(run, keeps_hex, pieces),
         }
     }
 }
@@ -111,7 +114,7 @@ fn mask_uuid(text: &str, hex: Alphabet, pieces: &mut Vec<Piece>) {
     pieces.extend([letters(3), text_piece("-"), letters(12)]);
 }
 
-fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
+fn mask_word(word: &str, keeps_hex: bool, pieces: &mut Vec<Piece>) {
     let has = |test: fn(&u8) -> bool| word.as_bytes().iter().any(test);
     let (lower, upper, digits) = (has(u8::is_ascii_lowercase), has(u8::is_ascii_uppercase), has(u8::is_ascii_digit));
     if let Some(body) = word.strip_prefix("0x").filter(|body| has_only_hex_digits(body)) {
@@ -127,9 +130,10 @@ fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
             Piece::Letters(alphabet, foreign as u32),
         ]);
     }
-    let may_be_hex = has_only_hex_digits(word) && !(lower && upper) && word.len() >= if digits { 6 } else { 8 };
+    let is_long = word.len() >= if digits { 6 } else { 8 };
+    let may_be_hex = (keeps_hex || is_long) && has_only_hex_digits(word) && !(lower && upper);
     let (letters, number) = word.split_at(word.trim_end_matches(|c: char| c.is_ascii_digit()).len());
-    let is_numbered_name = digits && !has_digit_before_letter(word);
+    let is_name = !has_digit_before_letter(word);
     let alphabet = match (lower, upper, digits) {
         (false, false, _) if let Some(range) = integers_like(word) => return pieces.push(Piece::Number(range)),
         (false, false, _) => {
@@ -141,18 +145,16 @@ fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
             };
             return pieces.extend([first, Piece::Letters(Alphabet::Digits, word.len() as u32 - 1)]);
         }
-        _ if may_be_hex && (!is_numbered_name || number.len() > LONGEST_INTEGER) => return mask_hex(word, pieces),
-        _ if is_numbered_name => {
-            if may_be_hex {
-                // So it is valid whether it was hex or a name.
-                let alphabet = if upper { Alphabet::UpperHexLetters } else { Alphabet::LowerHexLetters };
-                pieces.push(Piece::Letters(alphabet, letters.len() as u32));
-            } else {
-                mask_word(letters, pieces);
-            }
-            // A number that is long enough to overflow keeps its integer type.
-            let range = integers_like(number).filter(|_| number.len() > i32::MAX.ilog10() as usize);
-            return pieces.push(range.map_or(Piece::Letters(Alphabet::Digits, number.len() as u32), Piece::Number));
+        _ if may_be_hex && is_name && number.len() <= LONGEST_INTEGER => {
+            // So it is valid whether it was hex or a name.
+            let alphabet = if upper { Alphabet::UpperHexLetters } else { Alphabet::LowerHexLetters };
+            pieces.push(Piece::Letters(alphabet, letters.len() as u32));
+            return pieces.extend(digits.then(|| number_of_name(number)));
+        }
+        _ if may_be_hex => return mask_hex(word, pieces),
+        (_, _, true) if is_name => {
+            mask_word(letters, false, pieces);
+            return pieces.push(number_of_name(number));
         }
         (true, true, false) if !word[1..].contains(char::is_uppercase) => {
             return pieces
@@ -165,6 +167,12 @@ fn mask_word(word: &str, pieces: &mut Vec<Piece>) {
         (false, true, true) => Alphabet::UpperAndDigits,
     };
     pieces.push(Piece::Letters(alphabet, word.len() as u32));
+}
+
+/// One that is long enough to overflow keeps its integer type.
+fn number_of_name(digits: &str) -> Piece {
+    let range = integers_like(digits).filter(|_| digits.len() > i32::MAX.ilog10() as usize);
+    range.map_or(Piece::Letters(Alphabet::Digits, digits.len() as u32), Piece::Number)
 }
 
 pub fn mask_hex(mut digits: &str, pieces: &mut Vec<Piece>) {

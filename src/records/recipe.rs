@@ -138,7 +138,10 @@ pub enum Piece {
     Field(u32),
     TargetCount,
     /// Counts the items of a list, with zeros before it up to so many digits.
-    ItemNumber { first: u8, digits: u8 },
+    ItemNumber {
+        first: u8,
+        digits: u8,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

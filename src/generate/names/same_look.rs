@@ -75,6 +75,7 @@ mod tests {
 
     use super::*;
     use crate::generate::PseudonymKey;
+    use crate::records::hex::has_only_hex_digits;
 
     fn renamed<T: AsRef<str>>(ids: &[T], tweak: u64) -> Vec<SmolStr> {
         let mut renaming = Renaming::new(Cipher::new(PseudonymKey([7; 16]), tweak), ids.iter().map(T::as_ref));
@@ -174,18 +175,28 @@ mod tests {
     }
 
     #[test]
-    fn hex_groups_stay_hex_among_any_number_of_other_ids() {
-        let hex = (0..200u32).map(|n| format!("{:04x}:{:04x}", n * 40_503 % 65_536, n * 7919 % 65_536));
-        let others = (0..300u32).flat_map(|n| [format!("page:{n}"), format!("{n:08x}-abcd-4abc-8abc-abcdefabcdef")]);
-        for other in &renamed(&Vec::from_iter(hex.chain(others)), 0)[..200] {
-            assert!(other.split(':').all(|group| u16::from_str_radix(group, 16).is_ok()), "{other}");
+    fn hex_groups_and_numbered_names_both_stay_valid_in_one_list() {
+        type Family = (fn(u32) -> String, fn(&str) -> bool);
+        let is_hex = |id: &str| id.rsplit('/').next().unwrap().split([':', '-']).all(has_only_hex_digits);
+        let has_number = |id: &str| id.split_once('-').unwrap().1.parse::<u32>().is_ok();
+        let families: [Family; 8] = [
+            (|n| format!("{:04x}:{:04x}", n * 40_503 % 65_536, n * 7919 % 65_536), is_hex),
+            (|n| format!("device/{:04x}-{:04x}", n * 40_503 % 65_536, n * 7919 % 65_536), is_hex),
+            (|n| format!("00e0-fc12-{n:04}"), is_hex),
+            (|n| format!("{n:08x}-abcd-4abc-8abc-abcdefabcdef"), is_hex),
+            (|n| format!("b2b-{}", 10_000 + n), has_number),
+            (|n| format!("AB{n:03}-4567"), has_number),
+            (
+                |n| format!("CAB-{}", 10_000 + n),
+                |id| id[..3].chars().all(char::is_uppercase) && id[4..].parse::<u32>().is_ok(),
+            ),
+            (|n| format!("feed:{n}"), |id| id[..4].chars().all(char::is_lowercase) && id[5..].parse::<u32>().is_ok()),
+        ];
+        let all = renamed(&Vec::from_iter(families.iter().flat_map(|&(id, _)| (0..200).map(id))), 0);
+        for ((id, is_valid), among_all) in families.into_iter().zip(all.chunks(200)) {
+            let alone = renamed(&Vec::from_iter((0..200).map(id)), 0);
+            assert_eq!(among_all.iter().chain(&alone).find(|other| !is_valid(other)), None, "{}", id(0));
         }
-    }
-
-    #[test]
-    fn a_constant_prefix_that_looks_like_hex_leaves_numbers_decimal() {
-        let ids = Vec::from_iter((10_000..10_300).flat_map(|n| [format!("b2b-{n}"), format!("ABC-{n}")]));
-        assert_eq!(renamed(&ids, 0).iter().find(|other| other[4..].parse::<u32>().is_err()), None);
     }
 
     #[test]

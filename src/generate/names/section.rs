@@ -3,8 +3,8 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use crate::detect::sensitive::is_uuid;
-use crate::records::hex::{are_hex, has_only_hex_digits, hex_of, is_plainly_hex, may_be_grouped_hex};
-use crate::records::look::{integers_like, mask, runs};
+use crate::records::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, may_be_hex_groups};
+use crate::records::look::{integers_like, mask, mask_as, runs};
 use crate::records::recipe::{Alphabet, Piece, Range};
 
 /// Not `@`: many strangers are called `info`.
@@ -45,8 +45,8 @@ enum Kind {
         alphabet: Alphabet,
         most_digits: u32,
     },
-    /// Of any other id that is all groups of hex digits.
-    Hex(Alphabet),
+    /// Other groups of hex digits, or names that look like them.
+    MaybeHex,
     /// The `ffff` before an IPv4 address in IPv6.
     Literal,
 }
@@ -57,7 +57,7 @@ pub struct Notation {
     /// Of a MAC address that has only digits.
     mac_digits: Alphabet,
     ipv6_digits: Alphabet,
-    /// The `feed` of `feed:1000` is a number.
+    /// So the `feed` of `feed:1000` may be a number.
     has_hex_groups: bool,
 }
 
@@ -65,20 +65,19 @@ impl Notation {
     pub fn of<'a>(ids: impl IntoIterator<Item = &'a str>) -> Self {
         let trial = Self { mac_digits: Alphabet::LowerHex, ipv6_digits: Alphabet::LowerHex, has_hex_groups: true };
         // By how many groups the upper case leads.
-        let (mut in_macs, mut in_ipv6, mut groups) = (0i64, 0i64, Vec::new());
-        let ids = ids.into_iter().filter(|id| id.contains(':') || may_be_grouped_hex(id));
+        let (mut in_macs, mut in_ipv6, mut has_hex_groups) = (0i64, 0i64, false);
+        let ids = ids.into_iter().filter(|id| id.contains([':', '-']));
         for section in ids.flat_map(|id| sections(id, trial)).filter(|each| each.text.contains(char::is_alphabetic)) {
             match section.kind {
                 Kind::HexGroup { alphabet, most_digits } => {
                     let lead = if most_digits == MAC_GROUP_DIGITS { &mut in_macs } else { &mut in_ipv6 };
                     *lead += if alphabet == Alphabet::UpperHex { 1 } else { -1 };
                 }
-                Kind::Hex(_) => groups.push(section.text),
+                Kind::MaybeHex => has_hex_groups |= runs(section.text).any(has_digit_before_letter),
                 _ => {}
             }
         }
         let case = |lead| if lead > 0 { Alphabet::UpperHex } else { Alphabet::LowerHex };
-        let has_hex_groups = are_hex(groups.into_iter().flat_map(runs));
         Self { mac_digits: case(in_macs), ipv6_digits: case(in_ipv6), has_hex_groups }
     }
 }
@@ -86,17 +85,19 @@ impl Notation {
 /// There is one more than the id has [`owners`].
 pub fn sections(id: &str, notation: Notation) -> impl Iterator<Item = Section<'_>> {
     let (mut start, mut before, mut address) = (0, "", None::<HexAddress>);
-    let is_grouped_hex = may_be_grouped_hex(id) && (notation.has_hex_groups || runs(id).any(is_plainly_hex));
     owners(id).map(|owner| (owner.len() - 1, owner.len())).chain([(id.len(), id.len())]).map(move |(end, next)| {
         let (owner, text) = id[..end].split_at(start);
         let ends_address = address.is_some_and(|address| address.end + 1 == start);
         address = address.filter(|address| start <= address.end).or_else(|| HexAddress::at(id, start, notation));
         let is_host = || before.contains('.') || before.ends_with(']') || before == "localhost";
+        let is_grouped = || text.contains('-') || owner.ends_with(':') || id[end..].starts_with(':');
         let kind = match address {
             _ if text.parse::<Ipv4Addr>().is_ok() => Kind::NumbersUpTo(u8::MAX.into()),
             Some(address) if address.literal_end == Some(end) => Kind::Literal,
             Some(address) => address.group,
-            None if is_grouped_hex && !is_uuid(text) && text.contains(char::is_alphabetic) => Kind::Hex(hex_of(id)),
+            None if notation.has_hex_groups && may_be_hex_groups(text) && is_grouped() && !is_uuid(text) => {
+                Kind::MaybeHex
+            }
             None => {
                 let most = match owner.chars().next_back() {
                     Some(':') if is_host() => Some(u16::MAX),
@@ -165,8 +166,9 @@ impl<'a> Section<'a> {
         let mut pieces = Vec::new();
         match self.kind {
             Kind::Literal => pieces.push(Piece::Text(self.text.to_owned())),
-            // A group may come with more, as in `[fe80`, `1%eth0` or `1f-2e`.
-            Kind::HexGroup { alphabet, .. } | Kind::Hex(alphabet) => runs(self.text).for_each(|run| {
+            Kind::MaybeHex => mask_as(self.text, true, &mut pieces),
+            // The first and the last may come with more, as in `[fe80` or `1%eth0`.
+            Kind::HexGroup { alphabet, .. } => runs(self.text).for_each(|run| {
                 if has_only_hex_digits(run) {
                     pieces.push(Piece::Letters(alphabet, run.len() as u32));
                 } else {
@@ -217,7 +219,7 @@ impl<'a> Section<'a> {
                 *count += u32::from(has_room);
                 has_room
             }
-            (Kind::Free | Kind::Hex(_), Piece::Letters(_, count)) => {
+            (Kind::Free | Kind::MaybeHex, Piece::Letters(_, count)) => {
                 *count += 1;
                 true
             }

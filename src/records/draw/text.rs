@@ -61,7 +61,8 @@ impl Drawing<'_> {
         }
         // Once the values of this look are used up, they grow longer.
         let is_filled = |other: u32| {
-            self.scratch.has(other) && !self.scratch.text.get(self.scratch.values[other as usize].span).bytes().is_empty()
+            self.scratch.has(other)
+                && !self.scratch.text.get(self.scratch.values[other as usize].span).bytes().is_empty()
         };
         let may_grow = room.can_run_out && !quoted.is_some_and(is_filled);
         if let Some(round @ 1..) = serial.filter(|_| may_grow).map(|(serial, _)| serial / room.counted) {

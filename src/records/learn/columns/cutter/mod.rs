@@ -44,8 +44,14 @@ pub struct Cutter<'a> {
 
 impl<'a> Cutter<'a> {
     pub fn cut(rows: &'a Rows<'a>, material: &'a Material<'a>) -> Columns<'a> {
-        let instances =
-            (0..rows.all.len() as u32).map(|row| Instance { row, outer: None, scope: 0, index: 0, position: 0, nth_target: 0 });
+        let instances = (0..rows.all.len() as u32).map(|row| Instance {
+            row,
+            outer: None,
+            scope: 0,
+            index: 0,
+            position: 0,
+            nth_target: 0,
+        });
         let columns = Columns {
             rows: &rows.all,
             all: Vec::new(),
