@@ -60,10 +60,7 @@ impl Drawing<'_> {
             write_number(wrapped.map_or(value, |most| value % (most + 1)), decimals, &mut self.scratch.text);
         }
         // Once the values of this look are used up, they grow longer.
-        let is_filled = |other: u32| {
-            self.scratch.has(other)
-                && !self.scratch.text.get(self.scratch.values[other as usize].span).bytes().is_empty()
-        };
+        let is_filled = |other: u32| self.scratch.has(other) && self.scratch.values[other as usize].span.length > 0;
         let may_grow = room.can_run_out && !quoted.is_some_and(is_filled);
         if let Some(round @ 1..) = serial.filter(|_| may_grow).map(|(serial, _)| serial / room.counted) {
             write_number(round.into(), 0, &mut self.scratch.text);
