@@ -200,6 +200,16 @@ mod tests {
     }
 
     #[test]
+    fn hex_groups_stay_hex_when_two_draw_the_same() {
+        let ids = Vec::from_iter((0..20_000u32).map(|n| format!("{:04x}:01bc", n * 40_503 % 65_536)));
+        let notation = Notation::of_pair("ab49:fc01", "cd12:ee34");
+        let instead = (0..200).map(|salt| take_one_like("ab49:fc01", notation, salt, &mut |_| true));
+        for other in renamed(&ids, 0).into_iter().chain(instead) {
+            assert!(other.split(':').all(has_only_hex_digits), "{other}");
+        }
+    }
+
+    #[test]
     fn a_word_of_the_letters_a_to_f_stays_a_word_unless_other_ids_are_hex() {
         let kinds = |id: &str| Vec::from_iter(id.chars().map(|c| (c.is_numeric(), c.is_uppercase())));
         for tweak in 0..50 {

@@ -45,7 +45,7 @@ enum Kind {
         alphabet: Alphabet,
         most_digits: u32,
     },
-    /// Other groups of hex digits, or names that look like them.
+    /// Other hex digits, or names that look like them.
     MaybeHex,
     /// The `ffff` before an IPv4 address in IPv6.
     Literal,
@@ -62,23 +62,31 @@ pub struct Notation {
 }
 
 impl Notation {
+    const TRIAL: Self = Self { mac_digits: Alphabet::LowerHex, ipv6_digits: Alphabet::LowerHex, has_hex_groups: true };
+
     pub fn of<'a>(ids: impl IntoIterator<Item = &'a str>) -> Self {
-        let trial = Self { mac_digits: Alphabet::LowerHex, ipv6_digits: Alphabet::LowerHex, has_hex_groups: true };
         // By how many groups the upper case leads.
         let (mut in_macs, mut in_ipv6, mut has_hex_groups) = (0i64, 0i64, false);
         let ids = ids.into_iter().filter(|id| id.contains([':', '-']));
-        for section in ids.flat_map(|id| sections(id, trial)).filter(|each| each.text.contains(char::is_alphabetic)) {
+        for section in
+            ids.flat_map(|id| sections(id, Self::TRIAL)).filter(|each| each.text.contains(char::is_alphabetic))
+        {
             match section.kind {
                 Kind::HexGroup { alphabet, most_digits } => {
                     let lead = if most_digits == MAC_GROUP_DIGITS { &mut in_macs } else { &mut in_ipv6 };
                     *lead += if alphabet == Alphabet::UpperHex { 1 } else { -1 };
                 }
-                Kind::MaybeHex => has_hex_groups |= runs(section.text).any(has_digit_before_letter),
-                _ => {}
+                _ => has_hex_groups |= section.may_be_hex_group() && runs(section.text).any(has_digit_before_letter),
             }
         }
         let case = |lead| if lead > 0 { Alphabet::UpperHex } else { Alphabet::LowerHex };
         Self { mac_digits: case(in_macs), ipv6_digits: case(in_ipv6), has_hex_groups }
+    }
+
+    /// Of an id and the one that it was made from. Two are too few to rule out hex.
+    pub fn of_pair(id: &str, origin: &str) -> Self {
+        let has_hex_groups = sections(origin, Self::TRIAL).any(|section| section.may_be_hex_group());
+        Self { has_hex_groups, ..Self::of([id, origin]) }
     }
 }
 
@@ -90,14 +98,11 @@ pub fn sections(id: &str, notation: Notation) -> impl Iterator<Item = Section<'_
         let ends_address = address.is_some_and(|address| address.end + 1 == start);
         address = address.filter(|address| start <= address.end).or_else(|| HexAddress::at(id, start, notation));
         let is_host = || before.contains('.') || before.ends_with(']') || before == "localhost";
-        let is_grouped = || text.contains('-') || owner.ends_with(':') || id[end..].starts_with(':');
         let kind = match address {
             _ if text.parse::<Ipv4Addr>().is_ok() => Kind::NumbersUpTo(u8::MAX.into()),
             Some(address) if address.literal_end == Some(end) => Kind::Literal,
             Some(address) => address.group,
-            None if notation.has_hex_groups && may_be_hex_groups(text) && is_grouped() && !is_uuid(text) => {
-                Kind::MaybeHex
-            }
+            None if notation.has_hex_groups && may_be_hex_groups(text) && !is_uuid(text) => Kind::MaybeHex,
             None => {
                 let most = match owner.chars().next_back() {
                     Some(':') if is_host() => Some(u16::MAX),
@@ -155,6 +160,11 @@ impl<'a> Section<'a> {
     /// All that comes before it.
     pub fn owner(&self) -> &'a str {
         &self.path[..self.path.len() - self.text.len()]
+    }
+
+    fn may_be_hex_group(&self) -> bool {
+        let is_grouped = self.text.contains('-') || self.owner().ends_with(':') || self.mark == ":";
+        matches!(self.kind, Kind::MaybeHex) && is_grouped
     }
 
     pub fn is_in_hex_address(&self) -> bool {

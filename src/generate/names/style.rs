@@ -86,7 +86,7 @@ impl Taken {
     pub fn take_instead(&mut self, wanted: &str, origin: &str, is_target: bool, copy: u32) -> SmolStr {
         if self.style == Style::SameLook {
             let salt = combine(hash(origin.as_bytes()), copy.into());
-            return take_one_like(wanted, Notation::of([wanted, origin]), salt, &mut |other| {
+            return take_one_like(wanted, Notation::of_pair(wanted, origin), salt, &mut |other| {
                 self.take(other, is_target)
             });
         }
