@@ -78,17 +78,17 @@ fn a_unique_value_does_not_repeat_when_the_one_that_it_quotes_is_empty() {
 }
 
 #[test]
-fn numbered_items_stay_numbered() {
+fn item_ids_stay_numbered_and_other_fields_follow_each_other() {
     let real = records(500, |n, _, random| {
         let order = format!("ORD{}", random.random_range(100_000_000..999_999_999));
-        let item = |index| json!({"id": format!("{order}-{:02}", index + 1), "rank": index, "count": 1 + n % 3});
+        let item = |index| json!({"id": format!("{order}-{:02}", index + 1), "rank": index, "rack": format!("ams-{}", index + 1)});
         json!({"order": order, "items": Value::from_iter((0..1 + n % 12).map(item))})
     });
     for record in Twin::of(&real, &[]).generate(&[]) {
         let items = record["items"].as_array().unwrap();
         for (index, item) in items.iter().enumerate() {
             assert_eq!(item["id"], format!("{}-{:02}", record["order"].as_str().unwrap(), index + 1));
-            assert!(item["rank"] == index && item["count"].as_u64().unwrap() <= 3, "{item}");
+            assert_eq!(item["rack"], format!("ams-{}", item["rank"].as_u64().unwrap() + 1));
         }
     }
 }

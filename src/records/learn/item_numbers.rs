@@ -1,4 +1,4 @@
-//! Values that end in their item's number, such as an order's line 3 or its id `ORD17-03`.
+//! Ids that end in their item's number, such as `ORD17-03` for the third line of order `ORD17`.
 
 use super::columns::{Column, Columns, Holds};
 use super::text::Token;
@@ -11,9 +11,10 @@ const ENOUGH_LATER_ITEMS: usize = 10;
 /// If every cell ends in that number, has it counted and not drawn, so that no list repeats one.
 pub fn mark(column: &Column<'_>, columns: &Columns<'_>, tokens: &mut [Vec<Token<'_>>]) {
     let indexes = || column.cells.iter().map(|cell| columns.instances[cell.instance as usize].index);
-    let may_count = matches!(column.holds, Holds::Value(leaf) if leaf != Leaf::Bytes)
+    let may_count = matches!(column.holds, Holds::Value(Leaf::Text))
         && column.role().is_none()
         && column.treatment != Treatment::Mask
+        && tokens.iter().all(|own| quotes_among_same_words(own, &tokens[0]))
         && indexes().filter(|&index| index > 0).count() >= ENOUGH_LATER_ITEMS;
     let endings = || tokens.iter().map(|tokens| tokens.last().map_or("", Token::text));
     let shortest = endings().map(str::len).min().and_then(|length| u8::try_from(length).ok());
@@ -26,4 +27,13 @@ pub fn mark(column: &Column<'_>, columns: &Columns<'_>, tokens: &mut [Vec<Token<
     for last in tokens.iter_mut().filter_map(|tokens| tokens.last_mut()) {
         *last = Token::Quote(Piece::ItemNumber { first, digits }, last.text());
     }
+}
+
+/// Before its last token. A value with no quotation may be public, and other fields may follow from it.
+fn quotes_among_same_words(own: &[Token<'_>], other: &[Token<'_>]) -> bool {
+    let is_quote = |token: &Token<'_>| matches!(token, Token::Quote(piece, _) if !matches!(piece, Piece::Node(..)));
+    let pairs = || own.iter().zip(other).rev().skip(1);
+    own.len() == other.len()
+        && pairs().any(|(token, _)| is_quote(token))
+        && pairs().all(|(token, its_like)| is_quote(token) || token == its_like)
 }
