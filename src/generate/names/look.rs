@@ -10,6 +10,7 @@ use smol_str::{SmolStr, SmolStrBuilder, ToSmolStr, format_smolstr};
 
 use super::cipher::Cipher;
 use crate::detect::sensitive::is_uuid;
+use crate::records::hex::has_only_hex_digits;
 
 const DIGITS: &[u8] = b"0123456789";
 const LOWER_HEX: &[u8] = b"0123456789abcdef";
@@ -96,7 +97,7 @@ fn digits(id: &str, cipher: &Cipher) -> Option<SmolStr> {
 fn hex(id: &str, cipher: &Cipher) -> Option<SmolStr> {
     let (prefix, body) = split_hex_prefix(id);
     // Without a prefix, a short one is as likely a word.
-    if body.len() < if prefix.is_empty() { 8 } else { 1 } || !body.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+    if body.len() < if prefix.is_empty() { 8 } else { 1 } || !has_only_hex_digits(body) {
         return None;
     }
     let (width, alphabet) = (body.len(), hex_alphabet(body));

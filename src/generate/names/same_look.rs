@@ -210,7 +210,7 @@ mod tests {
     }
 
     #[test]
-    fn a_word_of_the_letters_a_to_f_stays_a_word_unless_other_ids_are_hex() {
+    fn a_word_of_the_letters_a_to_f_stays_a_word_and_stays_hex_among_hex_ids() {
         let kinds = |id: &str| Vec::from_iter(id.chars().map(|c| (c.is_numeric(), c.is_uppercase())));
         for tweak in 0..50 {
             let ids = ["c:10000", "feed:1000", "feed-1000", "ABC-12345", "BCC-101", "ab:2024:01", "db1:5432"];

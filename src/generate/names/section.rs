@@ -67,7 +67,7 @@ impl Notation {
     pub fn of<'a>(ids: impl IntoIterator<Item = &'a str>) -> Self {
         // By how many groups the upper case leads.
         let (mut in_macs, mut in_ipv6, mut has_hex_groups) = (0i64, 0i64, false);
-        let ids = ids.into_iter().filter(|id| id.contains([':', '-']));
+        let ids = ids.into_iter().filter(|id| id.contains([':', '-']) && id.contains(char::is_alphabetic));
         for section in
             ids.flat_map(|id| sections(id, Self::TRIAL)).filter(|each| each.text.contains(char::is_alphabetic))
         {

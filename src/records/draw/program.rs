@@ -239,7 +239,7 @@ impl<'a> Compiler<'a> {
             tables: conditions.add(&field.tables, choices),
             forms: Slice::added(&mut self.program.forms, forms),
             parents: Slice::added(&mut self.program.parents, places),
-            quotes_fields: pieces().any(|piece| matches!(piece, Piece::Field(_))),
+            quotes_fields: field.forms.iter().flat_map(Form::quoted_fields).next().is_some(),
             seeding: Seeding::new(field.owner.as_ref(), &mut self.program.shared_keys),
             words: (!words.is_empty()).then(|| (of_words, Slice::added(&mut self.program.words, words)).into()),
             numbering: is_numbered.then(|| {

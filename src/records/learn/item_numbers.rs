@@ -16,9 +16,11 @@ pub fn mark(column: &Column<'_>, columns: &Columns<'_>, tokens: &mut [Vec<Token<
         && column.treatment != Treatment::Mask
         && tokens.iter().all(|own| quotes_among_same_words(own, &tokens[0]))
         && indexes().filter(|&index| index > 0).count() >= ENOUGH_LATER_ITEMS;
+    if !may_count {
+        return;
+    }
     let endings = || tokens.iter().map(|tokens| tokens.last().map_or("", Token::text));
-    let shortest = endings().map(str::len).min().and_then(|length| u8::try_from(length).ok());
-    let Some(digits) = shortest.filter(|_| may_count) else { return };
+    let Some(digits) = endings().map(str::len).min().and_then(|length| u8::try_from(length).ok()) else { return };
     let counts_from = |&first: &u8| {
         let number = |index: usize| format!("{:01$}", index + usize::from(first), usize::from(digits));
         endings().zip(indexes()).all(|(ending, index)| ending == number(index))
@@ -31,9 +33,8 @@ pub fn mark(column: &Column<'_>, columns: &Columns<'_>, tokens: &mut [Vec<Token<
 
 /// Before its last token. A value with no quotation may be public, and other fields may follow from it.
 fn quotes_among_same_words(own: &[Token<'_>], other: &[Token<'_>]) -> bool {
-    let is_quote = |token: &Token<'_>| matches!(token, Token::Quote(piece, _) if !matches!(piece, Piece::Node(..)));
     let pairs = || own.iter().zip(other).rev().skip(1);
     own.len() == other.len()
-        && pairs().any(|(token, _)| is_quote(token))
-        && pairs().all(|(token, its_like)| is_quote(token) || token == its_like)
+        && pairs().any(|(token, _)| token.quotes_own_record())
+        && pairs().all(|(token, its_like)| token.quotes_own_record() || token == its_like)
 }

@@ -35,6 +35,11 @@ impl<'a> Token<'a> {
         text
     }
 
+    /// As opposed to the id of some other node.
+    pub fn quotes_own_record(&self) -> bool {
+        matches!(self, Self::Quote(piece, _) if !matches!(piece, Piece::Node(..)))
+    }
+
     pub fn is_plain(&self) -> bool {
         matches!(self, Self::Word(_) | Self::Marks(_))
     }

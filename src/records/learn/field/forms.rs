@@ -43,8 +43,7 @@ impl<'a> Learner<'a> {
 
     fn draft_values(&mut self, index: usize, mut draft: Draft) -> Draft {
         let (column, tokens) = (&self.columns.all[index], &self.tokens[index]);
-        let is_quote =
-            |tokens: &[Token<'_>]| matches!(tokens, [Token::Quote(piece, _)] if !matches!(piece, Piece::Node(..)));
+        let is_quote = |tokens: &[Token<'_>]| matches!(tokens, [only] if only.quotes_own_record());
         let is_copy = tokens.iter().all(|tokens| is_quote(tokens));
         let is_by_rule = column.treatment == Treatment::ByRule && column.holds != Holds::Length;
         let is_serial = column.is_unique_id() && column.is_numeric();
@@ -72,8 +71,7 @@ impl<'a> Learner<'a> {
                 || self.in_schemas.contains(&*value.text) && column.holds == Holds::Value(Leaf::Text);
             let is_harmless =
                 value.text.is_empty() || column.holds == Holds::Length || column.treatment == Treatment::Keep;
-            let quotes =
-                tokens.iter().any(|token| matches!(token, Token::Quote(piece, _) if !matches!(piece, Piece::Node(..))));
+            let quotes = tokens.iter().any(Token::quotes_own_record);
             !quotes && (is_harmless || (is_by_rule && is_public && tokens.iter().all(Token::is_plain)))
         };
         let mut is_settled = vec![false; column.cells.len()];
