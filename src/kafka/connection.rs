@@ -1,7 +1,8 @@
 //! How to reach a cluster, and the making of clients for it.
 
+use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::anyhow;
 use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
@@ -9,6 +10,7 @@ use rdkafka::error::KafkaError;
 use rdkafka::types::RDKafkaConfRes;
 use rdkafka::{ClientConfig, ClientContext};
 
+use super::own_offsets::OwnOffsets;
 use super::properties::{self, Properties};
 use super::tokens::{NativeClient, Renewal};
 use crate::usage::usage;
@@ -20,6 +22,8 @@ const DEFAULT_CLIENT_ID: &str = "motifd";
 pub struct Connection {
     properties: Arc<Properties>,
     renewal: Option<Arc<Renewal>>,
+    /// By topic.
+    own_offsets: Arc<Mutex<BTreeMap<String, Arc<OwnOffsets>>>>,
 }
 
 impl fmt::Debug for Connection {
@@ -32,7 +36,7 @@ impl Connection {
     /// Refuses properties that librdkafka does not know. Nothing is contacted until a client is made.
     pub fn new(mut properties: Properties) -> anyhow::Result<Self> {
         let renewal = properties.bearer.take().map(Renewal::new);
-        let connection = Self { properties: Arc::new(properties), renewal };
+        let connection = Self { properties: Arc::new(properties), renewal, own_offsets: Arc::default() };
         connection.config(&[], &[]).create_native_config().map_err(creation_error)?;
         Ok(connection)
     }
@@ -43,6 +47,11 @@ impl Connection {
 
     pub fn brokers(&self) -> &str {
         &self.properties.brokers
+    }
+
+    /// Where in the topic the records lie that were written through this connection or a clone of it.
+    pub fn own_offsets(&self, topic: &str) -> Arc<OwnOffsets> {
+        self.own_offsets.lock().unwrap_or_else(PoisonError::into_inner).entry(topic.to_owned()).or_default().clone()
     }
 
     /// `name` is not an alias.

@@ -1,7 +1,7 @@
 //! Our part in a consumer group: as a member, to learn which partitions are ours, or from outside it.
 
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
 use rdkafka::config::RDKafkaLogLevel;
@@ -17,6 +17,9 @@ use super::probe::{Denied, Offsets};
 use crate::watch::Members;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
+
+/// Every broker is asked for all its groups, so a group that is missing is looked for only this often.
+const BETWEEN_LISTINGS: Duration = Duration::from_secs(5);
 
 /// The metadata of our commits, which tells them from an application's.
 const OUR_MARK: &str = "motifd";
@@ -82,7 +85,8 @@ struct GroupClient {
 impl GroupClient {
     fn new(
         connection: &Connection,
-        (topic, group): (&str, &str),
+        topic: &str,
+        group: &str,
         defaults: &[(&str, &str)],
         on_change: Box<dyn Fn(Change) + Send + Sync>,
     ) -> anyhow::Result<Self> {
@@ -91,6 +95,9 @@ impl GroupClient {
             ("client.id", &connection.member_id()),
             ("enable.auto.commit", "false"),
             ("auto.offset.reset", "latest"),
+            // It reads no records. Under `read_committed` a question for the group's offsets would wait for as long
+            // as a transaction holds newer ones, which for an exactly-once consumer may be always.
+            ("isolation.level", "read_uncommitted"),
         ];
         let listener = Listener { diagnosis: Diagnosis::default(), refused_commit: Mutex::default(), on_change };
         let consumer = connection.create(defaults, &required, listener)?;
@@ -142,7 +149,7 @@ impl Membership {
                 ("heartbeat.interval.ms", "1000"),
             ]);
         }
-        let client = GroupClient::new(connection, (topic, group), &defaults, Box::new(on_change))?;
+        let client = GroupClient::new(connection, topic, group, &defaults, Box::new(on_change))?;
         client.consumer.subscribe(&[topic])?;
         Ok(Self(client))
     }
@@ -183,12 +190,19 @@ pub struct Outsider {
     question: Option<Question>,
     client: GroupClient,
     connection: Connection,
+    listing: Option<Listing>,
+}
+
+/// Whether the brokers had the group among theirs.
+struct Listing {
+    at: Instant,
+    has_group: bool,
 }
 
 impl Outsider {
     pub fn new(connection: &Connection, topic: &str, group: &str) -> anyhow::Result<Self> {
-        let client = GroupClient::new(connection, (topic, group), &[], Box::new(drop))?;
-        Ok(Self { question: None, client, connection: connection.clone() })
+        let client = GroupClient::new(connection, topic, group, &[], Box::new(drop))?;
+        Ok(Self { question: None, client, connection: connection.clone(), listing: None })
     }
 
     /// Fails if the cluster does not answer just now.
@@ -220,9 +234,23 @@ impl Outsider {
 
     /// `None` if the cluster has not told within `patience`.
     pub fn members(&mut self, patience: Duration) -> Option<Members> {
-        let Description { member_ids: mut ids, is_rebalancing, .. } = self.describe(patience).ok()?;
+        let Description { member_ids: mut ids, is_rebalancing, is_found, .. } = self.describe(patience).ok()?;
         ids.sort();
-        Some(Members { ids, is_rebalancing })
+        if is_found {
+            self.listing = None;
+        }
+        Some(Members { ids, is_rebalancing, are_hidden: !is_found && self.is_of_newer_kind() })
+    }
+
+    /// librdkafka has no call for Streams groups or share groups. But the brokers list groups of every kind, and
+    /// then describe those as dead.
+    fn is_of_newer_kind(&mut self) -> bool {
+        if self.listing.as_ref().is_none_or(|last| !last.has_group && last.at.elapsed() > BETWEEN_LISTINGS) {
+            let listed = self.client.consumer.fetch_group_list(Some(&self.client.group), TIMEOUT);
+            let has_group = listed.is_ok_and(|list| list.groups().iter().any(|group| group.state() == "Dead"));
+            self.listing = Some(Listing { at: Instant::now(), has_group });
+        }
+        self.listing.as_ref().is_some_and(|last| last.has_group)
     }
 
     fn fetch_offsets(&self, partitions: u32) -> KafkaResult<TopicPartitionList> {
@@ -247,9 +275,11 @@ impl Outsider {
         let hear_denial =
             || std::iter::from_fn(|| self.client.poll(Duration::from_millis(1))).filter(denies_group).count() > 0;
         let was_denied = hear_denial();
-        let explain = |error: KafkaError| match was_denied || denies_group(&error) || hear_denial() {
-            true => Denied(denied("Describe", "group", &self.client.group)).into(),
-            false => anyhow!(self.client.consumer.context().diagnosis.explain(&self.connection, &error)),
+        let explain = |error: KafkaError| {
+            if was_denied || denies_group(&error) || hear_denial() {
+                return Denied(denied("Describe", "group", &self.client.group)).into();
+            }
+            anyhow!(self.client.consumer.context().diagnosis.explain(&self.connection, &error))
         };
         let mut offsets = Offsets::new();
         for element in self.fetch_offsets(partitions).map_err(explain)?.elements() {

@@ -15,6 +15,8 @@ use super::tokens::NativeClient;
 
 #[derive(Default)]
 pub struct Description {
+    /// False also for a group of a kind that librdkafka cannot describe.
+    pub is_found: bool,
     /// The client id of each present member.
     pub members: Vec<String>,
     /// The id that the coordinator gave each, which a restart changes.
@@ -109,11 +111,13 @@ fn read(event: &Owned<c::rd_kafka_event_t>) -> Result<Description, RDKafkaErrorC
             ids.map(|id| if id.is_null() { String::new() } else { CStr::from_ptr(id).to_string_lossy().into_owned() })
                 .collect()
         };
+        let state = c::rd_kafka_ConsumerGroupDescription_state(group);
         Ok(Description {
+            is_found: state != State::RD_KAFKA_CONSUMER_GROUP_STATE_DEAD,
             members: of_members(c::rd_kafka_MemberDescription_client_id),
             member_ids: of_members(c::rd_kafka_MemberDescription_consumer_id),
             is_rebalancing: matches!(
-                c::rd_kafka_ConsumerGroupDescription_state(group),
+                state,
                 State::RD_KAFKA_CONSUMER_GROUP_STATE_PREPARING_REBALANCE
                     | State::RD_KAFKA_CONSUMER_GROUP_STATE_COMPLETING_REBALANCE
             ),

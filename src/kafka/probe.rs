@@ -69,6 +69,11 @@ impl Probe {
         Self::requiring(connection, topic, &[("isolation.level", "read_uncommitted")])
     }
 
+    /// To it, a partition ends where its first open transaction begins, whatever the user's properties say.
+    pub fn seeing_committed(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
+        Self::requiring(connection, topic, &[("isolation.level", "read_committed")])
+    }
+
     fn requiring(connection: &Connection, topic: &str, required: &[(&str, &str)]) -> anyhow::Result<Self> {
         if topic.is_empty() || topic.contains('\0') {
             return Err(crate::usage::usage("the topic's name is empty or holds a NUL"));

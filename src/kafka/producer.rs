@@ -113,7 +113,8 @@ impl TopicWriter {
             ("batch.size", &batch_bytes),
             ("message.max.bytes", &LARGEST_MESSAGE_BYTES.to_string()),
         ];
-        let producer = connection.create(&defaults, &required, Receipts::new(&topic, limit))?;
+        let receipts = Receipts::new(&topic, limit, connection.own_offsets(&topic));
+        let producer = connection.create(&defaults, &required, receipts)?;
         let writer = Self { producer, topic, marks_synthetic, sent: 0, blocked: Duration::ZERO, linger };
         writer.connect_to_leaders();
         if is_idempotent {
@@ -183,7 +184,7 @@ impl TopicWriter {
         Ok(())
     }
 
-    /// From now on, the deliveries tell the commonest keys of each partition.
+    /// From now on, the deliveries tell the commonest keys of each partition, and the connection keeps their offsets.
     pub fn count_keys(&self) {
         self.producer.context().deliveries().keys = Some(Default::default());
     }

@@ -1,7 +1,7 @@
 //! What a producer hears back: that it is ready, and what became of each record.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use hdrhistogram::Histogram;
@@ -11,6 +11,7 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientContext, Message};
 
 use super::diagnosis::{Diagnosis, denied, is_denial};
+use super::own_offsets::OwnOffsets;
 use crate::replay::Percentiles;
 use crate::units::format_count;
 use crate::watch::KeyCounts;
@@ -39,6 +40,7 @@ pub struct Receipts {
     topic: String,
     /// The topic's `max.message.bytes`, if we may know it.
     limit: Option<usize>,
+    own_offsets: Arc<OwnOffsets>,
     epoch: Instant,
     has_producer_id: AtomicBool,
     first_error: OnceLock<String>,
@@ -73,7 +75,11 @@ impl ProducerContext for Receipts {
                 let deliveries = &mut *self.deliveries();
                 deliveries.acknowledged += 1;
                 deliveries.latency.saturating_record(self.micros().wrapping_sub(sent_at) as u64);
-                deliveries.keys.iter_mut().for_each(|keys| keys.add(record.partition() as u32, record.key()));
+                // Both are wanted only where a group is watched.
+                if let Some(keys) = &mut deliveries.keys {
+                    keys.add(record.partition() as u32, record.key());
+                    self.own_offsets.add(record.partition() as u32, record.offset());
+                }
             }
             Err((error, record)) => {
                 self.fail(error, record.key().map_or(0, <[u8]>::len) + record.payload().map_or(0, <[u8]>::len));
@@ -83,11 +89,12 @@ impl ProducerContext for Receipts {
 }
 
 impl Receipts {
-    pub fn new(topic: &str, limit: Option<usize>) -> Self {
+    pub fn new(topic: &str, limit: Option<usize>, own_offsets: Arc<OwnOffsets>) -> Self {
         Self {
             diagnosis: Diagnosis::default(),
             topic: topic.to_owned(),
             limit,
+            own_offsets,
             epoch: Instant::now(),
             has_producer_id: AtomicBool::new(false),
             first_error: OnceLock::new(),

@@ -25,6 +25,8 @@ pub struct GroupFigures {
     pub slowest_partition: Option<u32>,
     pub partitions: Vec<PartitionFigures>,
     pub notes: Vec<String>,
+    /// What kept it from committing or draining, if that was not its consumers' fault. It follows the group's name.
+    pub obstacle: Option<String>,
     /// Why the figures cannot be trusted.
     #[serde(skip)]
     pub blindness: Option<String>,
@@ -94,7 +96,7 @@ impl GroupWatch {
         };
         let partitions = self.partitions.iter().enumerate().map(|(place, (&number, partition))| PartitionFigures {
             partition: number,
-            records: partition.now.arrived,
+            records: partition.written(),
             lag_seconds: interval.and(percentiles(&|row| lag(&row.state(place)), lag(&partition.worst))),
             lag_records: percentiles(&|row| row.state(place).uncommitted as f64, partition.worst.uncommitted as f64),
             hot_keys: keys.hottest(number),
@@ -121,6 +123,7 @@ impl GroupWatch {
             slowest_partition: slowest.filter(|&(_, max)| max > NO_LAG).map(|(number, _)| number),
             partitions,
             notes: self.notes.clone(),
+            obstacle: self.obstacle(),
             blindness: self.blindness.clone(),
             greatest_age: self.partitions.values().map(|one| f64::from(one.worst.age)).fold(0.0, f64::max),
             is_abandoned: self.is_abandoned(),

@@ -16,7 +16,7 @@ mod tests;
 
 pub use self::figures::{GroupFigures, PartitionFigures};
 pub use self::fingerprint::{Fingerprinter, ID_HEADER, MatchBy};
-pub use self::group::{GroupWatch, Members, Reading};
+pub use self::group::{GroupWatch, MAY_BE_SHARE_GROUP, Members, OpenTransaction, Reading};
 pub use self::hot_keys::KeyCounts;
 pub use self::output::{OutputFigures, OutputWatch};
 

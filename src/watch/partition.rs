@@ -38,12 +38,29 @@ impl State {
     }
 }
 
+/// A partition's offsets at one reading.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    pub end: i64,
+    /// How far the group can read. An open transaction holds that back, and a record arrives when this passes it.
+    pub readable_end: i64,
+    /// How far the group must get, if the load has just ended.
+    pub awaited_end: i64,
+    pub committed: Option<i64>,
+    /// The first offset that may be a record which is not committed. Markers and aborted records lie before it.
+    pub next_record: i64,
+}
+
+impl Standing {
+    /// Of a queue that holds nothing but records, and starts at 0.
+    pub const EMPTY: Self = Self { end: 0, readable_end: 0, awaited_end: 0, committed: Some(0), next_record: 0 };
+}
+
 pub struct Partition {
     first_end: i64,
     /// Where the group stood when it was first seen.
     first_offset: Option<i64>,
-    end: i64,
-    offset: Option<i64>,
+    standing: Standing,
     read_at: f64,
     commits: u64,
     committed_at: Option<f64>,
@@ -54,19 +71,20 @@ pub struct Partition {
     last_commit: (Progress, f64),
     /// Records a second, when it was last behind.
     capacity: f64,
-    /// What had arrived when the load ended.
+    /// What had been written when the load ended.
     due: Option<u64>,
-    last_arrival: f64,
+    last_written_at: f64,
+    /// For how long an open transaction kept some of that from the group, after the load.
+    held_for: f64,
     pub drained_at: Option<f64>,
 }
 
 impl Partition {
-    pub fn new(end: i64, offset: Option<i64>) -> Self {
+    pub fn new(standing: Standing) -> Self {
         Self {
-            first_end: end,
-            first_offset: offset,
-            end,
-            offset,
+            first_end: standing.end,
+            first_offset: standing.committed.and(Some(standing.next_record)),
+            standing,
             read_at: 0.0,
             commits: 0,
             committed_at: None,
@@ -76,7 +94,8 @@ impl Partition {
             last_commit: Default::default(),
             capacity: 0.0,
             due: None,
-            last_arrival: 0.0,
+            last_written_at: 0.0,
+            held_for: 0.0,
             drained_at: None,
         }
     }
@@ -84,7 +103,7 @@ impl Partition {
     /// For a run that starts `shift` later than this one did.
     pub fn restarted(&self, shift: f64) -> Self {
         let committed_at = self.committed_at.map(|time| time - shift);
-        Self { commits: self.commits, committed_at, ..Self::new(self.end, self.offset) }
+        Self { commits: self.commits, committed_at, ..Self::new(self.standing) }
     }
 
     /// Records from before the run that the group had yet to commit.
@@ -92,27 +111,57 @@ impl Partition {
         self.first_offset.map_or(0, |offset| (self.first_end - offset).max(0) as u64)
     }
 
+    /// How many of the run's offsets lie before this one.
+    fn count_before(&self, offset: i64) -> u64 {
+        (offset - self.first_end).max(0) as u64
+    }
+
+    /// What it has gained during the run, whether or not the group can read it.
+    pub fn written(&self) -> u64 {
+        self.count_before(self.standing.end)
+    }
+
+    /// With offsets that count from the start of the run, so that those of several partitions can be added.
+    pub fn standing_in_run(&self) -> Standing {
+        Standing {
+            end: self.written() as i64,
+            readable_end: self.now.arrived as i64,
+            awaited_end: self.count_before(self.standing.awaited_end) as i64,
+            committed: self.standing.committed.map(|offset| self.count_before(offset) as i64),
+            next_record: self.now.committed as i64,
+        }
+    }
+
+    pub fn has_offset(&self) -> bool {
+        self.standing.committed.is_some()
+    }
+
+    /// The group has done all that it can, and an open transaction keeps it from the rest.
+    pub fn is_held(&self) -> bool {
+        let Standing { readable_end, awaited_end, next_record, .. } = self.standing;
+        self.drained_at.is_none() && readable_end < awaited_end && next_record >= readable_end
+    }
+
     /// Returns whether there has been a commit.
-    pub fn observe(
-        &mut self,
-        (time, warm_up): (f64, f64),
-        (end, offset): (i64, Option<i64>),
-        interval: &mut CommitInterval,
-    ) -> bool {
-        let halfway = (std::mem::replace(&mut self.read_at, time) + time) / 2.0;
-        let arrived = (end - self.first_end).max(0) as u64;
-        if arrived > self.now.arrived && self.due.is_none() {
-            self.last_arrival = time;
+    pub fn observe(&mut self, time: f64, warm_up: f64, standing: Standing, interval: &mut CommitInterval) -> bool {
+        let read_before = std::mem::replace(&mut self.read_at, time);
+        let before = std::mem::replace(&mut self.standing, standing);
+        let halfway = (read_before + time) / 2.0;
+        let arrived = self.count_before(standing.readable_end);
+        match self.due {
+            None if standing.end > before.end => self.last_written_at = time,
+            Some(due) if self.now.arrived < due => self.held_for += time - read_before,
+            _ => {}
         }
         self.arrivals.note(arrived, time);
-        self.first_offset = self.first_offset.or(offset);
-        let beyond = |start: i64| offset.map_or(0, |offset| (offset - start).max(0) as u64);
-        let (committed, consumed) =
-            (beyond(self.first_end).min(arrived), beyond(self.first_end - self.backlog() as i64));
+        let position = standing.committed.and(Some(standing.next_record));
+        self.first_offset = self.first_offset.or(position);
+        let committed = self.count_before(standing.next_record).min(arrived);
+        let consumed = position.map_or(0, |offset| self.count_before(offset + self.backlog() as i64));
         let oldest = if committed < arrived { self.arrivals.time_of(committed as f64) } else { time };
-        let uncommitted = (end - offset.unwrap_or(self.first_end)).max(0) as u64;
+        let uncommitted = (standing.end - standing.committed.unwrap_or(self.first_end)).max(0) as u64;
         let mut now = State { age: (time - oldest) as f32, uncommitted, consumed, arrived, committed, ..self.now };
-        let has_committed = offset.is_some() && offset != self.offset;
+        let has_committed = standing.committed.is_some() && standing.committed != before.committed;
         if has_committed {
             let waiting_since = self.arrivals.time_of(self.now.committed as f64).max(self.committed_at.unwrap_or(0.0));
             self.commits += 1;
@@ -128,7 +177,7 @@ impl Partition {
             self.note_commit(Progress { time: halfway, records: committed as f64 }, lag, warm_up);
             self.arrivals.forget_before(committed);
         }
-        (self.end, self.offset, self.now) = (end, offset, now);
+        self.now = now;
         if time >= warm_up {
             self.worst = self.worst.or_worse(now);
         }
@@ -151,16 +200,18 @@ impl Partition {
 
     /// To be called after each reading once the load has ended. What others write later is not waited for.
     pub fn check_drained(&mut self) {
-        if self.now.committed >= *self.due.get_or_insert(self.now.arrived) && self.drained_at.is_none() {
+        let awaited = self.count_before(self.standing.awaited_end);
+        if self.now.committed >= *self.due.get_or_insert(awaited) && self.drained_at.is_none() {
             self.drained_at = Some(self.committed_at.unwrap_or(0.0));
         }
     }
 
-    /// When its last record was processed, which may be up to `interval` before the commit.
+    /// When its last record was processed, which may be up to `interval` before the commit. The wait for another
+    /// producer's transaction is left out.
     pub fn finished_at(&self, interval: f64) -> Option<f64> {
         let (drained_at, (last, lag)) = (self.drained_at?, self.last_commit);
         let at_capacity = last.time + (self.due? as f64 - last.records) / self.capacity;
-        let estimate = if lag > NO_LAG { at_capacity.max(self.last_arrival) } else { self.last_arrival + lag };
-        Some(estimate.max(drained_at - interval - 2.0 * POLL_SECONDS).min(drained_at))
+        let estimate = if lag > NO_LAG { at_capacity.max(self.last_written_at) } else { self.last_written_at + lag };
+        Some(estimate.max(drained_at - self.held_for - interval - 2.0 * POLL_SECONDS).min(drained_at))
     }
 }

@@ -25,6 +25,7 @@ fn simulate_with(
         time: time + 7.0,
         committed: offsets(committed),
         ends: offsets(ends),
+        ..Reading::default()
     };
     let mut watch = GroupWatch::new("billing", &reading(-1.0, &committed, &ends));
     watch.begin_run(7.0, warm_up);
@@ -128,6 +129,7 @@ fn a_backlog_from_before_the_run_counts_as_consumed() {
         time,
         committed: [(0, 400 * time as i64)].into(),
         ends: [(0, 9000 + (10.0 * time) as i64)].into(),
+        ..Reading::default()
     };
     let mut watch = GroupWatch::new("billing", &reading(0.0));
     watch.begin_run(0.0, 0.0);
@@ -135,6 +137,74 @@ fn a_backlog_from_before_the_run_counts_as_consumed() {
     let figures = watch.figures(&KeyCounts::default());
     assert_near(figures.consumed_rate, 400.0, 1.0);
     assert!(figures.notes[0].contains("began 9,000 records behind"));
+}
+
+/// One partition for 10 s of load and up to 20 s of drain. `change` makes each reading, from the time.
+fn follow(change: impl Fn(f64, &mut Reading)) -> GroupFigures {
+    let reading = |time: f64| {
+        let mut reading = Reading { asked_at: time, time, ..Reading::default() };
+        change(time, &mut reading);
+        reading
+    };
+    let mut watch = GroupWatch::new("billing", &reading(0.0));
+    watch.begin_run(0.0, 0.0);
+    for step in 1..300 {
+        if step == 100 {
+            watch.end_load(10.0);
+        }
+        watch.observe(&reading(f64::from(step) / 10.0));
+        if watch.is_drained() {
+            break;
+        }
+    }
+    watch.figures(&KeyCounts::default())
+}
+
+/// 100 records a second, with a transaction open at offset 200 from 2 s to `closed_at`. The group commits each second,
+/// and can do `capacity` records a second.
+fn beside_transaction(closed_at: f64, reads_uncommitted: bool, capacity: f64) -> GroupFigures {
+    follow(|time, reading| {
+        let end_at = |time: f64| (100.0 * time.min(10.0)) as i64;
+        let is_open = |time: f64| time > 2.0 && time < closed_at;
+        let readable = if is_open(time.floor()) && !reads_uncommitted { 200 } else { end_at(time.floor()) };
+        reading.committed.insert(0, readable.min((capacity * time.floor()) as i64));
+        reading.ends.insert(0, end_at(time));
+        if is_open(time) {
+            reading.open_transactions.insert(0, OpenTransaction { first_offset: 200, holds_our_records: true });
+        }
+    })
+}
+
+#[test]
+fn offsets_that_are_no_records_do_not_age() {
+    // Records come for 3 s, and then four that are aborted, with their marker.
+    let figures = follow(|time, reading| {
+        let committed = (100 * time as i64).min(300);
+        reading.committed.insert(0, committed);
+        reading.ends.insert(0, ((100.0 * time) as i64).min(305));
+        reading.next_records.insert(0, if committed == 300 { reading.ends[&0] } else { committed });
+    });
+    assert_near(figures.lag_seconds.map(|lag| lag.max), 0.0, 0.15);
+    assert!(figures.drain_seconds == Some(0.0) && figures.notes.is_empty(), "{:?}", figures.notes);
+}
+
+#[test]
+fn the_wait_for_an_open_transaction_is_named_and_is_not_the_groups_lag() {
+    let closed = beside_transaction(16.0, false, 1e6);
+    assert_near(closed.lag_seconds.map(|lag| lag.max), 0.0, 0.15);
+    assert_near(closed.finished_at, 10.0, 0.15);
+    assert!(matches!(&closed.notes[..], [note] if note.contains("open transaction (partition 0, offset 200)")));
+    assert!(closed.drain_seconds.is_some() && closed.obstacle.is_none());
+
+    let open = beside_transaction(f64::INFINITY, false, 1e6);
+    assert!(open.drain_seconds.is_none() && open.obstacle.unwrap().contains("open transaction"));
+}
+
+#[test]
+fn an_open_transaction_hides_no_lag_of_a_group_that_reads_past_it() {
+    let figures = beside_transaction(f64::INFINITY, true, 50.0);
+    assert_near(figures.lag_seconds.map(|lag| lag.max), 10.0, 0.7);
+    assert!(figures.drain_seconds.is_some() && figures.obstacle.is_none());
 }
 
 #[test]

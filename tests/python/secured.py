@@ -99,6 +99,13 @@ class Cluster:
 listeners=PLAINTEXT://{self.open},CONTROLLER://127.0.0.1:{port + 1},SASL_SSL://{self.secure}
 authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
 super.users=User:ANONYMOUS
+# Streams groups and share groups, which are previews in this Kafka.
+unstable.api.versions.enable=true
+unstable.feature.versions.enable=true
+group.coordinator.rebalance.protocols=classic,consumer,share,streams
+share.coordinator.state.topic.num.partitions=1
+share.coordinator.state.topic.replication.factor=1
+share.coordinator.state.topic.min.isr=1
 ssl.keystore.location={folder}/broker.p12
 ssl.keystore.password={PASSWORD}
 ssl.truststore.location={folder}/trust.p12

@@ -1,15 +1,20 @@
 """Signing in to a real broker with Java's own files, and the ACLs that docs/connecting.md lists."""
 
+import contextlib
 import json
 import os
+import select
+import signal
 import subprocess
 import time
 import uuid
+from pathlib import Path
 
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions, Producer
 from confluent_kafka.admin import NewTopic
-from secured import PASSWORD, Cluster
+from secured import LOCAL_KAFKA, PASSWORD, Cluster
+from transactions import begin_with_records, consuming, replay_beside, transactional_producer
 
 EVENTS = [f"u{n % 7} s{n % 5} {1_700_000_000 + n}" for n in range(60)]
 
@@ -29,10 +34,10 @@ def unique():
     return uuid.uuid4().hex
 
 
-def new_topic(cluster, events=(), **settings):
+def new_topic(cluster, events=(), partitions=1, **settings):
     name = unique()
     config = {key.replace("_", "."): value for key, value in settings.items()}
-    cluster.admin.create_topics([NewTopic(name, num_partitions=1, config=config)])[name].result(timeout=60)
+    cluster.admin.create_topics([NewTopic(name, num_partitions=partitions, config=config)])[name].result(timeout=60)
     send(cluster, name, events)
     return name
 
@@ -216,3 +221,64 @@ def test_watching_names_each_acl_that_it_lacks_before_anything_is_sent(cluster, 
         assert f'denied {operation} on {kind} "{name}"' in refused.stderr and not refused.stdout
         cluster.allow(user, operation.upper(), kind, name)
     assert json.loads(run(*replay).stdout)["consumers"]["partitions"][0]["records"] == 1
+
+
+@pytest.fixture
+def watching(cluster, events_file, motifd):
+    """The command of a user who has only the ACLs that watching a group needs. The group has the topic's name."""
+
+    def command(topic, flags):
+        user = unique()
+        cluster.allow(user, "WRITE", "topic", topic)
+        cluster.allow(user, "DESCRIBE", "group", topic)
+        replay = [motifd, "replay", "--fit", events_file, "--kafka-config", cluster.oauth_file(user)]
+        return [*replay, "--topic", topic, "--watch-group", topic, *flags.split()]
+
+    return command
+
+
+def test_without_read_a_marker_is_still_no_lag_and_aborted_records_get_a_note(cluster, watching):
+    topic, other = new_topic(cluster, partitions=4), transactional_producer(cluster.open)
+
+    def ended_by(end):
+        return lambda: (begin_with_records(other, topic, 1), end(60))
+
+    with consuming(cluster.open, topic):
+        command = watching(topic, "--duration 2s --max-lag 10s --drain-timeout 20s")
+        committed = replay_beside(command, meanwhile=ended_by(other.commit_transaction))
+        command = watching(topic, "--duration 2s --drain-timeout 1s")
+        aborted = replay_beside(command, meanwhile=ended_by(other.abort_transaction))
+    assert (committed.code, committed.passed) == (0, True), committed.log
+    assert any("aborted records" in note and "denied Read on topic" in note for note in aborted.consumers["notes"])
+
+
+@contextlib.contextmanager
+def java(command):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            # `local-kafka run` starts Java as its child.
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_a_streams_group_is_waited_for_until_it_commits(cluster, watching, tmp_path):
+    topic, here = new_topic(cluster), Path(__file__).parent
+    subprocess.run([here / "../../benches/streams/build", tmp_path], check=True, timeout=600)
+    command = ["java", "-XX:TieredStopAtLevel=1", "-cp", f"{tmp_path}/*", here / "Drain.java"]
+    with java([*command, cluster.open, topic, tmp_path / "state"]) as application:
+        assert "RUNNING\n" in iter(application.stdout.readline, "")
+        report = replay_beside(watching(topic, "--count 5 --max-lag 1m"))
+    assert (report.code, report.passed) == (0, True), report.log
+    assert "KIP-1071" in report.log and "no members" not in report.log
+
+
+def test_a_share_group_is_named(cluster, watching, wait_for):
+    topic = new_topic(cluster)
+    flags = ["--bootstrap-server", cluster.open, "--topic", topic, "--group", topic, "--timeout-ms", "120000"]
+    with java([LOCAL_KAFKA, "run", "org.apache.kafka.tools.consumer.ConsoleShareConsumer", *flags]) as consumer:
+        wait_for(lambda: send(cluster, topic, ["ready?"]) or select.select([consumer.stdout], [], [], 0.5)[0])
+        report = replay_beside(watching(topic, "--count 5 --max-lag 1m --drain-timeout 1s"))
+    assert report.code == 1 and "is a share group" in report.consumers["obstacle"], report.log
+    assert report.log.index("is a share group") < report.log.index("will have") and "no members" not in report.log
