@@ -10,44 +10,51 @@ use crate::text::{percent_encoded, printable};
 
 const MAX_ANSWER_BYTES: u64 = 1 << 20;
 
+/// Whom to ask for tokens, as whom, and for what.
+#[derive(Clone, Debug)]
+pub struct Grant {
+    pub endpoint: Endpoint,
+    pub tls: Tls,
+    pub client_id: String,
+    pub client_secret: Secret,
+    pub scope: Option<String>,
+    pub audience: Option<String>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Issuer {
-    endpoint: Endpoint,
+    grant: Box<Grant>,
     agent: ureq::Agent,
-    authorization: Secret,
-    form: Vec<(&'static str, String)>,
 }
 
 impl Issuer {
-    pub fn new(endpoint: Endpoint, tls: &Tls, client_id: &str, client_secret: &str) -> anyhow::Result<Self> {
-        if endpoint.is_exposed() {
-            tracing::warn!("the client secret travels unencrypted to {endpoint}; use an https URL");
+    pub fn new(grant: Grant) -> anyhow::Result<Self> {
+        if grant.endpoint.is_exposed() {
+            tracing::warn!("the client secret travels unencrypted to {}; use an https URL", grant.endpoint);
         }
-        Ok(Self {
-            agent: endpoint.agent(tls)?,
-            endpoint,
-            authorization: basic_authorization(&format!("{client_id}:{client_secret}")),
-            form: vec![("grant_type", "client_credentials".to_owned())],
-        })
+        Ok(Self { agent: grant.endpoint.agent(&grant.tls)?, grant: Box::new(grant) })
     }
 
-    /// Adds a parameter such as `scope` to each request, if it has a value.
-    pub fn asking_for(mut self, name: &'static str, value: Option<&str>) -> Self {
-        self.form.extend(value.map(|value| (name, value.to_owned())));
-        self
+    pub fn grant(&self) -> &Grant {
+        &self.grant
     }
 
     pub fn token(&self) -> anyhow::Result<Token> {
-        self.request().with_context(|| format!("cannot get a token from {}", self.endpoint))
+        self.request().with_context(|| format!("cannot get a token from {}", self.grant.endpoint))
     }
 
     fn request(&self) -> anyhow::Result<Token> {
         let unreachable = |error: ureq::Error| anyhow!("{}", printable(&error.to_string(), 200));
-        let form: Vec<String> =
-            self.form.iter().map(|(name, value)| format!("{name}={}", percent_encoded(value))).collect();
+        let Grant { endpoint, client_id, client_secret, scope, audience, .. } = self.grant();
+        let mut form = vec!["grant_type=client_credentials".to_owned()];
+        for (name, value) in [("scope", scope), ("audience", audience)] {
+            if let Some(value) = value {
+                form.push(format!("{name}={}", percent_encoded(value)));
+            }
+        }
         let asked_at = wall_clock();
-        let mut response = (self.agent.post(self.endpoint.uri()))
-            .header(header::AUTHORIZATION, &self.authorization.0)
+        let mut response = (self.agent.post(endpoint.uri()))
+            .header(header::AUTHORIZATION, basic_authorization(&format!("{client_id}:{}", client_secret.0)).0)
             .header(header::ACCEPT, "application/json")
             .content_type("application/x-www-form-urlencoded")
             .send(form.join("&"))

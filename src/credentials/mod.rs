@@ -3,6 +3,7 @@
 //! No error or log line made here holds a password, a key or a token.
 
 mod access;
+mod connector;
 mod https;
 mod issuer;
 mod stores;
@@ -10,7 +11,7 @@ mod token;
 
 pub use self::access::{HttpAccess, HttpLogin};
 pub use self::https::{Endpoint, Tls};
-pub use self::issuer::Issuer;
+pub use self::issuer::{Grant, Issuer};
 pub use self::stores::{Authorities, Identity, StoreFile};
 pub use self::token::Token;
 

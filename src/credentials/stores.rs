@@ -2,6 +2,7 @@
 //!
 //! A store's kind is told from its bytes. Java does the same, so many files named `.jks` are PKCS12.
 
+use std::cmp::Ordering;
 use std::sync::OnceLock;
 
 use anyhow::Context;
@@ -13,6 +14,11 @@ use openssl::x509::X509;
 
 use crate::text::shell_word;
 use crate::usage::usage;
+
+/// What OpenSSL appends to a certificate that it is to trust: in DER, a list of uses with `serverAuth` alone.
+const TRUSTED_FOR_SERVERS: [u8; 14] = [0x30, 12, 0x30, 10, 0x06, 8, 0x2b, 6, 1, 5, 5, 7, 3, 1];
+
+const PEM_BYTES_PER_LINE: usize = 48;
 
 /// The certificates that vouch for a server.
 #[derive(Clone, Debug)]
@@ -70,10 +76,26 @@ impl StoreFile<'_> {
             OLD_CIPHERS.get_or_init(|| openssl::provider::Provider::try_load(None, "legacy", true).ok());
             store.parse2(password)
         };
-        store.parse2(password).or_else(with_old_ciphers).map_err(|_| {
-            let wanted = self.setting.strip_suffix("location").map_or("its ".to_owned(), str::to_owned);
-            usage(format!("cannot unlock the PKCS12 store {:?}; check {wanted}password", self.path))
-        })
+        let error = match store.parse2(password).or_else(with_old_ciphers) {
+            Ok(contents) => return Ok(contents),
+            Err(error) => error,
+        };
+        if error.errors().iter().any(|error| error.reason() == Some("mac absent")) {
+            // OpenSSL takes no password for such a store, and needs none unless its contents are encrypted.
+            return store.parse2("").map_err(|_| self.needs_a_mac());
+        }
+        let wanted = self.setting.strip_suffix("location").map_or("its ".to_owned(), str::to_owned);
+        Err(usage(format!("cannot unlock the PKCS12 store {:?}; check {wanted}password", self.path)))
+    }
+
+    fn needs_a_mac(&self) -> anyhow::Error {
+        usage(format!(
+            "{} names a PKCS12 store that is encrypted but has no MAC, which OpenSSL does not unlock. Copy it to one \
+             that has, and name that instead:\n  keytool -importkeystore -srckeystore {} -destkeystore {}",
+            self.setting,
+            shell_word(self.path),
+            shell_word(&format!("{}-mac.p12", self.path.trim_end_matches(".p12")))
+        ))
     }
 }
 
@@ -97,6 +119,24 @@ impl Authorities {
 
     pub fn pem(&self) -> anyhow::Result<String> {
         certificates_pem(&self.0)
+    }
+
+    pub fn are_all_roots(&self) -> bool {
+        self.0.iter().all(|one| one.subject_name().try_cmp(one.issuer_name()).is_ok_and(Ordering::is_eq))
+    }
+
+    /// As `openssl x509 -addtrust serverAuth` writes them.
+    pub fn trusted_pem(&self) -> anyhow::Result<String> {
+        let mut pem = String::new();
+        for certificate in &self.0 {
+            pem.push_str("-----BEGIN TRUSTED CERTIFICATE-----\n");
+            for line in [&certificate.to_der()?, &TRUSTED_FOR_SERVERS[..]].concat().chunks(PEM_BYTES_PER_LINE) {
+                BASE64.encode_string(line, &mut pem);
+                pem.push('\n');
+            }
+            pem.push_str("-----END TRUSTED CERTIFICATE-----\n");
+        }
+        Ok(pem)
     }
 }
 

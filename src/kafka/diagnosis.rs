@@ -46,7 +46,8 @@ impl Diagnosis {
             }
             Some(trouble) if trouble.reason.contains("certificate verify failed") => format!(
                 "Kafka at {brokers} is not trusted ({}); check that the trust store or ssl.ca.location holds its \
-                 authority, and that its certificate has this host's name",
+                 authority, and that its certificate has this host's name. The broker's own certificate is not enough \
+                 unless it is self-signed, and ssl.ca.location needs the root",
                 trouble.reason
             ),
             trouble => {

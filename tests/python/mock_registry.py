@@ -48,7 +48,7 @@ class Registry(http.server.BaseHTTPRequestHandler):
 
     def route(self):
         body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "{}")
-        if self.headers.get("Authorization") != "Basic " + base64.b64encode(CREDENTIALS.encode()).decode():
+        if not self.server.admits(self.headers):
             return self.answer({"error_code": 401, "message": "unauthorized"}, 401)
         if self.server.down:
             self.server.refusals += 1
@@ -63,6 +63,10 @@ class Registry(http.server.BaseHTTPRequestHandler):
                 self.answer(self.newest(subject=subject))
             case ["subjects", subject]:
                 self.answer(self.newest(subject=subject, schema=body["schema"]))
+            case ["mode", _]:
+                self.answer({"mode": self.server.mode})
+            case ["subjects", subject, "versions"] if self.server.mode == "READONLY":
+                self.answer({"error_code": 42205, "message": f"Subject {subject} is in read-only mode"}, 422)
             case ["subjects", subject, "versions"]:
                 number = len(self.server.entries) + self.server.first_id
                 entry = {**body, "subject": subject, "id": number, "version": number, "guid": str(uuid.uuid4())}
@@ -74,12 +78,19 @@ class Registry(http.server.BaseHTTPRequestHandler):
     do_GET = do_POST = route
 
 
+def has_the_password(headers):
+    return headers.get("Authorization") == "Basic " + base64.b64encode(CREDENTIALS.encode()).decode()
+
+
 @contextlib.contextmanager
-def running(folder, first_id):
+def running(folder, first_id, tls=None):
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Registry)
     server.entries, server.down, server.refusals, server.first_id = [], False, 0, first_id
+    server.mode, server.admits = "READWRITE", has_the_password
+    if tls:
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
     threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-    url = f"http://127.0.0.1:{server.server_port}"
+    url = server.url = f"http://127.0.0.1:{server.server_port}"
     (folder / "auth").write_text(CREDENTIALS)
     server.flags = ["--schema-registry", url, "--registry-auth-file", str(folder / "auth")]
     server.client = SchemaRegistryClient({"url": url, "basic.auth.user.info": CREDENTIALS})

@@ -11,6 +11,7 @@ import time
 import urllib.parse
 from pathlib import Path
 
+from certificates import Certificate, issuing_authority
 from confluent_kafka.admin import (
     AclBinding,
     AclOperation,
@@ -32,10 +33,11 @@ def encoded(data):
 
 
 class Issuer(http.server.ThreadingHTTPServer):
-    """Gives any client that knows the password a token in its own name."""
+    """Gives any client that knows the secret a token in its own name."""
 
-    def __init__(self):
+    def __init__(self, secret=PASSWORD, scope="kafka"):
         super().__init__(("127.0.0.1", 0), IssuerHandler)
+        self.secret, self.scope = secret, scope
         self.key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.lifetimes, self.issued, self.down = {}, {}, False
@@ -71,16 +73,19 @@ class IssuerHandler(http.server.BaseHTTPRequestHandler):
         client, secret = base64.b64decode(self.headers["Authorization"].removeprefix("Basic ")).decode().split(":")
         if self.server.down:
             self.answer(503, {})
-        elif secret == PASSWORD and form == {"grant_type": ["client_credentials"], "scope": ["kafka"]}:
+        elif secret == self.server.secret and form == {
+            "grant_type": ["client_credentials"],
+            "scope": [self.server.scope],
+        }:
             self.answer(200, {"access_token": self.server.token(client), "token_type": "Bearer"})
         else:
             self.answer(401, {"error": "invalid_client", "error_description": f"{secret} is wrong"})
 
 
-def three_free_ports():
-    for port in range(29100 + os.getpid() % 100 * 3, 30000, 3):
+def four_free_ports():
+    for port in range(29100 + os.getpid() % 100 * 4, 30000, 4):
         try:
-            for offset in range(3):
+            for offset in range(4):
                 socket.create_server(("127.0.0.1", port + offset)).close()
             return port
         except OSError:
@@ -89,14 +94,20 @@ def three_free_ports():
 
 
 class Cluster:
-    """Its plain listener, `open`, is a super user's. `secure` takes SCRAM for the user ann, and tokens."""
+    """Its plain listener, `open`, is a super user's. `secure` takes SCRAM for the user ann, and tokens.
+
+    `chained` asks nothing of a client, and its certificate is from `issuing`, an authority that is not a root.
+    """
 
     def __init__(self, folder):
-        self.folder, self.issuer, port = folder, Issuer(), three_free_ports()
+        self.folder, self.issuer, port = folder, Issuer(), four_free_ports()
         self.open, self.secure = f"127.0.0.1:{port}", f"127.0.0.1:{port + 2}"
+        self.chained, self.issuing = f"127.0.0.1:{port + 3}", issuing_authority()
+        Certificate("kafka", self.issuing, address="127.0.0.1").write_with_key(folder / "chained.pem")
         self.make_stores()
+        self.issuing.write(folder / "issuing.pem")
         (folder / "extra.properties").write_text(f"""
-listeners=PLAINTEXT://{self.open},CONTROLLER://127.0.0.1:{port + 1},SASL_SSL://{self.secure}
+listeners=PLAINTEXT://{self.open},CONTROLLER://127.0.0.1:{port + 1},SASL_SSL://{self.secure},SSL://{self.chained}
 authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
 super.users=User:ANONYMOUS
 # Streams groups and share groups, which are previews in this Kafka.
@@ -106,8 +117,10 @@ group.coordinator.rebalance.protocols=classic,consumer,share,streams
 share.coordinator.state.topic.num.partitions=1
 share.coordinator.state.topic.replication.factor=1
 share.coordinator.state.topic.min.isr=1
-ssl.keystore.location={folder}/broker.p12
-ssl.keystore.password={PASSWORD}
+listener.name.ssl.ssl.keystore.type=PEM
+listener.name.ssl.ssl.keystore.location={folder}/chained.pem
+listener.name.sasl_ssl.ssl.keystore.location={folder}/broker.p12
+listener.name.sasl_ssl.ssl.keystore.password={PASSWORD}
 ssl.truststore.location={folder}/trust.p12
 ssl.truststore.password={PASSWORD}
 listener.name.sasl_ssl.ssl.client.auth=required
@@ -198,5 +211,5 @@ sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule require
 sasl.login.callback.handler.class={OAUTH}.OAuthBearerLoginCallbackHandler
 sasl.oauthbearer.token.endpoint.url={self.issuer.url}/token
 sasl.jaas.config={OAUTH}.OAuthBearerLoginModule required \\
-    clientId='{user}' clientSecret='{secret}' scope='kafka' extension_pool='blue';"""
+    clientId='{user}' clientSecret='{secret}' scope='kafka' extension_identityPoolId='blue';"""
         return self.properties(user, sign_in)

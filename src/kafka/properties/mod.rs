@@ -8,12 +8,14 @@ mod merged;
 mod names;
 mod registry;
 mod sasl;
+mod streams;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod tls;
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::Path;
 
 use anyhow::Context;
@@ -51,6 +53,8 @@ pub struct Properties {
     pub client_id_is_from_file: bool,
     /// The names of those that change nothing here.
     pub ignored: Vec<String>,
+    /// Kept open, since each new client reads it by its descriptor.
+    pub _trust_file: Option<File>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -90,7 +94,8 @@ impl Properties {
             Place::File => Group::InFile(given.value),
             Place::CommandLine => Group::Chosen(given.value),
         });
-        let ignored = merged.remove_if(|name, given| {
+        streams::check_security(&merged)?;
+        let mut ignored = merged.remove_if(|name, given| {
             let is_applications = match name {
                 // Using either would fence the application's own client.
                 "transactional.id" => true,
@@ -103,9 +108,9 @@ impl Properties {
         let brokers = merged.take("bootstrap.servers").map(|list| broker_list(&list, dialect));
         let brokers = brokers.ok_or_else(|| usage("name the Kafka brokers with --brokers HOST:PORT"))?;
         translate_values(&mut merged);
-        tls::translate(&mut merged)?;
-        let bearer = sasl::translate(&mut merged, &brokers)?;
-        let registry = registry::translate(&mut merged, bearer.as_ref())?;
+        let trust_file = tls::translate(&mut merged)?;
+        let bearer = sasl::translate(&mut merged, &brokers, &mut ignored)?;
+        let registry = registry::translate(&mut merged, bearer.as_ref(), &mut ignored)?;
         Ok(Self {
             brokers,
             client_id_is_from_file: merged.place("client.id") == Some(Place::File),
@@ -114,6 +119,7 @@ impl Properties {
             registry,
             group,
             ignored,
+            _trust_file: trust_file,
         })
     }
 }
@@ -153,7 +159,9 @@ fn translate_values(merged: &mut Merged) {
             merged.offer(name, ours.to_owned(), Place::CommandLine);
         }
     }
-    merged.remove_if(|name, given| name == "compression.type" && given.value == "inherit");
+    // The last two are a topic's own, as Kafka Streams passes them on.
+    let are_no_codecs = ["inherit", "producer", "uncompressed"];
+    merged.remove_if(|name, given| name == "compression.type" && are_no_codecs.contains(&given.value.as_str()));
     for (name, least, most) in NARROWER_THAN_IN_JAVA {
         let value = merged.get(name).and_then(|value| value.parse::<i64>().ok());
         if let Some(value) = value.filter(|value| *value >= 0 && !(least..=most).contains(value)) {

@@ -1,5 +1,7 @@
 //! What the names of properties mean: librdkafka's aliases, and those that only Java's clients know.
 
+use super::streams::is_of_streams;
+
 /// Each alias with the name that we use. librdkafka applies properties in no fixed order, so two
 /// names for one property must never reach it.
 const ALIASES: [(&str, &str); 13] = [
@@ -38,7 +40,7 @@ const OF_A_TOPIC: [&str; 16] = [
     "request.timeout.ms",
 ];
 
-/// Java's clients, serializers and Kafka Streams know these. None bears on whom we trust or who we are.
+/// Java's clients and serializers know these. None bears on whom we trust or who we are.
 const WITHOUT_EFFECT: &str = "
     bootstrap.controllers buffer.memory compression.gzip.level compression.lz4.level compression.zstd.level
     default.api.timeout.ms exclude.internal.topics fetch.max.wait.ms interceptor.classes internal.leave.group.on.close
@@ -66,14 +68,7 @@ const WITHOUT_EFFECT: &str = "
     latest.cache.size latest.cache.ttl.sec latest.compatibility.strict max.retries max.schemas.per.subject normalize.schemas
     retries.max.wait.ms retries.wait.ms reference.subject.name.strategy schema.reflection skip.known.types specific.avro.key.type specific.avro.reader
     specific.avro.value.type specific.protobuf.key.type specific.protobuf.value.type use.latest.version
-    use.latest.with.metadata use.schema.id value.subject.name.strategy
-
-    acceptable.recovery.lag application.id application.server cache.max.bytes.buffering commit.interval.ms
-    default.deserialization.exception.handler default.key.serde default.production.exception.handler
-    default.timestamp.extractor default.value.serde deserialization.exception.handler max.task.idle.ms
-    num.standby.replicas num.stream.threads poll.ms processing.exception.handler processing.guarantee
-    production.exception.handler replication.factor rocksdb.config.setter state.cleanup.delay.ms state.dir
-    statestore.cache.max.bytes task.timeout.ms topology.optimization upgrade.from";
+    use.latest.with.metadata use.schema.id value.subject.name.strategy";
 
 /// Frameworks keep their own settings under these.
 const PREFIXES_WITHOUT_EFFECT: [&str; 5] = [
@@ -97,7 +92,7 @@ const TRANSLATED: &str = "
     ssl.enabled.protocols ssl.engine.factory.class ssl.keystore.certificate.chain ssl.keystore.key ssl.keystore.type
     ssl.provider ssl.truststore.certificates ssl.truststore.location ssl.truststore.password ssl.truststore.type";
 
-fn is_among(names: &str, name: &str) -> bool {
+pub fn is_among(names: &str, name: &str) -> bool {
     names.split_whitespace().any(|listed| listed == name)
 }
 
@@ -111,7 +106,9 @@ pub fn canonical(name: &str) -> &str {
 }
 
 pub fn is_without_effect(name: &str) -> bool {
-    is_among(WITHOUT_EFFECT, name) || PREFIXES_WITHOUT_EFFECT.iter().any(|prefix| name.starts_with(prefix))
+    is_among(WITHOUT_EFFECT, name)
+        || is_of_streams(name)
+        || PREFIXES_WITHOUT_EFFECT.iter().any(|prefix| name.starts_with(prefix))
 }
 
 pub fn is_of_a_java_application(name: &str) -> bool {
@@ -122,8 +119,11 @@ pub fn is_of_a_java_application(name: &str) -> bool {
 pub fn is_javas_alone(name: &str, value: &str) -> bool {
     match name {
         "max.poll.records" | "share.acknowledgement.mode" | "sasl.oauthbearer.sub.claim.name" => false,
+        "group.protocol" => value.eq_ignore_ascii_case("streams"),
         "partition.assignment.strategy" => value.contains('.'),
         "auto.offset.reset" => value == "none" || value.starts_with("by_duration"),
+        // With `topic.` before it, one of librdkafka's may look like a setting of Kafka Streams.
+        _ if name.strip_prefix("topic.").is_some_and(|rest| OF_A_TOPIC.contains(&rest)) => false,
         _ => is_without_effect(name) || is_among(TRANSLATED, name),
     }
 }

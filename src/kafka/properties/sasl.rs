@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::jaas::{Login, short_class};
 use super::merged::{Merged, Place, cannot_honour};
 use super::tls;
-use crate::credentials::{Authorities, Endpoint, Issuer, StoreFile, Tls};
+use crate::credentials::{Authorities, Endpoint, Grant, Issuer, Secret, StoreFile, Tls};
 use crate::kafka::msk::Iam;
 use crate::kafka::tokens::{Bearer, TokenSource};
 use crate::text::{percent_decoded, percent_encoded, printable};
@@ -36,8 +36,9 @@ const CLASS_PROPERTIES: [&str; 4] = [
     "sasl.oauthbearer.jwt.retriever.class",
 ];
 
-/// Leaves a user name and password for librdkafka, or returns what makes the tokens.
-pub fn translate(properties: &mut Merged, brokers: &str) -> anyhow::Result<Option<Bearer>> {
+/// Leaves a user name and password for librdkafka, or returns what makes the tokens. The login module's options
+/// that nothing uses are added to `ignored`.
+pub fn translate(properties: &mut Merged, brokers: &str, ignored: &mut Vec<String>) -> anyhow::Result<Option<Bearer>> {
     let jaas = properties.take_given("sasl.jaas.config");
     let classes = CLASS_PROPERTIES.map(|name| (name, properties.take(name)));
     let mut oauth = properties.split_off("sasl.oauthbearer.");
@@ -63,11 +64,11 @@ pub fn translate(properties: &mut Merged, brokers: &str) -> anyhow::Result<Optio
     let mechanism = properties.get("sasl.mechanism").unwrap_or("GSSAPI").to_uppercase();
     let bearer = match mechanism.as_str() {
         "PLAIN" | "SCRAM-SHA-256" | "SCRAM-SHA-512" => {
-            set_password(properties, login, place)?;
+            set_password(properties, &mut login, place)?;
             None
         }
-        "AWS_MSK_IAM" => Some(iam(login, brokers)?),
-        "OAUTHBEARER" if wants_iam => Some(iam(login, brokers)?),
+        "AWS_MSK_IAM" => Some(iam(&mut login, brokers)?),
+        "OAUTHBEARER" if wants_iam => Some(iam(&mut login, brokers)?),
         // librdkafka makes these itself, for brokers that are set up for development.
         "OAUTHBEARER" if properties.get("enable.sasl.oauthbearer.unsecure.jwt") == Some("true") => {
             if let Some(claims) = oauth.take("config") {
@@ -76,7 +77,7 @@ pub fn translate(properties: &mut Merged, brokers: &str) -> anyhow::Result<Optio
             None
         }
         "OAUTHBEARER" => {
-            let extensions = extensions(&mut oauth, &login)?;
+            let extensions = extensions(&mut oauth, &mut login)?;
             Some(Bearer { source: token_source(&mut oauth, &mut https, &mut login)?, extensions })
         }
         _ => {
@@ -84,6 +85,7 @@ pub fn translate(properties: &mut Merged, brokers: &str) -> anyhow::Result<Optio
             return Err(cannot_honour("sasl.mechanism", &format!("{choices}; its default, Kerberos, is not built in")));
         }
     };
+    ignored.extend(login.options.keys().map(|option| format!("{} in sasl.jaas.config", printable(option, 80))));
     let mechanism = if bearer.is_some() { "OAUTHBEARER".to_owned() } else { mechanism };
     properties.offer("sasl.mechanism", mechanism, Place::CommandLine);
     refuse_mistyped(oauth, https).map(|()| bearer)
@@ -99,7 +101,7 @@ fn refuse_mistyped(oauth: Merged, https: Merged) -> anyhow::Result<()> {
     of_oauth.chain(of_https).next().map_or(Ok(()), |(prefix, name)| Err(super::unknown(&format!("{prefix}.{name}"))))
 }
 
-fn set_password(properties: &mut Merged, mut login: Login, place: Place) -> anyhow::Result<()> {
+fn set_password(properties: &mut Merged, login: &mut Login, place: Place) -> anyhow::Result<()> {
     if !["", "PlainLoginModule", "ScramLoginModule"].contains(&login.module.as_str()) {
         let module = printable(&login.module, 80);
         let remedy = format!("{module} does not go with this sasl.mechanism; use PlainLoginModule or ScramLoginModule");
@@ -121,7 +123,7 @@ fn set_password(properties: &mut Merged, mut login: Login, place: Place) -> anyh
     Ok(())
 }
 
-fn iam(mut login: Login, brokers: &str) -> anyhow::Result<Bearer> {
+fn iam(login: &mut Login, brokers: &str) -> anyhow::Result<Bearer> {
     let mut option = |name| login.options.remove(name);
     let iam = Iam::new(brokers, option("awsProfileName"), option("awsRoleArn"), option("awsRoleSessionName"))?;
     let unmet = ["awsRoleAccessKeyId", "awsRoleSecretAccessKey", "awsRoleSessionToken", "awsRoleExternalId"];
@@ -135,11 +137,12 @@ fn iam(mut login: Login, brokers: &str) -> anyhow::Result<Bearer> {
 }
 
 /// What a broker wants beside the token, such as Confluent Cloud's `logicalCluster`.
-fn extensions(oauth: &mut Merged, login: &Login) -> anyhow::Result<Vec<(String, String)>> {
-    let in_jaas = login.options.iter().filter_map(|(name, value)| {
-        let name = name.strip_prefix("extension_").or(name.strip_prefix("oauth.sasl.extension."))?;
-        Some(Some((name, value.as_str())))
-    });
+fn extensions(oauth: &mut Merged, login: &mut Login) -> anyhow::Result<Vec<(String, String)>> {
+    fn extension_name(option: &str) -> Option<&str> {
+        option.strip_prefix("extension_").or(option.strip_prefix("oauth.sasl.extension."))
+    }
+    let options: Vec<_> = login.options.extract_if(.., |option, _| extension_name(option).is_some()).collect();
+    let in_jaas = options.iter().map(|(option, value)| Some((extension_name(option)?, value.as_str())));
     let listed = oauth.take("extensions").unwrap_or_default();
     let listed = listed.split(',').filter(|item| !item.trim().is_empty()).map(|item| item.split_once('='));
     let checked = |pair: Option<(&str, &str)>| {
@@ -186,17 +189,19 @@ fn token_source(oauth: &mut Merged, https: &mut Merged, login: &mut Login) -> an
         (id, secret) = (percent_encoded(&id), percent_encoded(&secret));
     }
     let (scope, audience) = (setting("scope", &["scope", "oauth.scope"]), setting("", &["oauth.audience"]));
-    let issuer = Issuer::new(endpoint, &issuer_tls(https, login)?, &id, &secret)?;
-    Ok(TokenSource::Issuer(issuer.asking_for("scope", scope.as_deref()).asking_for("audience", audience.as_deref())))
+    let tls = issuer_tls(https, login)?;
+    let grant = Grant { endpoint, tls, client_id: id, client_secret: Secret(secret), scope, audience };
+    Issuer::new(grant).map(TokenSource::Issuer)
 }
 
 /// Java takes the issuer's stores from the login module's options, and librdkafka from `https.ca.*`.
-fn issuer_tls(https: &mut Merged, login: &Login) -> anyhow::Result<Tls> {
+fn issuer_tls(https: &mut Merged, login: &mut Login) -> anyhow::Result<Tls> {
     let mut options = Merged::default();
     for (name, value) in &login.options {
-        options.offer(name.strip_prefix("oauth.").unwrap_or(name), value.clone(), Place::File);
+        options.offer(name.trim_start_matches("oauth."), value.clone(), Place::File);
     }
     let mut tls = tls::for_https(&mut options, "")?;
+    login.options.retain(|name, _| options.get(name.trim_start_matches("oauth.")).is_some());
     if let Some(pem) = https.take("pem") {
         tls.authorities = Some(Authorities::from_pem("https.ca.pem", &pem)?);
     } else if let Some(path) = https.take("location").filter(|path| path != "probe") {

@@ -274,6 +274,42 @@ fn cancelling_a_line_restores_the_default_and_never_weakens_it() {
 }
 
 #[test]
+fn the_settings_of_kafka_streams_are_listed_and_ignored() {
+    let lines = [
+        "admin.retries=3",
+        "buffered.records.per.partition=1000",
+        "client.tag.zone=a",
+        "consumer.max.poll.interval.ms=1",
+        "group.protocol=streams",
+        "main.consumer.auto.offset.reset=latest",
+        "producer.acks=1",
+        "producer.confluent.monitoring.interceptor.sasl.mechanism=PLAIN",
+        "rack.aware.assignment.tags=zone",
+        "topic.min.insync.replicas=2",
+        "windowstore.changelog.additional.retention.ms=1",
+    ];
+    for line in lines {
+        let properties = read(line, &[]);
+        assert!(properties.client.is_empty() && properties.ignored == [line.split('=').next().unwrap()], "{line}");
+    }
+    assert!(read("application.id=a\ntopic.compression.type=producer", &[]).client.is_empty());
+    assert_eq!(read("topic.metadata.refresh.interval.ms=9000", &[]).client.len(), 1);
+    assert!(refusal("consumer.sasl.jaas.config=hunter2").contains("name it sasl.jaas.config"));
+    assert_eq!(read("security.protocol=SSL\nconsumer.security.protocol=SSL", &[]).ignored.len(), 1);
+}
+
+#[test]
+fn credentials_and_login_options_that_nothing_uses_are_listed() {
+    let registry =
+        "schema.registry.url=https://r:1\nbearer.auth.token=t\nbearer.auth.scope=s\nbasic.auth.user.info=a:b";
+    assert_eq!(read(registry, &[]).ignored, ["basic.auth.user.info", "bearer.auth.scope"]);
+    let oauth = "security.protocol=SASL_SSL\nsasl.mechanism=OAUTHBEARER\nsasl.jaas.config=a.B required clientId=a \
+                 clientSecret=b extension_pool=p oauth.token.endpoint.uri=\"https://127.0.0.1:1\" ssl.protocol=TLS \
+                 oauth.refresh.token=hunter2;";
+    assert_eq!(read(oauth, &[]).ignored, ["oauth.refresh.token in sasl.jaas.config"]);
+}
+
+#[test]
 fn springs_settings_are_refused_rather_than_dropped() {
     assert!(refusal("spring.kafka.properties.security.protocol=SASL_SSL").contains("Spring"));
     assert_eq!(read("spring.json.trusted.packages=*", &[]).ignored.len(), 1);

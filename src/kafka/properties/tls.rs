@@ -1,33 +1,63 @@
 //! Java's `ssl.*` properties, as librdkafka's or for an HTTP client.
 
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::path::Path;
+
 use anyhow::Context;
 
 use super::merged::{Merged, Place, cannot_honour};
 use crate::credentials::{Authorities, Identity, StoreFile, Tls};
 use crate::usage::usage;
 
-/// Rewrites the properties of the connection to the brokers.
-pub fn translate(properties: &mut Merged) -> anyhow::Result<()> {
+/// Rewrites the properties of the connection to the brokers. They may then name the file that is returned.
+pub fn translate(properties: &mut Merged) -> anyhow::Result<Option<File>> {
     if !properties.get("security.protocol").is_some_and(|protocol| protocol.to_lowercase().ends_with("ssl")) {
         let unused = properties.remove_if(|name, _| name.starts_with("ssl.") && super::names::is_javas_alone(name, ""));
         if !unused.is_empty() {
             tracing::warn!("not encrypting the connection to Kafka, since security.protocol is not SSL or SASL_SSL");
         }
-        return Ok(());
+        return Ok(None);
     }
     check_provider_and_versions(properties, "")?;
     translate_ciphers(properties)?;
     settle_rivals(properties, "ssl.truststore.", &["ssl.ca.location", "ssl.ca.pem"]);
-    if let Some(authorities) = trust_store(properties, "")? {
-        properties.offer("ssl.ca.pem", authorities.pem()?, Place::CommandLine);
-    }
+    let trust_file = match trust_store(properties, "")? {
+        Some(authorities) => trust(properties, &authorities)?,
+        None => None,
+    };
     let own_files = ["ssl.key.location", "ssl.key.pem", "ssl.certificate.location", "ssl.certificate.pem"];
     settle_rivals(properties, "ssl.keystore.", &own_files);
     if let Some(identity) = key_store(properties, "")? {
         properties.offer("ssl.certificate.pem", identity.chain_pem()?, Place::CommandLine);
         properties.offer("ssl.key.pem", identity.key_pem()?, Place::CommandLine);
     }
-    Ok(())
+    Ok(trust_file)
+}
+
+/// Java trusts all that a store holds. OpenSSL wants a root, unless a certificate is marked as trusted, and librdkafka
+/// keeps that mark only in a file. The file has no name, so nothing is left behind.
+fn trust(properties: &mut Merged, authorities: &Authorities) -> anyhow::Result<Option<File>> {
+    if !authorities.are_all_roots() {
+        let pem = authorities.trusted_pem()?;
+        let written = tempfile::tempfile().and_then(|mut file| {
+            file.write_all(pem.as_bytes())?;
+            let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+            Path::new(&path).metadata().map(|_| (file, path))
+        });
+        match written {
+            Ok((file, path)) => {
+                properties.offer("ssl.ca.location", path, Place::CommandLine);
+                return Ok(Some(file));
+            }
+            Err(error) => tracing::warn!(
+                "only the roots in the trust store are trusted, as a temporary file cannot be made ({error}); set TMPDIR"
+            ),
+        }
+    }
+    properties.offer("ssl.ca.pem", authorities.pem()?, Place::CommandLine);
+    Ok(None)
 }
 
 /// The stores of an HTTP client, in Java's names or librdkafka's. They have lost `prefix`, which messages restore.
@@ -39,10 +69,10 @@ pub fn for_https(properties: &mut Merged, prefix: &str) -> anyhow::Result<Tls> {
             "only the brokers' ciphers can be chosen; remove it",
         ));
     }
-    // The server's name is always checked, which is the safe side.
-    properties
-        .remove_if(|name, _| name == "ssl.endpoint.identification.algorithm" || super::names::is_without_effect(name));
-    let mut tls = Tls { authorities: trust_store(properties, prefix)?, identity: None };
+    const NAME_CHECK: &str = "ssl.endpoint.identification.algorithm";
+    let accepts_any_name = properties.get(NAME_CHECK).is_some_and(|how| how.is_empty() || how == "none");
+    properties.remove_if(|name, _| name == NAME_CHECK || super::names::is_without_effect(name));
+    let mut tls = Tls { authorities: trust_store(properties, prefix)?, identity: None, accepts_any_name };
     if let Some(path) = properties.take("ssl.ca.location") {
         let file = StoreFile { setting: &format!("{prefix}ssl.ca.location"), path: &path, password: None };
         tls.authorities = Some(Authorities::from_file(&file)?);
