@@ -1,4 +1,4 @@
-//! Events to bytes, by a layout. A file for each format; none guesses, and none knows a flag.
+//! Events to bytes, by a layout. A file for each format; none guesses or reads a flag, though an error may name one.
 
 mod avro;
 mod escape;
@@ -90,6 +90,14 @@ impl Encoder {
     /// What goes before the first record of a stream.
     pub fn preamble(&self) -> &[u8] {
         self.value.preamble()
+    }
+
+    pub fn has_keys(&self) -> bool {
+        self.key.is_some()
+    }
+
+    pub fn sets_timestamps(&self) -> bool {
+        self.message.timestamp.is_some()
     }
 
     /// Appends a line, a delimited message or a block. On an error it appends nothing.

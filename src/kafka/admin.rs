@@ -13,10 +13,22 @@ use super::diagnosis::{Diagnosis, denied, is_denial};
 
 const PATIENCE: Duration = Duration::from_secs(15);
 
+#[derive(Clone)]
 pub struct TopicSettings {
     pub cleanup_policy: String,
     /// The largest batch that the broker takes.
     pub max_message_bytes: usize,
+    /// `None` where any timestamp is taken.
+    pub stamps_ahead: Option<StampLimit>,
+    pub stamps_behind: Option<StampLimit>,
+}
+
+/// How far a record's timestamp may be from the broker's clock.
+#[derive(Clone, Copy)]
+pub struct StampLimit {
+    /// The setting that says so.
+    pub name: &'static str,
+    pub millis: u64,
 }
 
 /// Why a topic's settings are not known.
@@ -51,9 +63,23 @@ pub fn topic_settings(connection: &Connection, topic: &str) -> Result<TopicSetti
     let resources =
         described.and_then(|answer| Ok(answer?)).map_err(|error| Undescribed::Unanswered(error.to_string()))?;
     let setting = |name| resources.first()?.as_ref().ok()?.get(name)?.value.clone();
+    let stamp_limit = |of_direction| {
+        if setting("message.timestamp.type")? == "LogAppendTime" {
+            return None;
+        }
+        // Before Kafka 4, one setting could limit both directions.
+        [of_direction, "message.timestamp.difference.max.ms"].into_iter().find_map(|name| {
+            let millis = setting(name)?.parse().ok().filter(|&millis| millis < i64::MAX as u64)?;
+            Some(StampLimit { name, millis })
+        })
+    };
     let settings = || {
-        let max_message_bytes = setting("max.message.bytes")?.parse().ok()?;
-        Some(TopicSettings { cleanup_policy: setting("cleanup.policy")?, max_message_bytes })
+        Some(TopicSettings {
+            cleanup_policy: setting("cleanup.policy")?,
+            max_message_bytes: setting("max.message.bytes")?.parse().ok()?,
+            stamps_ahead: stamp_limit("message.timestamp.after.max.ms"),
+            stamps_behind: stamp_limit("message.timestamp.before.max.ms"),
+        })
     };
     // rdkafka drops a resource's own error, and of a topic that exists, that is a denial.
     settings().ok_or(Undescribed::Denied)

@@ -1,5 +1,6 @@
 //! All use of librdkafka. Nothing that leaves this module holds one of its types.
 
+mod acceptance;
 mod admin;
 mod batch;
 mod connection;
@@ -20,6 +21,7 @@ mod scan;
 mod state_log;
 mod tokens;
 
+pub use self::acceptance::Acceptance;
 pub use self::connection::Connection;
 pub use self::embedded::EmbeddedCluster;
 pub use self::group::{Change, Membership, Occupancy, Outsider};

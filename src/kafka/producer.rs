@@ -1,7 +1,7 @@
 //! Writes records to a topic as the Java client would place them, and accounts for each.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
@@ -9,6 +9,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
 
+use super::acceptance::{Acceptance, Lost};
 use super::connection::Connection;
 use super::diagnosis::{denied, is_denial};
 use super::probe::{MissingTopic, Probe};
@@ -31,6 +32,7 @@ pub struct Destination {
     /// It has no partitions if the topic does not exist.
     pub origin: Origin,
     connection: Connection,
+    acceptance: OnceLock<Acceptance>,
 }
 
 impl Destination {
@@ -40,7 +42,7 @@ impl Destination {
         let origin = probe.describe_if_present()?;
         let origin =
             origin.unwrap_or_else(|| Origin { cluster_id: probe.cluster_id(), topic: topic.to_owned(), partitions: 0 });
-        Ok(Self { origin, connection: connection.clone() })
+        Ok(Self { origin, connection: connection.clone(), acceptance: OnceLock::new() })
     }
 
     pub fn exists(&self) -> bool {
@@ -55,9 +57,24 @@ impl Destination {
         self.connection.brokers()
     }
 
+    /// Nothing is known of a topic that does not exist, or whose settings this user may not read.
+    pub fn acceptance(&self) -> Acceptance {
+        let topic = &self.origin.topic;
+        // The embedded cluster has no controller, for which the question would wait.
+        if !self.exists() || embedded::has_id(&self.origin.cluster_id) {
+            return Acceptance { topic: topic.clone(), settings: None };
+        }
+        let ask = || {
+            let settings = admin::topic_settings(&self.connection, topic);
+            let settings = settings.inspect_err(|why| tracing::debug!("{}", why.reason(topic))).ok();
+            Acceptance { topic: topic.clone(), settings }
+        };
+        self.acceptance.get_or_init(ask).clone()
+    }
+
     /// Has the cluster create the topic, if it does that for producers.
     fn create(&mut self) -> anyhow::Result<()> {
-        let Self { origin, connection } = self;
+        let Self { origin, connection, .. } = self;
         if connection.property("allow.auto.create.topics") == Some("false") {
             bail!(MissingTopic::new(connection, &origin.topic));
         }
@@ -87,12 +104,9 @@ impl TopicWriter {
         if !destination.exists() {
             destination.create()?;
         }
-        let Destination { origin: Origin { topic, partitions, cluster_id }, connection } = destination;
-        // The embedded cluster has no controller, for which the question would wait.
-        let settings = (!embedded::has_id(&cluster_id)).then(|| admin::topic_settings(&connection, &topic));
-        let settings =
-            settings.and_then(|asked| asked.inspect_err(|why| tracing::debug!("{}", why.reason(&topic))).ok());
-        let limit = settings.map(|settings| settings.max_message_bytes);
+        let acceptance = destination.acceptance();
+        let Destination { origin: Origin { topic, partitions, .. }, connection, .. } = destination;
+        let limit = acceptance.max_message_bytes();
         let is_idempotent = is_idempotent(&connection);
         // Each report describes every partition, so with many they are asked for less often.
         let statistics_millis = if is_idempotent { 100 + 2 * partitions } else { 0 }.to_string();
@@ -113,7 +127,7 @@ impl TopicWriter {
             ("batch.size", &batch_bytes),
             ("message.max.bytes", &LARGEST_MESSAGE_BYTES.to_string()),
         ];
-        let receipts = Receipts::new(&topic, limit, connection.own_offsets(&topic));
+        let receipts = Receipts::new(acceptance, connection.own_offsets(&topic));
         let producer = connection.create(&defaults, &required, receipts)?;
         let writer = Self { producer, topic, marks_synthetic, sent: 0, blocked: Duration::ZERO, linger };
         writer.connect_to_leaders();
@@ -173,7 +187,7 @@ impl TopicWriter {
         self.sent += 1;
         while let Err((error, returned)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) {
-                receipts.fail(&error, payload.len());
+                receipts.fail(&error, Lost { bytes: payload.len(), has_key: message.key.is_some(), stamp: None });
                 bail!("the Kafka client refused a record: {}", receipts.first_error().unwrap_or_default());
             }
             record = returned;

@@ -10,10 +10,11 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientContext, Message};
 
-use super::diagnosis::{Diagnosis, denied, is_denial};
+use super::acceptance::{Acceptance, Lost};
+use super::diagnosis::Diagnosis;
 use super::own_offsets::OwnOffsets;
+use crate::event::MILLISECOND;
 use crate::replay::Percentiles;
-use crate::units::format_count;
 use crate::watch::KeyCounts;
 
 /// What has become of the records sent so far.
@@ -37,9 +38,7 @@ impl Deliveries {
 
 pub struct Receipts {
     pub diagnosis: Diagnosis,
-    topic: String,
-    /// The topic's `max.message.bytes`, if we may know it.
-    limit: Option<usize>,
+    acceptance: Acceptance,
     own_offsets: Arc<OwnOffsets>,
     epoch: Instant,
     has_producer_id: AtomicBool,
@@ -82,18 +81,19 @@ impl ProducerContext for Receipts {
                 }
             }
             Err((error, record)) => {
-                self.fail(error, record.key().map_or(0, <[u8]>::len) + record.payload().map_or(0, <[u8]>::len));
+                let bytes = record.key().map_or(0, <[u8]>::len) + record.payload().map_or(0, <[u8]>::len);
+                let stamp = record.timestamp().to_millis().map(|millis| millis.saturating_mul(MILLISECOND));
+                self.fail(error, Lost { bytes, has_key: record.key().is_some(), stamp });
             }
         }
     }
 }
 
 impl Receipts {
-    pub fn new(topic: &str, limit: Option<usize>, own_offsets: Arc<OwnOffsets>) -> Self {
+    pub fn new(acceptance: Acceptance, own_offsets: Arc<OwnOffsets>) -> Self {
         Self {
             diagnosis: Diagnosis::default(),
-            topic: topic.to_owned(),
-            limit,
+            acceptance,
             own_offsets,
             epoch: Instant::now(),
             has_producer_id: AtomicBool::new(false),
@@ -110,8 +110,11 @@ impl Receipts {
         self.has_producer_id.load(Relaxed)
     }
 
-    pub fn fail(&self, error: &KafkaError, record_bytes: usize) {
-        self.first_error.get_or_init(|| explain_loss(error, &self.topic, record_bytes, self.limit));
+    pub fn fail(&self, error: &KafkaError, record: Lost) {
+        // A batch is refused as a whole, and the record that is at fault tells why.
+        if error.rdkafka_error_code() != Some(RDKafkaErrorCode::InvalidDifferentRecord) {
+            self.first_error.get_or_init(|| self.acceptance.explain_loss(error, record));
+        }
         self.deliveries().failed += 1;
     }
 
@@ -133,22 +136,5 @@ impl Receipts {
 
     pub fn deliveries(&self) -> MutexGuard<'_, Deliveries> {
         self.deliveries.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-/// Why a record was not stored, and what to do about it.
-pub fn explain_loss(error: &KafkaError, topic: &str, record_bytes: usize, limit: Option<usize>) -> String {
-    let size = format_count(record_bytes as u64);
-    match (error.rdkafka_error_code(), limit) {
-        (Some(code), _) if is_denial(code) => denied("Write", "topic", topic),
-        (Some(RDKafkaErrorCode::MessageSizeTooLarge), Some(limit)) => format!(
-            "a record of {size} bytes, with its framing, is too large for topic {topic:?}, whose max.message.bytes is \
-             {limit}; raise that, or write smaller records"
-        ),
-        (Some(RDKafkaErrorCode::MessageSizeTooLarge), None) => format!(
-            "a record of {size} bytes, or its batch, is too large for topic {topic:?}; grant this Kafka user \
-             DescribeConfigs on the topic, so that its max.message.bytes can be read and kept to"
-        ),
-        _ => format!("{error}; check the brokers and the topic"),
     }
 }

@@ -9,11 +9,11 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
 use rdkafka::{ClientContext, Message};
 
+use super::acceptance::{Acceptance, Lost};
 use super::admin;
 use super::connection::Connection;
 use super::diagnosis::Diagnosis;
 use super::probe::{Probe, Where};
-use super::receipts::explain_loss;
 use super::scan::{Next, scan};
 use crate::usage::usage;
 
@@ -94,7 +94,7 @@ pub struct StateLog {
     producer: Arc<BaseProducer<Acknowledgements>>,
     topic: String,
     /// The topic's `max.message.bytes`, if we may know it.
-    limit: Option<usize>,
+    acceptance: Acceptance,
     pub partitions: u32,
     /// The one that is scanned and appended to.
     pub partition: u32,
@@ -104,7 +104,8 @@ impl StateLog {
     pub fn open(connection: &Connection, topic: &str) -> anyhow::Result<Self> {
         let probe = Probe::new(connection, topic)?;
         let partitions = probe.describe_patiently()?.partitions.max(1);
-        let limit = admin::topic_settings(connection, topic).ok().map(|settings| settings.max_message_bytes);
+        let acceptance =
+            Acceptance { topic: topic.to_owned(), settings: admin::topic_settings(connection, topic).ok() };
         // The user's tuning is for another producer. With batches this small, each large value goes alone.
         // Writing a key twice is harmless, and an idempotent producer would not recover from a missing ACL.
         let required = [
@@ -124,14 +125,15 @@ impl StateLog {
             probe,
             producer,
             topic: topic.to_owned(),
-            limit,
+            acceptance,
             partitions,
             partition: 0,
         })
     }
 
     pub fn largest_value(&self) -> usize {
-        let within_topic = self.limit.map(|limit| (limit - limit / 16).saturating_sub(FRAMING_BYTES));
+        let within_topic =
+            self.acceptance.max_message_bytes().map(|limit| (limit - limit / 16).saturating_sub(FRAMING_BYTES));
         within_topic.unwrap_or(usize::MAX).clamp(FRAMING_BYTES, LARGEST_VALUE_BYTES)
     }
 
@@ -170,6 +172,6 @@ impl StateLog {
     }
 
     fn explain(&self, (error, value_bytes): (KafkaError, usize)) -> anyhow::Error {
-        anyhow!(explain_loss(&error, &self.topic, value_bytes, self.limit))
+        anyhow!(self.acceptance.explain_loss(&error, Lost { bytes: value_bytes, has_key: true, stamp: None }))
     }
 }

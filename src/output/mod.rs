@@ -8,7 +8,7 @@ use anyhow::Context;
 
 pub use self::parallel::{Emit, ParallelWriter};
 pub use self::writer::Writer;
-use crate::detect::flags::{InputOptions, OutputOptions, flag_value};
+use crate::detect::flags::{InputOptions, KeyChoice, OutputFormat, OutputOptions, flag_value};
 use crate::detect::output::{Chosen, Request};
 use crate::encode::{Encoder, Settings};
 use crate::event::Nanos;
@@ -52,6 +52,20 @@ pub fn writes_records(model: &Model, output: &OutputOptions) -> bool {
         tracing::info!("writing only the source, the target and the time; the model's whole records are {own}");
     }
     is_asked
+}
+
+/// What a topic's records are keyed by when no flag says. A file has no keys, which says nothing of the real records,
+/// whereas a topic whose records have none is imitated.
+pub fn default_key(model: &Model, output: &OutputOptions, has_records: bool) -> Option<KeyChoice> {
+    let keeps_layout = has_records || output.format == Some(OutputFormat::Same);
+    let is_keyless_file = model.origin.is_none() && model.layout.as_ref().is_some_and(|layout| layout.key.is_none());
+    if !keeps_layout || !is_keyless_file {
+        return None;
+    }
+    tracing::info!(
+        "keying each record by its source, since the model is of a file, which has no keys; --key changes that"
+    );
+    Some(KeyChoice::Source)
 }
 
 /// For a client of the daemon, which knows the ids of its own registry. Without one, nothing is framed.
@@ -195,7 +209,7 @@ impl Binder<'_> {
         match client.find(subject, schema) {
             Err(Refusal::NotFound) if self.is_dry => {
                 self.unregistered.push(subject.to_owned());
-                client.check_writable().map(|()| Listing::default())
+                client.check_could_register(subject).map(|()| Listing::default())
             }
             Err(Refusal::NotFound) => client.register(subject, schema),
             found => found,

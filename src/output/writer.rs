@@ -26,6 +26,22 @@ impl Writer {
         }
     }
 
+    /// False if no record has a key.
+    pub fn has_keys(&self) -> bool {
+        match self {
+            Self::Events(encoder) => encoder.has_keys(),
+            Self::Records(writer, choice) => writer.has_keys() || choice.is_some_and(|key| key != KeyChoice::None),
+        }
+    }
+
+    /// Whether a record's Kafka timestamp is its event's time, rather than the time of sending.
+    pub fn sets_timestamps(&self) -> bool {
+        match self {
+            Self::Events(encoder) => encoder.sets_timestamps(),
+            Self::Records(writer, _) => writer.sets_timestamps(),
+        }
+    }
+
     #[inline]
     pub fn write_in_stream(
         &mut self,

@@ -224,7 +224,8 @@ impl GroupWatch {
         for (&number, open) in &reading.open_transactions {
             if open.holds_our_records && !self.reads_uncommitted {
                 let same = before.get(&number).copied().filter(|hold| hold.first_offset == open.first_offset);
-                self.holds.insert(number, same.unwrap_or(Hold { first_offset: open.first_offset, since: self.read_at }));
+                self.holds
+                    .insert(number, same.unwrap_or(Hold { first_offset: open.first_offset, since: self.read_at }));
             }
         }
         let long_hold = self.holds.iter().find(|(_, hold)| self.read_at - hold.since > LONG_TRANSACTION);

@@ -11,9 +11,10 @@ import uuid
 from pathlib import Path
 
 import pytest
+from certificates import issuing_authority
 from confluent_kafka import ConsumerGroupTopicPartitions, Producer
 from confluent_kafka.admin import NewTopic
-from secured import LOCAL_KAFKA, PASSWORD, Cluster
+from secured import LOCAL_KAFKA, PASSWORD, Cluster, Issuer
 from transactions import begin_with_records, consuming, replay_beside, transactional_producer
 
 EVENTS = [f"u{n % 7} s{n % 5} {1_700_000_000 + n}" for n in range(60)]
@@ -91,6 +92,48 @@ def test_a_jks_store_is_refused_with_a_command_that_converts_it(cluster, run):
     words = command.split("keytool ")[1].strip()
     cluster.keytool(f"{words} -srcstorepass {PASSWORD} -deststorepass {PASSWORD}")
     run("fit", "--kafka-config", cluster.scram_file("old.p12"), "--topic", topic)
+
+
+def test_a_store_may_hold_only_the_issuing_authority_and_may_lack_a_mac(cluster, run):
+    topic = new_topic(cluster, EVENTS)
+
+    def fit(store, code=0):
+        trust = [f"ssl.truststore.location={cluster.folder / store}", f"ssl.truststore.password={PASSWORD}"]
+        options = [word for option in ["security.protocol=SSL", *trust] for word in ["-X", option]]
+        return run("fit", "--brokers", cluster.chained, "--topic", topic, *options, code=code).stderr
+
+    fit("issuing.pem")
+    issuing_authority().write(cluster.folder / "namesake.pem")
+    assert "is not trusted" in fit("namesake.pem", code=1)
+
+    no_mac = f"-importcert -noprompt -file issuing.pem -storepass {PASSWORD} -J-Dkeystore.pkcs12.macAlgorithm=NONE"
+    cluster.keytool(f"{no_mac} -keystore plain.p12 -J-Dkeystore.pkcs12.certProtectionAlgorithm=NONE")
+    fit("plain.p12")
+    cluster.keytool(f"{no_mac} -keystore locked.p12")
+    message = fit("locked.p12", code=2)
+    assert "has no MAC" in message
+    cluster.keytool(f"{message.split('keytool ')[1]} -srcstorepass {PASSWORD} -deststorepass {PASSWORD}")
+    fit("locked-mac.p12")
+
+
+def test_the_registrys_own_settings_override_those_that_it_inherits(cluster, run, events_file, registry):
+    user, topic, own_issuer = unique(), new_topic(cluster), Issuer(secret="another", scope="schemas")
+    cluster.allow(user, "DESCRIBE", "topic", topic)
+    inheriting = ["credentials.source=SASL_OAUTHBEARER_INHERIT"]
+    own = [f"issuer.endpoint.url={own_issuer.url}/token", "client.secret=another", "scope=schemas"]
+    for settings, issuer, client, pool in [
+        ([], cluster.issuer, user, "blue"),
+        (["client.id=reader"], cluster.issuer, "reader", "blue"),
+        ([*own, "identity.pool.id=green"], own_issuer, user, "green"),
+    ]:
+        heard = []
+        registry.admits = lambda headers: heard.append(headers) or True  # noqa: B023
+        options = [word for setting in inheriting + settings for word in ["-X", f"bearer.auth.{setting}"]]
+        options += ["-X", f"schema.registry.url={registry.url}", "--kafka-config", cluster.oauth_file(user)]
+        run("replay", "--fit", events_file, "--format", "avro", "--dry-run", "--topic", topic, *options)
+        assert heard[0]["Authorization"] in [f"Bearer {token}" for token, _ in issuer.issued[client]]
+        assert heard[0]["Confluent-Identity-Pool-Id"] == pool
+    own_issuer.shutdown()
 
 
 @pytest.mark.parametrize("source", ["issuer", "file"])
@@ -176,6 +219,25 @@ def test_replay_needs_write_alone_even_on_a_topic_with_a_low_limit(cluster, run,
     cluster.allow(user, "WRITE", "topic", topic)
     assert json.loads(run(*replay, "--count", 30_000, "--pad-to", 200, "--json").stdout)["acknowledged"] == 30_000
     assert "DescribeConfigs" in run(*replay, "--count", 1, "--pad-to", 300_000, code=1).stderr
+
+
+def test_a_refusal_names_its_cause_without_the_topics_settings(cluster, run, tmp_path):
+    user, real, model = unique(), new_topic(cluster), tmp_path / "model"
+    producer, start = Producer({"bootstrap.servers": cluster.open}), int(time.time()) - 60
+    for n in range(60):
+        producer.produce(real, json.dumps({"from": f"u{n % 7}", "to": f"s{n % 5}"}), timestamp=(start + n) * 1000)
+    assert producer.flush(60) == 0
+    run("fit", "--brokers", cluster.open, "--topic", real, "--time-field", "kafka:timestamp", "-o", model)
+    replay = ["replay", "--model", model, "--kafka-config", cluster.oauth_file(user), "--format", "same", "--unpaced"]
+    # One batch holds records that are sound and many that are not.
+    replay += ["--count", 1000, "-X", "linger.ms=200"]
+    for settings, flags, cause in [
+        ({"cleanup_policy": "compact"}, "", "is compacted, each record needs a key"),
+        ({"message_timestamp_after_max_ms": "60000"}, "--time simulated --key source", "timestamp.after.max.ms"),
+    ]:
+        topic = new_topic(cluster, **settings)
+        cluster.allow(user, "WRITE", "topic", topic)
+        assert cause in run(*replay, "--topic", topic, *flags.split(), code=1).stderr
 
 
 def test_a_daemon_names_each_acl_that_it_lacks(cluster, start, status, wait_for):

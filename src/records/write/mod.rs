@@ -96,6 +96,14 @@ impl RecordWriter {
         self.stream.preamble()
     }
 
+    pub fn has_keys(&self) -> bool {
+        self.key.is_some()
+    }
+
+    pub fn sets_timestamps(&self) -> bool {
+        self.has_timestamp
+    }
+
     /// Appends the value alone, kept apart as in a file.
     #[inline]
     pub fn write_in_stream(&mut self, scene: Scene<'_>, out: &mut Vec<u8>) -> anyhow::Result<()> {

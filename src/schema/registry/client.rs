@@ -10,6 +10,16 @@ use ureq::http::{HeaderValue, Request, header};
 use crate::credentials::{Endpoint, HttpAccess, Secret};
 use crate::text::printable;
 
+/// The registry's own error codes are above this, unlike the HTTP status that a proxy may put in their place.
+const LEAST_OWN_CODE: u64 = 40_000;
+const OPERATION_NOT_PERMITTED: u64 = 42_205;
+const INVALID_SUBJECT: u64 = 42_208;
+
+const MESSAGE_CHARACTERS: usize = 400;
+
+pub(super) const READ_ONLY_REMEDY: &str = "register the schema where the registry takes its schemas from, set the \
+    subject's mode to READWRITE, or give the id of one that it has with --schema-id";
+
 #[derive(Debug, thiserror::Error)]
 pub enum Refusal {
     #[error("the schema registry does not have it")]
@@ -20,7 +30,7 @@ pub enum Refusal {
     Unavailable(String),
 }
 
-/// Any of the registry's answers about a schema.
+/// Any of the registry's answers about a schema or a subject.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Entry {
@@ -31,6 +41,15 @@ pub struct Entry {
     pub schema: Option<String>,
     pub schema_type: Option<String>,
     pub references: Option<Vec<Reference>>,
+    pub mode: Option<String>,
+}
+
+/// The body of the registry's own errors.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Complaint {
+    error_code: u64,
+    message: String,
 }
 
 #[derive(Clone, Deserialize, serde::Serialize)]
@@ -64,7 +83,7 @@ impl Client {
     /// A GET, or with a body a POST.
     pub(super) fn call(&self, path: &str, body: Option<&str>) -> Result<Entry, Refusal> {
         let unreachable = |error: &dyn fmt::Display| {
-            Refusal::Unavailable(format!("cannot reach {self}: {}", printable(&error.to_string(), 200)))
+            Refusal::Unavailable(format!("cannot reach {self}: {}", printable(&error.to_string(), MESSAGE_CHARACTERS)))
         };
         let mut request = Request::builder().uri(format!("{}/{path}", self.endpoint));
         if let Some(login) = &self.access.login {
@@ -85,10 +104,9 @@ impl Client {
         };
         let mut response = response.map_err(|error| unreachable(&error))?.map_err(|error| unreachable(&error))?;
         let text = response.body_mut().read_to_vec().map_err(|error| unreachable(&error))?;
+        let complaint = || serde_json::from_slice::<Complaint>(&text).unwrap_or_default();
         // A 404 from a proxy or a mistyped path says nothing about the schema.
-        let is_own_error = || {
-            serde_json::from_slice::<serde_json::Value>(&text).is_ok_and(|e| e["error_code"].as_u64() > Some(40_000))
-        };
+        let is_own_error = || complaint().error_code > LEAST_OWN_CODE;
         match response.status().as_u16() {
             200 => {
                 let entry = serde_json::from_slice(&text).map_err(|_| self.not_a_registry())?;
@@ -99,17 +117,48 @@ impl Client {
                 Err(Refusal::NotFound)
             }
             300..=399 | 404 => Err(self.not_a_registry()),
+            403 if body.is_some() && path.ends_with("/versions") => Err(Refusal::Unusable(format!(
+                "{self} does not let this user register schemas (HTTP 403); grant it write access to the subject, or \
+                 have the schema registered by someone who has that"
+            ))),
             status @ (401 | 403) => Err(Refusal::Unavailable(format!(
                 "{self} refused access (HTTP {status}); check --registry-auth-file, MOTIFD_REGISTRY_AUTH or the Kafka properties"
             ))),
-            409 => Err(Refusal::Unusable("it is incompatible with the subject's earlier versions".to_owned())),
-            422 if body.is_some() => Err(Refusal::Unusable("the registry finds it invalid".to_owned())),
+            409 => Err(Refusal::Unusable(format!(
+                "it is incompatible with the subject's earlier versions{}; choose another subject with \
+                 --schema-subject, or change this one's compatibility",
+                complaint().aside()
+            ))),
+            422 if body.is_some() => Err(self.explain_unprocessable(&complaint())),
             status => Err(Refusal::Unavailable(format!("{self} answered HTTP {status}"))),
         }
     }
 
+    fn explain_unprocessable(&self, complaint: &Complaint) -> Refusal {
+        let aside = complaint.aside();
+        Refusal::Unusable(match complaint.error_code {
+            OPERATION_NOT_PERMITTED => {
+                format!("{self} lacks it, and is read-only or in import mode{aside}; {READ_ONLY_REMEDY}")
+            }
+            INVALID_SUBJECT => format!("{self} refuses the subject's name{aside}; choose one with --schema-subject"),
+            _ => format!(
+                "the registry finds it invalid{aside}; register the schema yourself, and give its id with --schema-id"
+            ),
+        })
+    }
+
     pub(super) fn not_a_registry(&self) -> Refusal {
         Refusal::Unavailable(format!("{self} does not answer as a registry does; check --schema-registry"))
+    }
+}
+
+impl Complaint {
+    /// The registry's own words, to put after ours.
+    fn aside(&self) -> String {
+        if self.message.is_empty() {
+            return String::new();
+        }
+        format!(" ({})", printable(&self.message, MESSAGE_CHARACTERS))
     }
 }
 

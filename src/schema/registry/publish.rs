@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::client::{Client, Entry, Reference, Refusal};
+use super::client::{Client, Entry, READ_ONLY_REMEDY, Reference, Refusal};
 use super::fetch::within_context_of;
 use crate::layout::{Format, SchemaSource};
 use crate::schema::{Compiled, Schema};
@@ -29,13 +29,25 @@ impl Client {
         }
     }
 
-    pub fn check_writable(&self) -> Result<(), Refusal> {
-        match self.access.is_read_only {
-            false => Ok(()),
-            true => Err(Refusal::Unusable(format!(
+    fn check_writable(&self) -> Result<(), Refusal> {
+        if self.access.is_read_only {
+            return Err(Refusal::Unusable(format!(
                 "{self} lacks it, and is not written to, since the Kafka properties have auto.register.schemas=false or \
                  are another cluster's; register it yourself, or name the right registry with --schema-registry"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Fails if it is known, without trying, that nothing can be registered. Not every registry tells its mode.
+    pub fn check_could_register(&self, subject: &str) -> Result<(), Refusal> {
+        self.check_writable()?;
+        let answer = self.call(&format!("mode/{}?defaultToGlobal=true", percent_encoded(subject)), None);
+        match answer.ok().and_then(|entry| entry.mode).as_deref() {
+            Some(mode @ ("READONLY" | "READONLY_OVERRIDE" | "IMPORT")) => Err(Refusal::Unusable(format!(
+                "{self} lacks it, and is read-only for this subject (its mode is {mode}); {READ_ONLY_REMEDY}"
             ))),
+            _ => Ok(()),
         }
     }
 
