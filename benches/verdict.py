@@ -18,6 +18,7 @@ from confluent_kafka.cimpl import NewTopic
 
 HERE = Path(__file__).parent
 PARTITIONS = 6
+SLOWER = 1.3
 SHOP_FIELDS = ["--source-field", "user_id", "--target-field", "product_id", "--time-field", "event_time"]
 
 
@@ -30,7 +31,7 @@ class Bench:
 
     @contextlib.contextmanager
     def topics(self) -> Iterator[str]:
-        """A new topic, and another with `-sums` after its name."""
+        """A new topic, and another with `-sums` after its name. Any other that begins so is deleted with them."""
         admin, name = AdminClient({"bootstrap.servers": self.brokers}), f"bench-{uuid.uuid4().hex[:8]}"
         names = [name, f"{name}-sums"]
         for created in admin.create_topics([NewTopic(each, PARTITIONS) for each in names]).values():
@@ -58,8 +59,9 @@ class Bench:
         command += ["--brokers", self.brokers, "--topic", topic, "--watch-group", topic, *flags.split()]
         command += ["--html", self.pages / f"{topic}.html"] if self.pages else []
         began = time.monotonic()
-        report: dict[str, Any] = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)
-        return report | {"seconds": time.monotonic() - began}
+        done = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+        report: dict[str, Any] = json.loads(done.stdout)
+        return report | {"seconds": time.monotonic() - began, "exit": done.returncode}
 
     def limit(self) -> None:
         print("| Capacity | Commits every | Limit found | Over capacity | Time |\n| ---: | ---: | ---: | ---: | ---: |")
@@ -77,6 +79,41 @@ class Bench:
                 output = self.replay(topic, flags)["end_to_end"]
             p50, p99 = (1000 * output["latency_seconds"][key] for key in ("p50", "p99"))
             print(f"| {1000 * delay:.0f} ms | {p50:.0f} ms | {p99:.0f} ms | {output['missing']} |")
+
+    def rejections(self) -> None:
+        print("| Flags | Rejected | Limit found | Exit | Time |\n| --- | ---: | ---: | ---: | ---: |")
+        named, run = "--dead-letter-topic TOPIC.DLT", "--rate 500 --duration 10s"
+        for flags in (f"{run} {named}", run, f"--find-limit {named}", "--find-limit"):
+            rejecting = "--capacity 100 --commit-ms 1000 --reject-percent 90 --dead-letters"
+            with self.topics() as topic, self.consumer(topic, f"{rejecting} {topic}.DLT"):
+                report = self.replay(topic, f"--max-lag 5s {flags.replace('TOPIC', topic)}")
+            limit = (report["limit"]["rate"] or "none") if report["limit"] else ""
+            share = report["dead_letters"]["share"]
+            print(f"| `{flags}` | {share:.0%} | {limit} | {report['exit']} | {report['seconds']:.0f} s |")
+
+    def regression(self) -> None:
+        """The slower consumer takes 30% longer over each record, and holds it 30% longer."""
+        print("| Run | Consumer | Figure | Baseline | Measured | Exit |\n| --- | --- | --- | ---: | ---: | ---: |")
+        baseline = self.folder / "baseline.json"
+        runs = {
+            "search": ("--find-limit --max-lag 2s", "limit"),
+            "busy": ("--rate 1800 --steady --duration 20s --warm-up 3s", "lag"),
+            "light": ("--rate 500 --duration 15s --warm-up 3s --watch-topic TOPIC-sums", "latency_p50"),
+        }
+        for name, (flags, figure) in runs.items():
+            self.replay_at_slowness(1, f"{flags} --report {baseline}")
+            for slowness in (1, 1, 1, 1, 1, SLOWER):
+                report = self.replay_at_slowness(slowness, f"{flags} --baseline {baseline}")
+                found = next(one for one in report["baseline"]["figures"] if one["figure"] == figure)
+                consumer = "unchanged" if slowness == 1 else "30% slower"
+                figures = f"{found['baseline']:.4g} | {found['measured']:.4g}"
+                print(f"| {name} | {consumer} | {figure} | {figures} | {report['exit']} |", flush=True)
+
+    def replay_at_slowness(self, slowness: float, flags: str) -> dict[str, Any]:
+        with self.topics() as topic:
+            speed = f"--capacity {2000 / slowness} --delay {0.1 * slowness}"
+            with self.consumer(topic, f"{speed} --commit-ms 1000 --output {topic}-sums"):
+                return self.replay(topic, flags.replace("TOPIC", topic))
 
     def streams(self) -> None:
         classes = self.folder / "classes"
@@ -103,7 +140,7 @@ class Bench:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shop", type=Path, help="the shop's records, as CSV")
-    parser.add_argument("sections", nargs="+", choices=["limit", "delay", "streams"])
+    parser.add_argument("sections", nargs="+", choices=["limit", "delay", "rejections", "regression", "streams"])
     parser.add_argument("--brokers", default="127.0.0.1:9092", help="(default: %(default)s)")
     parser.add_argument("--motifd", default="target/release/motifd", help="the binary (default: %(default)s)")
     parser.add_argument("--pages", type=Path, help="a folder for each run's HTML report")

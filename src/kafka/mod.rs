@@ -3,6 +3,7 @@
 mod acceptance;
 mod admin;
 mod batch;
+mod catalog;
 mod connection;
 mod diagnosis;
 mod embedded;
@@ -22,6 +23,7 @@ mod state_log;
 mod tokens;
 
 pub use self::acceptance::Acceptance;
+pub use self::catalog::Catalog;
 pub use self::connection::Connection;
 pub use self::embedded::EmbeddedCluster;
 pub use self::group::{Change, Membership, Occupancy, Outsider};

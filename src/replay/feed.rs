@@ -155,7 +155,7 @@ impl Feed {
     }
 
     /// The share of all events that are the shard's.
-    pub(super) fn share(&self, shard: Shard) -> f64 {
+    pub fn share(&self, shard: Shard) -> f64 {
         let rates = self.source.stream.rates_of_strands();
         (0..).zip(rates).map(|(strand, rate)| rate * shard.share_of(strand, rates.len())).sum::<f64>()
             / self.mean_rate()

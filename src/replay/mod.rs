@@ -80,6 +80,7 @@ pub fn run(
         deadline: plan.duration.map_or(Nanos::MAX, span),
         drawn: 0,
         sent: 0,
+        sent_in_warm_up: 0,
         lags: Percentiles::histogram(),
         last_stamp: (f64::NAN, Nanos::MIN),
         sent_over_time: Thinned::new(MOST_NOTES),
@@ -103,7 +104,7 @@ pub fn run(
         }
         None => report,
     };
-    (report, result)
+    (Report { sent_in_warm_up: run.sent_in_warm_up, ..report }, result)
 }
 
 struct Run<'a> {
@@ -113,6 +114,7 @@ struct Run<'a> {
     /// Events of all shards.
     drawn: u64,
     sent: u64,
+    sent_in_warm_up: u64,
     /// In microseconds.
     lags: Histogram<u64>,
     /// The position and stamp of the last unpaced event.
@@ -167,6 +169,7 @@ impl Run<'_> {
                 }
                 sink.send(event, self.feed.scene(event.time), Slot { number: self.feed.number(), due: offset })?;
                 self.sent += 1;
+                self.sent_in_warm_up += u64::from(offset < self.plan.warm_up);
             }
             self.advance();
         }

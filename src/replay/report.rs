@@ -3,7 +3,7 @@
 use std::fmt;
 
 use hdrhistogram::Histogram;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::units::{format_count, format_rate, format_seconds};
 
@@ -11,7 +11,7 @@ use crate::units::{format_count, format_rate, format_seconds};
 const NOTICEABLE_LAG: f64 = 0.1;
 
 /// In seconds.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Percentiles {
     pub p50: f64,
     pub p99: f64,
@@ -53,6 +53,8 @@ pub struct Report {
     pub schedule_lag_seconds: Option<Percentiles>,
     /// `None` unless the events went to Kafka.
     pub ack_latency_seconds: Option<Percentiles>,
+    #[serde(skip)]
+    pub sent_in_warm_up: u64,
     /// For how long the Kafka client's queue was full.
     #[serde(skip)]
     pub blocked_seconds: f64,
@@ -65,7 +67,7 @@ pub struct Report {
 }
 
 impl Report {
-    pub(super) fn new(seed: u64, sent_over_time: Vec<(f64, f64)>, sent: u64, elapsed_seconds: f64) -> Self {
+    pub fn new(seed: u64, sent_over_time: Vec<(f64, f64)>, sent: u64, elapsed_seconds: f64) -> Self {
         Self {
             seed,
             elapsed_seconds,
@@ -78,6 +80,7 @@ impl Report {
             fell_behind: false,
             schedule_lag_seconds: None,
             ack_latency_seconds: None,
+            sent_in_warm_up: 0,
             blocked_seconds: 0.0,
             linger_seconds: 0.0,
             sent_over_time,

@@ -6,19 +6,40 @@ use super::Findings;
 use crate::draw::percent;
 use crate::replay::Report;
 use crate::units::{format_count, format_seconds};
-use crate::watch::{GroupFigures, MatchBy, OutputFigures};
+use crate::watch::{EndToEnd, GroupFigures, MatchBy, OutputFigures};
 
 /// With slower acknowledgements, records queue in the producer and reach the topic later than was asked.
 const SLOWEST_ACK_SECONDS: f64 = 1.0;
 
 /// With more records than this missing or confused, a 99th percentile says nothing.
-const NEGLIGIBLE_SHARE: f64 = 0.01;
+pub(super) const NEGLIGIBLE_SHARE: f64 = 0.01;
+
+pub(super) const MAX_LAG: &str = "--max-lag";
+pub(super) const MAX_LATENCY: &str = "--max-latency";
+pub(super) const MAX_LOSS: &str = "--max-loss";
+pub(super) const MAX_REJECTED: &str = "--max-rejected";
+pub(super) const MAX_REGRESSION: &str = "--max-regression";
 
 #[derive(Clone, Copy, Default)]
 pub struct Thresholds {
     pub lag_seconds: Option<f64>,
     pub latency_seconds: Option<f64>,
     pub loss: Option<f64>,
+    /// `None` unless a dead-letter topic is named.
+    pub rejected: Option<f64>,
+}
+
+impl Thresholds {
+    /// Those that are set.
+    pub(super) fn flags(&self) -> impl Iterator<Item = &'static str> {
+        let all = [
+            (MAX_LAG, self.lag_seconds),
+            (MAX_LATENCY, self.latency_seconds),
+            (MAX_LOSS, self.loss),
+            (MAX_REJECTED, self.rejected),
+        ];
+        all.into_iter().filter(|(_, limit)| limit.is_some()).map(|(flag, _)| flag)
+    }
 }
 
 /// How a run came to its end.
@@ -40,12 +61,22 @@ pub enum Outcome {
 #[derive(Clone, Serialize)]
 pub struct Check {
     pub flag: &'static str,
-    /// The group or the topic.
+    /// The group or the topic, or the figure that is compared with the baseline's.
     pub of: String,
     pub limit: f64,
     pub measured: f64,
     pub held: bool,
     pub sentence: String,
+}
+
+/// A figure of a group or a topic, which may not be above `limit`.
+struct Measure<'a> {
+    flag: &'static str,
+    what: &'a str,
+    of: &'a str,
+    measured: f64,
+    limit: f64,
+    show: fn(f64) -> String,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,6 +88,8 @@ pub enum Cause {
     /// A longer run would tell.
     TooShort,
     Unobserved,
+    /// A topic that looks like one for dead letters has grown.
+    Rejections,
 }
 
 #[derive(Clone)]
@@ -77,30 +110,46 @@ pub struct Verdict {
     pub outcome: Option<Outcome>,
     pub checks: Vec<Check>,
     pub doubts: Vec<Doubt>,
+    /// What a pass does not show.
+    pub caveat: Option<&'static str>,
+    #[serde(skip)]
+    pub thresholds: Thresholds,
 }
 
 impl Verdict {
     pub fn of(findings: &Findings, thresholds: Thresholds, ending: &Ending) -> Self {
-        let mut verdict = Self::default();
+        let mut verdict = Self { thresholds, ..Self::default() };
         verdict.judge_load(&findings.run, ending);
         if findings.run.elapsed_seconds <= findings.warm_up_seconds {
             verdict.doubt(Cause::Unobserved, "the run ended within its warm-up; lengthen it".to_owned());
         } else {
+            // First, since rejections explain records that are missing, and make any speed meaningless.
+            findings.dead_letters.iter().for_each(|letters| verdict.judge_rejections(letters));
             findings.groups().iter().for_each(|group| verdict.judge_group(group, thresholds));
-            findings.end_to_end.iter().for_each(|output| verdict.judge_output(output, thresholds, ending));
+            findings.end_to_end.iter().for_each(|outputs| verdict.judge_outputs(outputs, ending));
         }
-        let Thresholds { lag_seconds, latency_seconds, loss } = thresholds;
-        let is_load_wrong = [Cause::Motifd, Cause::Broker, Cause::Undelivered].iter().any(|&cause| verdict.has(cause));
-        verdict.outcome = lag_seconds.or(latency_seconds).or(loss).map(|_| match verdict.broken() {
+        if thresholds.flags().next().is_some() || findings.is_watched() && verdict.has(Cause::Rejections) {
+            verdict.decide();
+        }
+        verdict
+    }
+
+    pub(super) fn decide(&mut self) {
+        let is_load_wrong = [Cause::Motifd, Cause::Broker, Cause::Undelivered].iter().any(|&cause| self.has(cause));
+        self.outcome = Some(match self.broken() {
             Some(_) if !is_load_wrong => Outcome::Failed,
-            None if verdict.doubts.is_empty() => Outcome::Passed,
+            None if self.doubts.is_empty() => Outcome::Passed,
             _ => Outcome::Inconclusive,
         });
-        verdict
     }
 
     pub fn broken(&self) -> Option<&Check> {
         self.checks.iter().find(|check| !check.held)
+    }
+
+    /// Those of the run itself, without its comparison with a baseline.
+    pub(super) fn own_checks(&self) -> impl Iterator<Item = &Check> {
+        self.checks.iter().filter(|check| check.flag != MAX_REGRESSION)
     }
 
     pub fn has(&self, cause: Cause) -> bool {
@@ -119,13 +168,7 @@ impl Verdict {
         self.doubts.push(Doubt { cause, sentence });
     }
 
-    fn check(
-        &mut self,
-        (flag, of): (&'static str, &str),
-        what: &str,
-        (measured, limit): (f64, f64),
-        show: fn(f64) -> String,
-    ) {
+    fn check(&mut self, Measure { flag, what, of, measured, limit, show }: Measure<'_>) {
         let held = measured <= limit;
         let relation = if held { "within" } else { "over" };
         let sentence = format!("{what} {of:?} was {}, {relation} {flag} {}", show(measured), show(limit));
@@ -167,41 +210,40 @@ impl Verdict {
         };
         let Some(limit) = thresholds.lag_seconds else { return };
         if lag.max <= limit && !figures.is_resolved && figures.greatest_age > limit {
-            let sentence =
-                format!("group {name:?} commits too seldom to show its lag in so short a run; run for longer");
-            return self.doubt(Cause::TooShort, sentence);
+            return self.doubt(Cause::TooShort, figures.why_unresolved());
         }
-        self.check(("--max-lag", name), "the greatest lag of group", (lag.max, limit), format_seconds);
+        let what = "the greatest lag of group";
+        self.check(Measure { flag: MAX_LAG, what, of: name, measured: lag.max, limit, show: format_seconds });
         if lag.max <= limit && figures.drain_seconds.is_none() && self.doubts.is_empty() {
             self.doubt(Cause::Unobserved, figures.why_undrained());
         }
     }
 
-    fn judge_output(&mut self, figures: &OutputFigures, thresholds: Thresholds, ending: &Ending) {
-        let (name, of_expected) = (&figures.topic, |count: u64| count as f64 / figures.expected as f64);
-        let ways = figures.ways_tried.iter().map(MatchBy::to_string).collect::<Vec<_>>().join(" or ");
-        let trouble = match &figures.blindness {
-            Some(reason) => Some(reason.clone()),
-            None if figures.expected == 0 => {
-                Some(format!("no record that was sent has the {ways}; check --match-field"))
+    fn judge_outputs(&mut self, outputs: &EndToEnd, ending: &Ending) {
+        let mut are_all_clear = true;
+        for figures in &outputs.topics {
+            if let Some(trouble) = trouble_with(figures) {
+                self.doubt(Cause::Unobserved, trouble);
+                are_all_clear = false;
+                continue;
             }
-            None if figures.matched_by.is_none() && figures.unmatched > 0 => Some(format!(
-                "none of the {} records in topic {name:?} matched by {ways}; name a unique field with --match-field",
-                format_count(figures.unmatched)
-            )),
-            None if of_expected(figures.ambiguous) > NEGLIGIBLE_SHARE => {
-                Some(format!("what the records of topic {name:?} are matched by is not unique; choose --match-field"))
+            if let Some((latency, limit)) = figures.latency_seconds.zip(self.thresholds.latency_seconds) {
+                let (what, of) = ("the p99 latency to topic", &figures.topic);
+                self.check(Measure { flag: MAX_LATENCY, what, of, measured: latency.p99, limit, show: format_seconds });
             }
-            None => None,
-        };
-        if let Some(trouble) = trouble {
-            return self.doubt(Cause::Unobserved, trouble);
+            if outputs.together.is_none() {
+                self.judge_loss(figures, ending);
+            }
         }
-        if let Some((latency, limit)) = figures.latency_seconds.zip(thresholds.latency_seconds) {
-            self.check(("--max-latency", name), "the p99 latency to topic", (latency.p99, limit), format_seconds);
+        if let Some(together) = outputs.together.as_ref().filter(|_| are_all_clear) {
+            self.judge_loss(together, ending);
         }
+    }
+
+    fn judge_loss(&mut self, figures: &OutputFigures, ending: &Ending) {
+        let (name, thresholds) = (&figures.topic, self.thresholds);
         // After any other ending, what is missing may be on its way.
-        let loss = of_expected(figures.missing);
+        let loss = figures.loss.unwrap_or(0.0);
         match thresholds.loss {
             _ if !matches!(ending, Ending::AsPlanned) => {}
             limit if figures.is_cut_short && loss > limit.unwrap_or(NEGLIGIBLE_SHARE) => self.doubt(
@@ -212,7 +254,8 @@ impl Verdict {
                 ),
             ),
             Some(limit) if loss > limit || figures.matched > 0 || thresholds.latency_seconds.is_none() => {
-                self.check(("--max-loss", name), "the share missing from topic", (loss, limit), percent);
+                let what = "the share missing from topic";
+                self.check(Measure { flag: MAX_LOSS, what, of: name, measured: loss, limit, show: percent });
             }
             _ if thresholds.latency_seconds.is_some() && loss > NEGLIGIBLE_SHARE => self.doubt(
                 Cause::Unobserved,
@@ -224,5 +267,23 @@ impl Verdict {
             ),
             _ => {}
         }
+    }
+}
+
+/// Why nothing can be said of an output.
+fn trouble_with(figures: &OutputFigures) -> Option<String> {
+    let name = &figures.topic;
+    let ways = figures.ways_tried.iter().map(MatchBy::to_string).collect::<Vec<_>>().join(" or ");
+    match &figures.blindness {
+        Some(reason) => Some(reason.clone()),
+        None if figures.expected == 0 => Some(format!("no record that was sent has the {ways}; check --match-field")),
+        None if figures.matched_by.is_none() && figures.unmatched > 0 => Some(format!(
+            "none of the {} records in topic {name:?} matched by {ways}; name a unique field with --match-field",
+            format_count(figures.unmatched)
+        )),
+        None if figures.ambiguous as f64 / figures.expected as f64 > NEGLIGIBLE_SHARE => {
+            Some(format!("what the records of topic {name:?} are matched by is not unique; choose --match-field"))
+        }
+        None => None,
     }
 }

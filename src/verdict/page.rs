@@ -2,12 +2,13 @@
 
 use maud::{Markup, html};
 
+use super::judge::{Check, MAX_LAG, MAX_LATENCY, MAX_REGRESSION};
 use super::{Findings, Limit, Outcome, partitions};
 use crate::draw::{self, Plot, Scale, Series, Stroke, Table, Unit, percent, tile, tile_grid};
 use crate::numbers::{interpolate, quantile};
 use crate::replay::Percentiles;
 use crate::units::{format_count, format_rate, format_seconds};
-use crate::watch::{GroupFigures, OutputFigures};
+use crate::watch::{DeadLetterFigures, EndToEnd, GroupFigures, OutputFigures};
 
 const MOST_BINS: usize = 80;
 const NARROWEST_BIN: f64 = 0.5;
@@ -29,16 +30,19 @@ impl Findings {
                 p.note { (subject) ", from " (self.from) " in the model's window, with seed " (self.run.seed) "." }
             }
             @for doubt in &self.verdict.doubts { (draw::notice("warning", &sentence(&doubt.sentence))) }
+            @if let Some(caveat) = self.verdict.caveat { (draw::notice("warning", &sentence(caveat))) }
             @match &self.limit {
-                None => (self.run_html()),
+                None => (self.run_html(self.comparison())),
                 Some(limit) => {
-                    (draw::notice(tone, &limit.sentence()))
+                    @let is_regression = self.verdict.outcome == Some(Outcome::Failed) && limit.rate.is_some();
+                    (draw::notice(if is_regression { "usual" } else { tone }, &limit.sentence()))
+                    (self.comparison())
                     (stages(limit))
                     @for findings in [self].into_iter().chain(limit.beyond.as_deref()) {
                         section {
                             h2.stage { "At " (format_rate(findings.run.target_rate.unwrap_or_default())) " records a second" }
                             @if let Some(reason) = limit.other_reason(findings) { (draw::notice("problem", &sentence(reason))) }
-                            (findings.run_html())
+                            (findings.run_html(html! {}))
                         }
                     }
                 }
@@ -47,19 +51,36 @@ impl Findings {
         draw::standalone(&format!("{heading}: motifd replay"), body).into()
     }
 
-    fn run_html(&self) -> Markup {
+    fn comparison(&self) -> Markup {
+        let Some(comparison) = &self.baseline else { return html! {} };
+        let regressions = self.verdict.checks.iter().filter(|check| check.flag == MAX_REGRESSION && !check.held);
         html! {
-            @for check in &self.verdict.checks {
-                (draw::notice(if check.held { "good" } else { "problem" }, &sentence(&check.sentence)))
+            @for check in regressions { (check_notice(check)) }
+            section.compared {
+                h2 { "Against the baseline" }
+                p.note {
+                    "The baseline is " (comparison.file) ". A figure fails if it is worse by over "
+                    (percent(comparison.max_regression)) " and by more than its resolution."
+                    @for note in &comparison.notes { " " (sentence(note)) }
+                }
+                div.listed { (comparison.table().html()) }
             }
+        }
+    }
+
+    fn run_html(&self, comparison: Markup) -> Markup {
+        html! {
+            @for check in self.verdict.own_checks() { (check_notice(check)) }
+            (comparison)
             @for group in self.groups() {
                 @for note in &group.notes { (draw::notice("warning", &sentence(note))) }
             }
             (self.tiles())
+            @if let Some(letters) = self.dead_letters.as_ref().filter(|letters| letters.records > 0) { (errors(letters)) }
             div.grid {
                 @if self.groups().is_empty() { (self.rates(None)) }
                 @for group in self.groups() { (self.rates(Some(group))) (self.lag(group)) }
-                @if let Some(output) = &self.end_to_end { (self.latency(output)) }
+                @for output in self.outputs() { (self.latency(output)) }
             }
             @for group in self.groups().iter().filter(|group| group.lag_seconds.is_some()) {
                 @let worst = group.lag_seconds.map_or(0.0, |lag| lag.max);
@@ -69,7 +90,7 @@ impl Findings {
                         @if let Some(words) = group.slowest_in_words() { "Furthest behind was " (words) ". " }
                         @if let Some(words) = group.resolution_in_words() { "It commits " (words) "." }
                     }
-                    (partitions::picture(group, worst.max(self.threshold("--max-lag").unwrap_or(1.0)).max(0.1)))
+                    (partitions::picture(group, worst.max(self.threshold(MAX_LAG).unwrap_or(1.0)).max(0.1)))
                 }
             }
         }
@@ -86,13 +107,12 @@ impl Findings {
             tiles.extend(group.consumed_rate.map(|rate| tile("Consumed a second", &format_rate(rate), drain)));
             tiles.extend(group.lag_seconds.map(|lag| tile("Greatest lag", &format_seconds(lag.max), &spread(lag))));
         }
-        if let Some(output) = &self.end_to_end {
-            tiles.extend(output.latency_seconds.map(|latency| {
-                let note = format!("p50 {}, max {}", format_seconds(latency.p50), format_seconds(latency.max));
-                tile("Latency, p99", &format_seconds(latency.p99), &note)
-            }));
-            let note = format!("{} of {}", format_count(output.missing), format_count(output.expected));
-            tiles.extend(output.loss.map(|loss| tile("Missing", &percent(loss), &note)));
+        if let Some(outputs) = &self.end_to_end {
+            tiles.extend(output_tiles(outputs));
+        }
+        if let Some(letters) = &self.dead_letters {
+            let note = format!("{} of {}", format_count(letters.records), format_count(letters.out_of));
+            tiles.push(tile("Rejected", &percent(letters.share), &note));
         }
         tiles.extend(run.schedule_lag_seconds.map(|lag| {
             let note = if run.fell_behind { "it fell behind" } else { "it kept its schedule" };
@@ -147,7 +167,7 @@ impl Findings {
 
     fn lag(&self, group: &GroupFigures) -> Markup {
         let series = vec![Series { stroke: Stroke::Measured, points: self.binned(&group.lags, 1.0) }];
-        let threshold = self.threshold("--max-lag");
+        let threshold = self.threshold(MAX_LAG);
         let what =
             if group.lag_seconds.is_some() { "The partition furthest behind" } else { "The oldest record's age" };
         let note = format!("{what}{}", if threshold.is_some() { "; the dashes are the threshold" } else { "" });
@@ -159,7 +179,7 @@ impl Findings {
         let all = [(Stroke::Reference, 0.5), (Stroke::Measured, 0.99)].map(series).into();
         let (title, note) =
             (format!("Latency to {}", output.topic), "p50 (thick) and p99 (thin), by when a record was due");
-        self.plot(&title, note, Unit::Seconds, all, self.threshold("--max-latency"))
+        self.plot(&title, note, Unit::Seconds, all, self.threshold(MAX_LATENCY))
     }
 
     fn binned(&self, points: &[(f64, f64)], share: f64) -> Vec<(f64, f64)> {
@@ -168,6 +188,39 @@ impl Findings {
             Some(((from + to) / 2.0, quantile(within, share)?))
         };
         self.bins().into_iter().filter_map(of_bin).collect()
+    }
+}
+
+fn check_notice(check: &Check) -> Markup {
+    draw::notice(if check.held { "good" } else { "problem" }, &sentence(&check.sentence))
+}
+
+/// Of several topics, the worst in each respect.
+fn output_tiles(outputs: &EndToEnd) -> Vec<Markup> {
+    let place = |output: &OutputFigures| {
+        if outputs.topics.len() > 1 { format!(", in {}", output.topic) } else { String::new() }
+    };
+    let mut tiles = Vec::new();
+    if let Some(latency) = outputs.slowest.latency_seconds {
+        let [p50, p99, max] = [latency.p50, latency.p99, latency.max].map(format_seconds);
+        tiles.push(tile("Latency, p99", &p99, &format!("p50 {p50}, max {max}{}", place(&outputs.slowest))));
+    }
+    if let Some(output) = outputs.complete_outputs().iter().max_by_key(|output| output.missing) {
+        let note = format!("{} of {}{}", format_count(output.missing), format_count(output.expected), place(output));
+        tiles.extend(output.loss.map(|loss| tile("Missing", &percent(loss), &note)));
+    }
+    tiles
+}
+
+fn errors(letters: &DeadLetterFigures) -> Markup {
+    let rows = letters.errors.iter().map(|one| [format_count(one.records), percent(one.share), one.error.clone()]);
+    let table = Table::new(["dead letters", "of all", "the commonest errors, each by an example"], rows);
+    html! {
+        section.rejected {
+            h3 { "Dead letters" }
+            p.note { @for topic in &letters.topics { "Topic " (topic.in_words()) ". " } }
+            @if !table.is_empty() { div.listed { (table.html()) } }
+        }
     }
 }
 

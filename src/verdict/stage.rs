@@ -1,8 +1,8 @@
 //! What each run of `--find-limit` showed, and what they show together.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::judge::{Cause, Outcome, Verdict};
+use super::judge::{Cause, MAX_REJECTED, Outcome, Verdict};
 use super::{Findings, Trial};
 use crate::replay::Percentiles;
 use crate::units::{format_rate, format_seconds};
@@ -15,7 +15,11 @@ const MOST_OVERRUN_OF_PROBE: f64 = 0.15;
 /// An earlier run had other records and warmer or colder caches, so only this share of its throughput is relied on.
 const WELL_WITHIN: f64 = 0.8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+/// If overload made the consumers reject records, then at half the rate they would reject a far smaller share.
+const MUCH_SLOWER: f64 = 0.5;
+const FAR_FEWER: f64 = 0.7;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Limiter {
     Consumers,
@@ -36,6 +40,10 @@ pub struct Stage {
     pub reason: Option<String>,
     pub lag_seconds: Option<Percentiles>,
     pub latency_seconds: Option<Percentiles>,
+    /// The share of its records. `None` if no dead-letter topic was watched.
+    pub rejected: Option<f64>,
+    #[serde(skip)]
+    rejected_too_many: bool,
     #[serde(skip)]
     pub throughput: f64,
 }
@@ -43,7 +51,7 @@ pub struct Stage {
 impl Stage {
     /// `earlier` stages show the delay that the system has even when it is idle.
     pub fn new(trial: Trial, findings: &Findings, earlier: &[Self]) -> Self {
-        let (verdict, run, output) = (&findings.verdict, &findings.run, findings.end_to_end.as_ref());
+        let (verdict, run) = (&findings.verdict, &findings.run);
         let mut stage = Self {
             rate: trial.rate,
             sent: run.sent,
@@ -52,14 +60,21 @@ impl Stage {
             limited_by: None,
             reason: None,
             lag_seconds: findings.consumers.as_ref().and_then(|consumers| consumers.furthest_behind.lag_seconds),
-            latency_seconds: output.and_then(|output| output.latency_seconds),
+            latency_seconds: findings.end_to_end.as_ref().and_then(|outputs| outputs.slowest.latency_seconds),
+            rejected: findings.dead_letters.as_ref().map(|letters| letters.share),
+            rejected_too_many: verdict.checks.iter().any(|check| check.flag == MAX_REJECTED && !check.held),
             throughput: run.achieved_rate,
         };
-        let output_end = output.and_then(|output| output.finished_at);
+        let output_end = findings.outputs().iter().filter_map(|output| output.finished_at).reduce(f64::max);
         let throughputs = findings.groups().iter().filter_map(|group| group.throughput);
         let of_output = output_end.map(|end| run.sent as f64 / end).filter(|_| findings.groups().is_empty());
         let throughput = throughputs.chain(of_output).reduce(f64::min);
         stage.throughput = throughput.map_or(stage.throughput, |throughput| throughput.min(stage.throughput));
+        if let Some(rejected) = stage.rejected.filter(|_| stage.rejected_too_many) {
+            // Rejecting is quick, so only the rest tells what the system can do.
+            let known = earlier.iter().filter(|one| one.held && one.rate < trial.rate).map(|one| one.rate);
+            stage.throughput = known.fold(stage.throughput * (1.0 - rejected), f64::max);
+        }
 
         let ends = findings.groups().iter().filter_map(|group| group.finished_at).chain(output_end);
         let overrun = ends.fold(0.0, f64::max) - run.elapsed_seconds;
@@ -79,7 +94,7 @@ impl Stage {
         ];
         let fault = (of_delivery.into_iter().find_map(|(cause, limiter)| Some((limiter, doubt(&[cause])?))))
             .or_else(|| verdict.broken().map(|check| (Some(Limiter::Consumers), check.sentence.clone())))
-            .or_else(|| Some((None, doubt(&[Cause::Unobserved])?)))
+            .or_else(|| Some((None, doubt(&[Cause::Rejections, Cause::Unobserved])?)))
             .or_else(|| Some((None, doubt(&[Cause::TooShort]).filter(|_| !trial.is_probe)?)))
             .or_else(|| {
                 Some((None, findings.groups().iter().find(|group| group.drain_seconds.is_none())?.why_undrained()))
@@ -139,13 +154,30 @@ impl Limit {
         Findings { limit: Some(self), ..findings }
     }
 
+    /// Nothing has held, and slowing down does not help. Going on would only end with a stage so small that it holds
+    /// by luck.
+    pub fn rejects_at_any_rate(&self) -> bool {
+        let rejecting = || self.stages.iter().filter(|stage| stage.rejected_too_many);
+        let is_no_better = |slow: &Stage, fast: &Stage| {
+            slow.rate <= MUCH_SLOWER * fast.rate && slow.rejected >= fast.rejected.map(|share| FAR_FEWER * share)
+        };
+        self.stages.iter().all(|stage| !stage.held)
+            && rejecting().any(|slow| rejecting().any(|fast| is_no_better(slow, fast)))
+    }
+
     /// Why the stage that had these findings broke, if no threshold says so.
     pub(super) fn other_reason(&self, findings: &Findings) -> Option<&str> {
         let stage = self.stages.iter().rfind(|stage| Some(stage.rate) == findings.run.target_rate)?;
-        stage.reason.as_deref().filter(|_| stage.limited_by.is_some() && findings.verdict.broken().is_none())
+        stage
+            .reason
+            .as_deref()
+            .filter(|_| stage.limited_by.is_some() && findings.verdict.own_checks().all(|one| one.held))
     }
 
     pub fn sentence(&self) -> String {
+        if self.rejects_at_any_rate() {
+            return "No rate was found that holds: the consumers reject records at a low rate too.".to_owned();
+        }
         let Some(rate) = self.rate.map(format_rate) else { return "No rate was found that holds.".to_owned() };
         let broke_at = self.broke_at.map(format_rate).unwrap_or_default();
         match self.limited_by {

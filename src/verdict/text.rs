@@ -6,7 +6,7 @@ use super::{Findings, Limit, Outcome};
 use crate::draw::percent;
 use crate::text::printable;
 use crate::units::{format_count, format_rate, format_seconds};
-use crate::watch::{GroupFigures, OutputFigures, PartitionFigures};
+use crate::watch::{DeadLetterFigures, EndToEnd, GroupFigures, OutputFigures, PartitionFigures};
 
 impl Outcome {
     pub fn word(self) -> &'static str {
@@ -33,6 +33,10 @@ impl GroupFigures {
             "check that its consumers run, or raise --drain-timeout"
         };
         format!("group {:?} did not drain; {remedy}", self.group)
+    }
+
+    pub(super) fn why_unresolved(&self) -> String {
+        format!("group {:?} commits too seldom to show its lag in so short a run; run for longer", self.group)
     }
 
     pub(super) fn slowest_in_words(&self) -> Option<String> {
@@ -72,18 +76,44 @@ impl GroupFigures {
     }
 }
 
-impl OutputFigures {
+impl EndToEnd {
     fn write(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let by = self.matched_by.as_ref().map(|way| format!(", matched by {way}")).unwrap_or_default();
-        writeln!(out, "Topic {:?}{by}", self.topic)?;
-        self.latency_seconds.map_or(Ok(()), |latency| writeln!(out, "  Latency     {latency}"))?;
+        for output in &self.topics {
+            let by = output.matched_by.as_ref().map(|way| format!(", matched by {way}")).unwrap_or_default();
+            writeln!(out, "Topic {:?}{by}", output.topic)?;
+            output.latency_seconds.map_or(Ok(()), |latency| writeln!(out, "  Latency     {latency}"))?;
+            if self.together.is_some() {
+                writeln!(out, "  Received    {} of {}", format_count(output.matched), format_count(output.expected))?;
+            } else {
+                output.write_missing(out)?;
+            }
+        }
+        if let Some(together) = &self.together {
+            writeln!(out, "These topics together, since each record goes to one of them")?;
+            together.write_missing(out)?;
+        }
+        Ok(())
+    }
+}
+
+impl OutputFigures {
+    fn write_missing(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [missing, expected, unmatched] = [self.missing, self.expected, self.unmatched].map(format_count);
-        let sample = (self.sampled_one_in > 1).then(|| format!(", from a sample of one in {}", self.sampled_one_in));
-        writeln!(
-            out,
-            "  Missing     {missing} of {expected}{}; {unmatched} other records came",
-            sample.unwrap_or_default()
-        )
+        write!(out, "  Missing     {missing} of {expected}")?;
+        if self.sampled_one_in > 1 {
+            write!(out, ", from a sample of one in {}", self.sampled_one_in)?;
+        }
+        writeln!(out, "; {unmatched} other records came")
+    }
+}
+
+impl DeadLetterFigures {
+    fn write(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "Dead letters  {}", self.count_in_words())?;
+        for topic in &self.topics {
+            writeln!(out, "  Topic       {}", topic.in_words())?;
+        }
+        self.errors_in_words().try_for_each(|words| writeln!(out, "  Error       {words}"))
     }
 }
 
@@ -95,7 +125,8 @@ impl Findings {
             writeln!(out, "Injected      {duplicates} duplicates, {late} late records")?;
         }
         self.groups().iter().try_for_each(|group| group.write(out))?;
-        self.end_to_end.iter().try_for_each(|output| output.write(out))
+        self.end_to_end.iter().try_for_each(|outputs| outputs.write(out))?;
+        self.dead_letters.iter().try_for_each(|letters| letters.write(out))
     }
 
     fn write_search(&self, limit: &Limit, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -103,7 +134,8 @@ impl Findings {
         for findings in runs {
             writeln!(out, "\nAt {} records a second:", format_rate(findings.run.target_rate.unwrap_or_default()))?;
             findings.write_run(out)?;
-            let broken = limit.other_reason(findings).or(findings.verdict.broken().map(|check| &*check.sentence));
+            let broken = findings.verdict.own_checks().find(|check| !check.held);
+            let broken = limit.other_reason(findings).or(broken.map(|check| &*check.sentence));
             broken.map_or(Ok(()), |reason| writeln!(out, "Broken        {reason}"))?;
         }
         writeln!(out, "\nLimit         {}", limit.sentence())
@@ -116,15 +148,22 @@ impl fmt::Display for Findings {
             Some(limit) => self.write_search(limit, out)?,
             None => self.write_run(out)?,
         }
-        let is_watched = self.consumers.is_some() || self.end_to_end.is_some();
+        if let Some(comparison) = &self.baseline {
+            writeln!(out, "Baseline      {}", printable(&comparison.file, 200))?;
+            comparison.table().to_string().lines().try_for_each(|line| writeln!(out, "  {line}"))?;
+            comparison.notes.iter().try_for_each(|note| writeln!(out, "  Note        {note}"))?;
+        }
         match self.verdict.outcome {
             Some(outcome) => writeln!(out, "Verdict       {}", outcome.word())?,
-            None if is_watched && !self.verdict.doubts.is_empty() => writeln!(out, "These figures are inconclusive")?,
+            None if self.is_watched() && !self.verdict.doubts.is_empty() => {
+                writeln!(out, "These figures are inconclusive")?
+            }
             None => return Ok(()),
         }
         for check in &self.verdict.checks {
             writeln!(out, "  {:<12}{}", if check.held { "Held" } else { "Broken" }, check.sentence)?;
         }
+        self.verdict.caveat.map_or(Ok(()), |caveat| writeln!(out, "  But         {caveat}"))?;
         self.verdict.doubts.iter().try_for_each(|doubt| writeln!(out, "  Because     {}", doubt.sentence))
     }
 }

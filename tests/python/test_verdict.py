@@ -6,11 +6,14 @@ import random
 import signal
 import subprocess
 import sys
+import time
 import types
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
 from helpers import consume
 from pages import HOSTILE, assert_stays_text
 
@@ -60,6 +63,12 @@ def launch(motifd, brokers, wide_topic, orders, processes):
         return processes[-1]
 
     return start
+
+
+def leave(consumer):
+    """Unlike one that is killed, it commits and gives up its partitions at once."""
+    consumer.terminate()
+    consumer.wait(timeout=60)
 
 
 def ended(process):
@@ -202,6 +211,219 @@ def test_records_on_their_way_are_not_lost(replay, consumer, other_topic):
     assert hurried.code == 1 and "had yet to reach" in hurried.log
 
 
-@pytest.mark.parametrize("flags", ["--find-limit --rate NaN", "--watch-topic out --max-loss 1", "--max-lag 1s"])
+def test_each_of_several_outputs_must_have_every_record_unless_they_share_them_out(
+    replay, consumer, topic, other_topic
+):
+    flags = f"--rate 200 --count 200 --watch-topic {topic} --watch-topic {other_topic} --max-loss 0 --max-latency 4s"
+    for copying, missing, checks in [(["--drop-every", 10], 20, 4), (["--share-out"], 0, 3)]:
+        running = consumer("--output", topic, "--output", other_topic, *copying)
+        report = replay(flags)
+        outputs = report.end_to_end
+        assert [output["topic"] for output in outputs["topics"]] == [topic, other_topic]
+        assert outputs["topic"] in (topic, other_topic) and len(report.verdict["checks"]) == checks
+        if missing:
+            assert (report.code, outputs["together"]) == (3, None)
+            assert [output["missing"] for output in outputs["topics"]] == [missing, missing]
+        else:
+            assert (report.code, outputs["together"]["missing"], report.verdict["caveat"]) == (0, 0, None), report.log
+            assert sum(output["matched"] for output in outputs["topics"]) == 200
+        leave(running)
+
+
+@pytest.fixture
+def dead_letters(brokers, wide_topic):
+    name, admin = f"{wide_topic}.DLT", AdminClient({"bootstrap.servers": brokers})
+    admin.create_topics([NewTopic(name, num_partitions=2)])[name].result(timeout=60)
+    return name
+
+
+def junit_cases(path):
+    """The outcome of each case, by the first word of its name."""
+    suite = ElementTree.parse(path).find("testsuite")
+    cases = [(case.get("name").split()[0], case[0].tag.replace("system-out", "passed")) for case in suite]
+    assert int(suite.get("tests")) == len(cases)
+    assert int(suite.get("failures")) == sum(outcome == "failure" for _, outcome in cases)
+    return cases
+
+
+def test_a_consumer_that_rejects_nine_in_ten_never_passes(replay, consumer, wide_topic, tmp_path, browse):
+    # The topic is created by its first letter, and each comes well after its record is committed.
+    letters, page, junit = f"{wide_topic}-dlt", tmp_path / "report.html", tmp_path / "report.xml"
+    consumer("--dead-letters", letters, "--reject-percent", 90, "--delay", 1, "--error", f"{HOSTILE} \x1b[2J")
+    flags = f"--rate 200 --count 400 --watch-group {wide_topic}"
+
+    found = replay(f"{flags} --max-lag 1h --junit", junit)
+    assert (found.code, found.verdict["outcome"]) == (1, "inconclusive"), found.log
+    assert letters in found.verdict["doubts"][0] and found.dead_letters["topics"][0]["is_discovered"]
+    assert found.dead_letters["records"] == 360
+    assert junit_cases(junit) == [("--max-lag", "passed"), ("the", "error")]
+    assert replay(flags).code == 1
+
+    named = replay(f"{flags} --max-lag 1h --dead-letter-topic {letters} --html", page, "--junit", junit)
+    assert (named.code, named.dead_letters["records"], named.dead_letters["share"]) == (3, 360, 0.9), named.log
+    [error] = named.dead_letters["errors"]
+    assert error["records"] == 360 and error["error"].startswith("java.lang.IllegalArgumentException: order ")
+    assert error["error"].endswith(f"{HOSTILE} \\u{{1b}}[2J")
+    assert junit_cases(junit) == [("--max-rejected", "failure"), ("--max-lag", "passed")]
+    assert HOSTILE in ElementTree.parse(junit).find(".//failure").text
+    assert_stays_text(browse(page.as_uri()))
+
+    unwatched = replay("--rate 100 --count 400")
+    assert (unwatched.code, unwatched.passed) == (0, None) and "RECORDS WERE REJECTED" in unwatched.log
+
+
+def test_a_consumer_that_rejects_nine_in_ten_is_given_no_limit(launch, consumer, wide_topic, dead_letters):
+    consumer("--capacity", 100, "--dead-letters", dead_letters, "--reject-percent", 90)
+    flags = f"--find-limit --stage 3s --watch-group {wide_topic} --max-lag 5s"
+    found = ended(launch(flags))
+    assert (found.code, found.limit["rate"]) == (1, None), found.log
+    named = ended(launch(f"{flags} --dead-letter-topic {dead_letters}"))
+    assert (named.code, named.limit["rate"]) == (3, None), named.log
+    assert all(stage["rejected"] > 0.8 for stage in named.limit["stages"]) and len(named.limit["stages"]) <= 6
+
+
+def test_only_committed_letters_from_after_the_warm_up_count(launch, consumer, brokers, wide_topic, dead_letters):
+    consumer()
+    producer = Producer({"bootstrap.servers": brokers, "transactional.id": dead_letters})
+    producer.init_transactions(60)
+
+    def transact(count, end):
+        producer.begin_transaction()
+        for number in range(count):
+            producer.produce(dead_letters, json.dumps({"error": f"no stock of item {number}"}))
+        producer.flush(60)
+        end(60)
+
+    transact(50, producer.commit_transaction)
+    flags = f"--rate 100 --steady --duration 10s --warm-up 4s --watch-group {wide_topic}"
+    running = launch(f"{flags} --dead-letter-topic {dead_letters}")
+    assert any("will have" in line for line in iter(running.stderr.readline, ""))
+    transact(50, producer.commit_transaction)
+    time.sleep(5)
+    transact(50, producer.abort_transaction)
+    for _ in range(4):
+        transact(1, producer.commit_transaction)
+    report = ended(running)
+    assert (report.dead_letters["records"], report.dead_letters["out_of"]) == (4, 600), report.log
+    assert [error["records"] for error in report.dead_letters["errors"]] == [4]
+    assert [check["held"] for check in report.verdict["checks"]] == [True] and report.verdict["caveat"] is None
+
+
+def test_letters_of_the_warm_up_do_not_count_though_their_topic_is_noticed_after_it(launch, brokers, wide_topic):
+    running = launch(f"--rate 50 --steady --duration 8s --warm-up 3s --watch-group {wide_topic} --drain-timeout 1s")
+    assert any("will have" in line for line in iter(running.stderr.readline, ""))
+    in_warm_up = int(1000 * time.time()) + 1500
+    time.sleep(4)
+    producer = Producer({"bootstrap.servers": brokers})
+    for stamp in [in_warm_up] * 40 + [1_000_000, 0]:
+        producer.produce(f"{wide_topic}.dlq", "no connection yet", timestamp=stamp)
+    producer.flush(60)
+    assert ended(running).dead_letters["records"] == 2
+
+
+def test_a_shard_holds_the_letters_against_the_records_of_the_shards_that_run(
+    launch, consumer, wide_topic, dead_letters
+):
+    consumer("--dead-letters", dead_letters, "--reject-percent", 10)
+    flags = "--rate 400 --count 800 --shard"
+    watching = f"--watch-group {wide_topic} --dead-letter-topic {dead_letters}"
+    first = launch(f"{flags} 0/4 {watching}")
+    assert any("will have" in line for line in iter(first.stderr.readline, ""))
+    assert ended(launch(f"{flags} 1/4")).sent == 200
+    letters = ended(first).dead_letters
+    assert (letters["records"], letters["out_of"]) == (40, 400)
+
+
+def test_a_pass_says_when_nothing_shows_acceptance_and_a_misspelt_topic_never_passes(replay, consumer, wide_topic):
+    consumer()
+    flags = f"--rate 50 --count 100 --watch-group {wide_topic} --max-lag 1h"
+    report = replay(flags)
+    assert report.code == 0 and "nothing shows that the records were accepted" in report.verdict["caveat"]
+    misspelt = replay(f"{flags} --dead-letter-topic no-{wide_topic} --drain-timeout 2s")
+    assert misspelt.code == 1 and "does not exist" in misspelt.verdict["doubts"][0]
+
+
+def test_a_slower_consumer_fails_against_its_baseline_which_is_then_kept(
+    replay, consumer, other_topic, tmp_path, browse
+):
+    baseline, page, junit = tmp_path / "baseline.json", tmp_path / "report.html", tmp_path / "report.xml"
+    flags = f"--records --rate 100 --steady --duration 4s --warm-up 1s --watch-topic {other_topic} --report {baseline}"
+    first = consumer("--output", other_topic, "--delay", 1)
+    assert replay(flags).code == 0
+    same = replay(f"{flags} --baseline {baseline}")
+    assert (same.code, same.passed) == (0, True), same.log
+    assert json.loads(baseline.read_text())["baseline"] == same.baseline
+
+    leave(first)
+    consumer("--output", other_topic, "--delay", 1.3)
+    slower = replay(f"{flags} --baseline {baseline} --html", page, "--junit", junit)
+    median = slower.baseline["figures"][0]
+    assert (slower.code, median["figure"], median["regressed"]) == (3, "latency_p50", True), slower.log
+    assert json.loads(baseline.read_text())["baseline"] == same.baseline
+    assert junit_cases(junit)[0] == ("--max-regression", "failure")
+    assert "REGRESSED" in browse(page.as_uri()).text
+
+
+def test_a_consumer_that_falls_behind_fails_against_its_baseline(replay, consumer, wide_topic, tmp_path):
+    baseline, flags = tmp_path / "baseline.json", f"--rate 100 --steady --duration 3s --watch-group {wide_topic}"
+    first = consumer()
+    assert replay(f"{flags} --report {baseline}").code == 0
+    leave(first)
+    consumer("--capacity", 40)
+    slower = replay(f"{flags} --baseline {baseline}")
+    [lag] = slower.baseline["figures"]
+    assert (slower.code, lag["figure"], lag["of"], lag["regressed"]) == (3, "lag", wide_topic, True), slower.log
+
+
+def test_a_baseline_of_another_model_or_load_is_refused_before_anything_is_sent(
+    motifd, replay, consumer, brokers, wide_topic, orders, tmp_path
+):
+    consumer()
+    baseline, model, fewer = tmp_path / "baseline.json", tmp_path / "orders.model", tmp_path / "fewer.jsonl"
+    watched = f"--rate 50 --count 100 --watch-group {wide_topic}"
+    assert replay(f"--records {watched} --report", baseline).code == 0
+    load = f"--ids keep {watched}"
+    subprocess.run([motifd, "fit", orders, "--records", "--ids", "keep", "-o", model], capture_output=True, check=True)
+    fewer.write_text("\n".join(orders.read_text().splitlines()[:1500]))
+    longer = tmp_path / "longer.jsonl"
+    longer.write_text(orders.read_text().replace('"id": "', '"id": "order-'))
+    old = json.loads(baseline.read_text())
+    (tmp_path / "old.json").write_text(json.dumps({key: old[key] for key in old if key != "load"}))
+
+    def attempt(flags, file=baseline):
+        command = [motifd, "replay", "--brokers", brokers, "--topic", f"new-{wide_topic}", "--baseline", file]
+        done = subprocess.run([*command, *flags.split()], capture_output=True, text=True, timeout=60)
+        return done.returncode, done.stderr
+
+    assert attempt(f"--model {model} {load} --dry-run")[0] == 0
+    for flags, file, words in [
+        (f"--model {model} {load} --scale 2 --steady", baseline, "--scale was 1 and is 2; --steady was not set"),
+        (f"--fit {fewer} --records {load}", baseline, "its model had 2,000 events"),
+        (f"--fit {orders} --records --delta 5m {load}", baseline, "--delta 5m"),
+        (f"--fit {orders} {load}", baseline, "whole records"),
+        (f"--fit {longer} --records {load}", baseline, "other values"),
+        (f"--fit {orders} --records --drop-field id {load}", baseline, "other fields"),
+        (f"--model {model} --ids keep --rate 50 --count 100", baseline, "add --watch-group"),
+        (f"--model {model} {load} --junit {baseline}", baseline, "would overwrite"),
+        (f"--model {model} {load}", tmp_path / "old.json", "earlier motifd"),
+        (f"--model {model} {load}", orders, "not a report"),
+    ]:
+        code, log = attempt(flags, file)
+        assert code == 2 and words in log, log
+    assert f"new-{wide_topic}" not in AdminClient({"bootstrap.servers": brokers}).list_topics(timeout=30).topics
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--find-limit --rate NaN",
+        "--watch-topic out --max-loss 1",
+        "--max-lag 1s",
+        "--max-rejected 5%",
+        "--dead-letter-topic out --max-rejected 1",
+        "--dead-letter-topic out --watch-topic out",
+        "--max-regression 5%",
+    ],
+)
 def test_flags_that_would_mislead_are_refused(launch, flags):
     assert launch(flags).wait(timeout=60) == 2

@@ -2,12 +2,15 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::path::PathBuf;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow};
 
+use super::runner::Ended;
 use crate::cli::output::{is_standard, print_json, write_to};
-use crate::verdict::{Findings, Outcome, ThresholdBroken};
+use crate::usage::usage;
+use crate::verdict::{Outcome, ThresholdBroken};
 
 #[derive(clap::Args)]
 pub struct ReportArgs {
@@ -22,35 +25,66 @@ pub struct ReportArgs {
     /// Also write it as one HTML page, with plots
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+
+    /// Also write it as JUnit XML, with a test case for each threshold
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+}
+
+pub struct Conclusion<'a> {
+    pub ended: Ended,
+    /// What was sent where.
+    pub subject: String,
+    pub events_go_to_standard_output: bool,
+    pub baseline: Option<&'a Path>,
 }
 
 impl ReportArgs {
     /// Better now than after a run of hours.
     pub fn check_writable(&self) -> anyhow::Result<()> {
-        for path in self.report.iter().chain(&self.html).filter(|path| !is_standard(path)) {
+        for path in self.report.iter().chain(&self.html).chain(&self.junit).filter(|path| !is_standard(path)) {
             let file = File::options().create(true).append(true).open(path);
             file.with_context(|| format!("cannot write {}", path.display()))?;
         }
         Ok(())
     }
 
-    /// `subject` says what was sent where, and `result` is how sending ended.
-    pub fn conclude(
-        &self,
-        (findings, result): (Findings, anyhow::Result<()>),
-        subject: &str,
-        events_go_to_standard_output: bool,
-    ) -> anyhow::Result<()> {
+    /// Only a report can take the baseline's place.
+    pub fn check_spares(&self, baseline: &Path) -> anyhow::Result<()> {
+        for (flag, path) in [("--html", &self.html), ("--junit", &self.junit)] {
+            if path.as_ref().is_some_and(|path| is_same_file(path, baseline)) {
+                return Err(usage(format!("{flag} would overwrite the baseline; give it another file")));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn conclude(&self, conclusion: Conclusion<'_>) -> anyhow::Result<()> {
+        let Conclusion { ended: Ended { findings, result }, subject, events_go_to_standard_output, baseline } =
+            conclusion;
         if findings.run.fell_behind {
             tracing::warn!(
                 "FELL BEHIND SCHEDULE: the destination did not get the load that was asked for; see the schedule lag"
             );
         }
+        if let Some(doubt) = findings.verdict.unheeded_rejections() {
+            tracing::warn!("RECORDS WERE REJECTED: {doubt}");
+        }
+        let mut report = self.report.as_deref();
+        // Otherwise a slow build would pass at its second attempt.
+        if findings.passed != Some(true) && report.zip(baseline).is_some_and(|(one, other)| is_same_file(one, other)) {
+            tracing::warn!("--report is also the baseline, which is left as it is, since this run did not pass");
+            report = None;
+        }
         let json = serde_json::to_string(&findings)? + "\n";
-        let save = |path: &Option<PathBuf>, text: &dyn Fn() -> String| {
-            path.as_ref().map_or(Ok(()), |path| write_to(path, |out| Ok(out.write_all(text().as_bytes())?)))
+        let save = |path: Option<&Path>, text: &dyn Fn() -> String| {
+            path.map_or(Ok(()), |path| write_to(path, |out| Ok(out.write_all(text().as_bytes())?)))
         };
-        let saved = [save(&self.report, &|| json.clone()), save(&self.html, &|| findings.html(subject))];
+        let saved = [
+            save(report, &|| json.clone()),
+            save(self.html.as_deref(), &|| findings.html(&subject)),
+            save(self.junit.as_deref(), &|| findings.junit()),
+        ];
         let shown = match (self.json, events_go_to_standard_output) {
             (true, false) => print_json(&findings),
             (true, true) => std::io::stderr().write_all(json.as_bytes()).map_err(Into::into),
@@ -65,4 +99,9 @@ impl ReportArgs {
         // The writing comes last, since a closed pipe is no failure and would hide the others.
         [result, verdict].into_iter().chain(saved).chain([shown]).collect()
     }
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+    identity(one).is_some_and(|one| Some(one) == identity(other))
 }

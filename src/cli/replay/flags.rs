@@ -1,5 +1,6 @@
 //! The flags that say how a replay is paced, disturbed and judged.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use crate::event::{Nanos, span};
@@ -7,7 +8,7 @@ use crate::model::Model;
 use crate::replay::{Disorder, Faults, Pace, Plan, Ramp, Shard, ShardBy, StartPoint};
 use crate::units::{parse_duration, parse_positive_duration, parse_share, parse_time};
 use crate::usage::usage;
-use crate::verdict::Thresholds;
+use crate::verdict::{MOST_REJECTED, Thresholds};
 use crate::watch::MatchBy;
 
 /// Each costs a reading of every record, until one of them has proved itself.
@@ -137,9 +138,13 @@ pub struct WatchArgs {
     #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_name)]
     pub watch_group: Vec<String>,
 
-    /// Read the system's output from this topic, for end-to-end latency and missing records
+    /// Read the system's output from this topic, for end-to-end latency and missing records; may be repeated
     #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_name)]
-    pub watch_topic: Option<String>,
+    pub watch_topic: Vec<String>,
+
+    /// Count what arrives in this topic as rejected; may be repeated [default: those with a usual name, as TOPIC.DLT]
+    #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_name)]
+    pub dead_letter_topic: Vec<String>,
 
     /// The unique field by which the output is matched, and its name there if that differs
     /// [default: a header that is added, a unique field of the model, or the whole value]
@@ -155,8 +160,12 @@ pub struct WatchArgs {
     max_latency: Option<Duration>,
 
     /// Fail if more than this share of the records is missing from the output, as in 0 or 0.1%
-    #[arg(long, value_name = "SHARE", requires = "watch_topic", value_parser = parse_loss)]
+    #[arg(long, value_name = "SHARE", requires = "watch_topic", value_parser = parse_allowance)]
     max_loss: Option<f64>,
+
+    /// Fail if the dead-letter topics get more than this share of the records [default: 1%]
+    #[arg(long, value_name = "SHARE", requires = "dead_letter_topic", value_parser = parse_allowance)]
+    max_rejected: Option<f64>,
 
     /// After the run, wait up to this long for the system to catch up [default: 45s; 2m with --find-limit]
     #[arg(long, value_name = "DURATION", value_parser = parse_positive_duration)]
@@ -166,7 +175,30 @@ pub struct WatchArgs {
 impl WatchArgs {
     pub fn thresholds(&self) -> Thresholds {
         let [lag_seconds, latency_seconds] = [self.max_lag, self.max_latency].map(|limit| Some(limit?.as_secs_f64()));
-        Thresholds { lag_seconds, latency_seconds, loss: self.max_loss }
+        let rejected = (!self.dead_letter_topic.is_empty()).then(|| self.max_rejected.unwrap_or(MOST_REJECTED));
+        Thresholds { lag_seconds, latency_seconds, loss: self.max_loss, rejected }
+    }
+
+    pub fn watches_anything(&self) -> bool {
+        !(self.watch_group.is_empty() && self.watch_topic.is_empty() && self.dead_letter_topic.is_empty())
+    }
+
+    /// Each topic has one part in a run. `written` is the one that the records go to.
+    pub fn check_topics(&self, written: Option<&str>) -> anyhow::Result<()> {
+        let outputs = self.watch_topic.iter().map(|name| ("--watch-topic", name));
+        let dead_letters = self.dead_letter_topic.iter().map(|name| ("--dead-letter-topic", name));
+        let mut flags_by_topic = HashMap::new();
+        for (flag, name) in outputs.chain(dead_letters) {
+            if written == Some(name) {
+                return Err(usage(format!(
+                    "{flag} is the very topic that is written to; name the one that the system writes"
+                )));
+            }
+            if let Some(earlier) = flags_by_topic.insert(name, flag) {
+                return Err(usage(format!("topic {name:?} is named by {earlier} and again by {flag}; name it once")));
+            }
+        }
+        Ok(())
     }
 
     pub fn ways_to_match(&self, model: &Model, writes_records: bool) -> Vec<MatchBy> {
@@ -179,12 +211,8 @@ impl WatchArgs {
     }
 }
 
-fn parse_loss(text: &str) -> Result<f64, String> {
-    if text.trim() == "1" {
-        Err("1 would allow all to be lost; write 1% or 100%".to_owned())
-    } else {
-        parse_share(text)
-    }
+pub fn parse_allowance(text: &str) -> Result<f64, String> {
+    if text.trim() == "1" { Err("1 would allow 100%; write 1% or 100%".to_owned()) } else { parse_share(text) }
 }
 
 fn parse_name(text: &str) -> Result<String, &'static str> {

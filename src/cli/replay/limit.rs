@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::Args;
-use super::runner::Runner;
+use super::runner::{Ended, Runner};
 use super::sinks::TopicSink;
 use crate::event::seconds;
 use crate::replay::{Extent, Feed, Pace, Plan};
@@ -48,7 +48,7 @@ impl Trials<'_> {
         self.deadline.saturating_duration_since(Instant::now())
     }
 
-    fn play(&mut self, trial: Trial, name: &str) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
+    fn play(&mut self, trial: Trial, name: &str) -> anyhow::Result<Ended> {
         let records = trial.records;
         let stretch = match self.stretch.take().filter(|stretch| stretch.records == records) {
             Some(known) => known,
@@ -71,10 +71,10 @@ impl Trials<'_> {
         self.runner.progress.set_activity(format!("{name} at {} a second", format_rate(trial.rate)));
         let to_drain = self.time_left().saturating_sub(Duration::from_secs_f64(trial.seconds()));
         let timeout = self.args.watch.drain_timeout.unwrap_or(DRAIN_TIMEOUT).min(to_drain);
-        let (mut findings, result) = self.runner.run(&mut feed, &plan, timeout);
-        findings.run.target_rate = Some(trial.rate);
+        let mut ended = self.runner.run(&mut feed, &plan, timeout);
+        ended.findings.run.target_rate = Some(trial.rate);
         (self.stretch, self.spent) = (Some(stretch), Some(feed));
-        Ok((findings, result))
+        Ok(ended)
     }
 
     fn stage_seconds(&self, findings: &Findings) -> f64 {
@@ -84,20 +84,19 @@ impl Trials<'_> {
     }
 }
 
-pub fn find(
-    runner: &mut Runner<TopicSink>,
-    whole: Feed,
-    plan: &Plan,
-    args: &Args,
-) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
+pub fn find(runner: &mut Runner<TopicSink>, whole: Feed, plan: &Plan, args: &Args) -> anyhow::Result<Ended> {
     let deadline = Instant::now() + plan.duration.unwrap_or(LONGEST_SEARCH);
     let mut trials = Trials { runner, args, plan, deadline, whole, stretch: None, spent: None };
     let mut search = Search::new(first_rate(args), args.limit.max_rate);
     if plan.warm_up > 0 {
-        trials.play(Trial::new(first_rate(args), seconds(plan.warm_up), true), "warming up")?.1?;
+        trials.play(Trial::new(first_rate(args), seconds(plan.warm_up), true), "warming up")?.result?;
     }
     let mut limit = Limit { rate: None, broke_at: None, limited_by: None, stages: Vec::new(), beyond: None };
-    let (mut best, mut last, mut stopped_by, mut result, mut is_repeat) = (None, None, None, Ok(()), false);
+    // The findings of the fastest stage that held, and of the latest trial.
+    let (mut best, mut last) = (None, None);
+    let mut stopped_by = None;
+    let mut result = Ok(());
+    let mut is_repeat = false;
     while let Some(trial) = search.trial() {
         // The first is played in any case, so that there is something to report.
         let time_left = trials.time_left().saturating_sub(LAST_MOMENT).as_secs_f64();
@@ -107,7 +106,7 @@ pub fn find(
         }
         let name = if trial.is_probe { "probe" } else { "stage" };
         let findings;
-        (findings, result) = trials.play(trial, name)?;
+        Ended { findings, result } = trials.play(trial, name)?;
         let stage = Stage::new(trial, &findings, &limit.stages);
         let progress = &trials.runner.progress;
         progress.suspend(|| tracing::info!("{name} at {} a second {}", format_rate(trial.rate), stage.sentence()));
@@ -134,17 +133,25 @@ pub fn find(
         if is_repeat {
             continue;
         }
-        match stage.held {
-            _ if trial.is_probe => (limit.broke_at, limit.beyond) = (None, None),
-            true => (limit.rate, best) = (Some(trial.rate), Some(findings)),
-            false => (limit.broke_at, limit.beyond) = (Some(trial.rate), Some(findings.into())),
+        if trial.is_probe {
+            limit.broke_at = None;
+            limit.beyond = None;
+        } else if stage.held {
+            limit.rate = Some(trial.rate);
+            best = Some(findings);
+        } else {
+            limit.broke_at = Some(trial.rate);
+            limit.beyond = Some(findings.into());
         }
         limit.limited_by = stage.limited_by.or(limit.limited_by.filter(|_| limit.broke_at.is_some()));
+        if limit.rejects_at_any_rate() {
+            break;
+        }
         search.record(stage.held, stage.throughput, stage_seconds);
     }
     if stopped_by.is_none() {
         limit.limited_by.get_or_insert(Limiter::MaxRate);
     }
     limit.beyond.take_if(|_| best.is_none());
-    Ok((limit.conclude(best.or(last).expect("the first trial is always played"), stopped_by), result))
+    Ok(Ended { findings: limit.conclude(best.or(last).expect("the first trial is always played"), stopped_by), result })
 }

@@ -1,9 +1,11 @@
 //! `motifd replay`.
 
+mod baseline;
 mod conclusion;
 mod dry_run;
 mod flags;
 mod limit;
+mod load;
 mod progress;
 mod runner;
 mod sinks;
@@ -13,13 +15,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::conclusion::ReportArgs;
+use self::baseline::BaselineArgs;
+use self::conclusion::{Conclusion, ReportArgs};
 use self::dry_run::DryRun;
 use self::flags::{FaultArgs, LimitArgs, ScheduleArgs, WatchArgs};
 use self::progress::Progress;
-use self::runner::Runner;
+use self::runner::{Ended, Runner};
 use self::sinks::{Outlet, StreamSink, TopicSink};
-use self::watchers::Watchers;
+use self::watchers::{Subject, Watchers};
 use super::generate::{GenerationArgs, check_memory, explain};
 use super::kafka::KafkaArgs;
 use super::output::{is_standard, print, print_json};
@@ -32,7 +35,6 @@ use crate::output::{self, Destination, Events};
 use crate::replay::{Extent, Feed, Injector, Outlook, Pace, Plan, ShardBy};
 use crate::units::{format_rate, format_seconds};
 use crate::usage::usage;
-use crate::verdict::Findings;
 
 /// Longer than the 30 s between the commits of Kafka Streams.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(45);
@@ -47,7 +49,8 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(45);
       --brokers staging:9092 --topic orders --report report.json
   motifd replay --model orders.model --from peak --duration 10m --brokers staging:9092 --topic orders \\
       --watch-group billing --max-lag 5s --html report.html
-  motifd replay --model orders.model --brokers staging:9092 --topic orders --watch-group billing --find-limit")]
+  motifd replay --model orders.model --brokers staging:9092 --topic orders --watch-group billing --find-limit \\
+      --dead-letter-topic orders.DLT --baseline last.json --report this.json --junit load.xml")]
 pub struct Args {
     #[command(flatten)]
     generation: GenerationArgs,
@@ -71,6 +74,9 @@ pub struct Args {
 
     #[command(flatten)]
     limit: LimitArgs,
+
+    #[command(flatten)]
+    baseline: BaselineArgs,
 
     #[command(flatten)]
     faults: FaultArgs,
@@ -108,9 +114,8 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         args.schedule.rate = Some(limit::first_rate(&args));
     }
     let plan = args.schedule.plan()?;
-    if args.watch.watch_topic.is_some() && args.watch.watch_topic == args.kafka.topic {
-        return Err(usage("--watch-topic is the very topic that is written to; name the one that the system writes"));
-    }
+    args.watch.check_topics(args.kafka.topic.as_deref())?;
+    let baseline = args.baseline.read(&args)?;
     args.layout.key = args.key;
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();
     let cluster =
@@ -135,6 +140,10 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     options.has_records = output::writes_records(&model, &args.layout);
     let records = options.has_records.then_some(options.seed);
     check_memory(&model, &options)?;
+    let load = cluster.is_some().then(|| load::describe(&args, &plan, &model, &options));
+    if let Some((baseline, load)) = baseline.as_ref().zip(load.as_ref()) {
+        baseline.check_load(load).map_err(usage)?;
+    }
     let (injector, ways_to_match) =
         (Injector::new(args.faults.faults(), options.seed), args.watch.ways_to_match(&model, options.has_records));
     let mut feed = Feed::new(model.clone(), options, &plan).map_err(explain)?;
@@ -187,27 +196,44 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
             if !args.watch.watch_group.is_empty() {
                 producer.count_keys();
             }
-            let (watchers, tap) = Watchers::start(&args.watch, (&connection, &topic), (ways_to_match, &input))?;
-            let sink = TopicSink::new(producer, writer, injector, args.uniform_keys, tap)?;
-            let (ended, load) = match args.limit.find_limit {
-                true => (
-                    limit::find(&mut runner(sink, watchers, &plan, &args)?, feed, &plan, &args)?,
-                    "A search for the limit".to_owned(),
-                ),
-                false => (play(feed, &plan, &args, (sink, watchers))?, format!("The load was {plan},")),
+            let subject = Subject {
+                connection: &connection,
+                topic: &topic,
+                ways: &ways_to_match,
+                input: &input,
+                own_share: if plan.shard.count > 1 { feed.share(plan.shard) } else { 1.0 },
+                is_judged: args.watch.watches_anything() || args.limit.find_limit,
             };
-            args.reports.conclude(ended, &format!("{load} on topic {topic:?} at {}", connection.brokers()), false)
+            let (watchers, tap) = Watchers::start(&args.watch, &subject)?;
+            let sink = TopicSink::new(producer, writer, injector, args.uniform_keys, tap)?;
+            let (mut ended, what) = if args.limit.find_limit {
+                let mut runner = runner(sink, watchers, &plan, &args)?;
+                (limit::find(&mut runner, feed, &plan, &args)?, "A search for the limit".to_owned())
+            } else {
+                (play(feed, sink, watchers, &plan, &args)?, format!("The load was {plan},"))
+            };
+            ended.findings.load = load;
+            if let Some(baseline) = &baseline {
+                baseline.judge(&mut ended.findings);
+            }
+            args.reports.conclude(Conclusion {
+                ended,
+                subject: format!("{what} on topic {topic:?} at {}", connection.brokers()),
+                events_go_to_standard_output: false,
+                baseline: args.baseline.path(),
+            })
         }
         None => {
             let sink = StreamSink::open(args.output.as_deref(), prepare(Destination::Stream)?.writer, injector)?;
-            let (findings, result) = play(feed, &plan, &args, (sink, Watchers::none()))?;
+            let Ended { findings, result } = play(feed, sink, Watchers::none(), &plan, &args)?;
             // A closed pipe ends the run without a word.
             result?;
-            args.reports.conclude(
-                (findings, Ok(())),
-                &format!("The load was {plan}"),
-                args.events_go_to_standard_output(),
-            )
+            args.reports.conclude(Conclusion {
+                ended: Ended { findings, result: Ok(()) },
+                subject: format!("The load was {plan}"),
+                events_go_to_standard_output: args.events_go_to_standard_output(),
+                baseline: None,
+            })
         }
     }
 }
@@ -236,12 +262,7 @@ fn runner<S>(sink: S, watchers: Watchers, plan: &Plan, args: &Args) -> anyhow::R
     Ok(Runner { sink, watchers, progress, thresholds: args.watch.thresholds(), start_at: args.schedule.start_at })
 }
 
-fn play(
-    mut feed: Feed,
-    plan: &Plan,
-    args: &Args,
-    (sink, watchers): (impl Outlet, Watchers),
-) -> anyhow::Result<(Findings, anyhow::Result<()>)> {
+fn play(mut feed: Feed, sink: impl Outlet, watchers: Watchers, plan: &Plan, args: &Args) -> anyhow::Result<Ended> {
     announce(&Outlook::of(&feed, plan), args.schedule.from.is_some());
     let mut runner = runner(sink, watchers, plan, args)?;
     runner.progress.set_activity(plan.to_string());

@@ -6,7 +6,7 @@ use anyhow::Context;
 
 use super::progress::Progress;
 use super::sinks::{Account, Outlet};
-use super::watchers::Watchers;
+use super::watchers::{Observed, Patience, Watchers};
 use crate::event::{Nanos, rfc3339, seconds};
 use crate::replay::{self, Clock, Feed, Plan, SystemClock};
 use crate::verdict::{Consumers, Ending, Findings, Thresholds, Verdict};
@@ -19,9 +19,14 @@ pub struct Runner<S> {
     pub start_at: Option<Nanos>,
 }
 
+/// There are findings even if sending has failed.
+pub struct Ended {
+    pub findings: Findings,
+    pub result: anyhow::Result<()>,
+}
+
 impl<S: Outlet> Runner<S> {
-    /// There are findings even if the run fails.
-    pub fn run(&mut self, feed: &mut Feed, plan: &Plan, drain_timeout: Duration) -> (Findings, anyhow::Result<()>) {
+    pub fn run(&mut self, feed: &mut Feed, plan: &Plan, drain_timeout: Duration) -> Ended {
         let started = feed.draw_ahead(plan).context("cannot start the threads that generate");
         let (from, clock) = (rfc3339(feed.first_time()), SystemClock::starting_at(self.start_at));
         self.sink.begin(plan.warm_up);
@@ -31,18 +36,17 @@ impl<S: Outlet> Runner<S> {
         let result = started.and(played).and(result);
         self.progress.set_activity("waiting for the system to drain".to_owned());
         let allowed_latency = self.thresholds.latency_seconds.unwrap_or(0.0);
-        self.watchers.drain(drain_timeout, allowed_latency, || result.is_err() || self.progress.is_interrupted());
-        let (groups, end_to_end) = self.watchers.figures(&keys);
+        let patience = Patience { timeout: drain_timeout, allowed_latency };
+        self.watchers.drain(&run, patience, || result.is_err() || self.progress.is_interrupted());
+        let Observed { groups, end_to_end, dead_letters } = self.watchers.take_figures(&run, &keys);
         let mut findings = Findings {
-            run,
             from,
             warm_up_seconds: seconds(plan.warm_up),
             injected,
             consumers: Consumers::of(groups),
             end_to_end,
-            passed: None,
-            verdict: Verdict::default(),
-            limit: None,
+            dead_letters,
+            ..Findings::of(run)
         };
         let ending = match &result {
             Err(error) => Ending::Failed(format!("{error:#}")),
@@ -50,6 +54,6 @@ impl<S: Outlet> Runner<S> {
             Ok(()) => Ending::AsPlanned,
         };
         findings.set_verdict(Verdict::of(&findings, self.thresholds, &ending));
-        (findings, result)
+        Ended { findings, result }
     }
 }

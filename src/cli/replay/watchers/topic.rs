@@ -1,44 +1,37 @@
-//! Reads the system's output from its present end on. It joins no group and commits nothing.
+//! Reads the system's output topics from their present ends on, and matches what comes with what was sent.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, Weak, mpsc};
-use std::thread;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, Weak};
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 
-use super::{Shared, Stopwatch, lock};
+use super::tail::{Tail, spawn_prepared};
+use super::{Shared, Stopwatch, Subject, lock};
 use crate::detect::flags::InputOptions;
-use crate::kafka::{Connection, Flow, Probe, ReadError, TopicReader, Where};
 use crate::layout::{Message, RawRecord};
-use crate::watch::{Fingerprinter, MatchBy, OutputWatch};
+use crate::watch::{EndToEnd, Fingerprinter, MatchBy, OutputWatch};
 
-const FETCHED_BYTES_PER_PARTITION: usize = 24 << 20;
-const RECORDS_PER_TURN: usize = 1024;
-
-/// The topic may appear, or gain partitions, during the run.
-const CENSUS_SECONDS: f64 = 1.0;
-
-const FIRST_FETCH_PATIENCE_SECONDS: f64 = 30.0;
+/// Once the groups have drained, an output is waited for until it has been quiet this long, or twice its latency, or
+/// as long as its latency may be.
+const QUIET_SECONDS: f64 = 5.0;
 
 /// Takes the fingerprints of the records on one side of the system.
 pub struct Tap {
-    watch: Weak<Mutex<OutputWatch>>,
+    watches: Vec<Weak<Mutex<OutputWatch>>>,
     /// `None` for a way that has been given up.
     ways: Vec<Option<Fingerprinter>>,
     fingerprints: Vec<Option<u64>>,
+    /// By way, whether any watch still wants it.
+    is_wanted: Vec<bool>,
 }
 
 impl Tap {
-    pub(super) fn new(
-        watch: &Shared<OutputWatch>,
-        ways: &[MatchBy],
-        (input, topic): (&InputOptions, &str),
-        is_output: bool,
-    ) -> anyhow::Result<Self> {
-        let ways = ways.iter().map(|way| Fingerprinter::new(way, is_output, input, topic).map(Some));
-        let ways = ways.collect::<anyhow::Result<_>>().context("--match-field is not valid")?;
-        Ok(Self { watch: Arc::downgrade(watch), ways, fingerprints: Vec::new() })
+    fn new<'a>(watches: impl Iterator<Item = &'a Shared<OutputWatch>>, ways: Vec<Fingerprinter>) -> Self {
+        Self {
+            watches: watches.map(Arc::downgrade).collect(),
+            is_wanted: vec![true; ways.len()],
+            ways: ways.into_iter().map(Some).collect(),
+            fingerprints: Vec::new(),
+        }
     }
 
     pub fn needs_header(&self) -> bool {
@@ -53,118 +46,129 @@ impl Tap {
     }
 
     #[inline]
-    fn pass(&mut self, record: &RawRecord<'_>, note: impl FnOnce(&mut OutputWatch, &[Option<u64>])) {
+    fn pass(&mut self, record: &RawRecord<'_>, note: impl Fn(&mut OutputWatch, &[Option<u64>])) {
         self.fingerprints.clear();
         self.fingerprints.extend(self.ways.iter_mut().map(|way| way.as_mut()?.of(record)));
-        let Some(watch) = self.watch.upgrade() else { return };
-        let mut watch = lock(&watch);
-        note(&mut watch, &self.fingerprints);
-        self.ways.iter_mut().enumerate().filter(|&(way, _)| !watch.uses(way)).for_each(|(_, way)| *way = None);
+        self.is_wanted.fill(false);
+        for watch in self.watches.iter().filter_map(Weak::upgrade) {
+            let mut watch = lock(&watch);
+            note(&mut watch, &self.fingerprints);
+            self.is_wanted.iter_mut().enumerate().for_each(|(way, is_wanted)| *is_wanted |= watch.uses(way));
+        }
+        for (way, &is_wanted) in self.ways.iter_mut().zip(&self.is_wanted) {
+            if !is_wanted {
+                *way = None;
+            }
+        }
+    }
+}
+
+fn fingerprinters(
+    ways: &[MatchBy],
+    is_output: bool,
+    input: &InputOptions,
+    topic: &str,
+) -> anyhow::Result<Vec<Fingerprinter>> {
+    let all = ways.iter().map(|way| Fingerprinter::new(way, is_output, input, topic));
+    all.collect::<anyhow::Result<_>>().context("--match-field is not valid")
+}
+
+#[derive(Default)]
+pub struct Outputs {
+    topics: Vec<Shared<OutputWatch>>,
+    /// Sees the records of all the topics, if there are several.
+    together: Option<Shared<OutputWatch>>,
+}
+
+impl Outputs {
+    pub(super) fn start(names: &[String], subject: &Subject<'_>, clock: Stopwatch) -> anyhow::Result<Self> {
+        let new_watch = |name: &str| Arc::new(Mutex::new(OutputWatch::new(name, subject.ways.to_vec())));
+        let together = (names.len() > 1).then(|| new_watch(&names.join(" or ")));
+        let mut topics = Vec::new();
+        for name in names {
+            let watch = new_watch(name);
+            let ways = fingerprinters(subject.ways, true, subject.input, name)?;
+            let reader = Reader {
+                tail: Tail::new(subject.connection, name)?,
+                tap: Tap::new([&watch].into_iter().chain(&together), ways),
+                watch: Arc::downgrade(&watch),
+                clock,
+            };
+            let topic = name.clone();
+            spawn_prepared("watch-topic", move || reader.settled(&topic), Reader::run)
+                .with_context(|| format!("cannot watch topic {name:?}"))?;
+            topics.push(watch);
+        }
+        Ok(Self { topics, together })
+    }
+
+    /// For the records that are sent. `None` without a topic.
+    pub(super) fn tap(&self, subject: &Subject<'_>) -> anyhow::Result<Option<Tap>> {
+        if self.topics.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Tap::new(self.watches(), fingerprinters(subject.ways, false, subject.input, subject.topic)?)))
+    }
+
+    pub fn watches(&self) -> impl Iterator<Item = &Shared<OutputWatch>> {
+        self.topics.iter().chain(&self.together)
+    }
+
+    /// Whether more may come at `now`. `busy_until` is when a group last had records to work off.
+    pub fn are_awaited(&self, now: f64, busy_until: f64, allowed_latency: f64) -> bool {
+        let mut are_awaited = false;
+        for mut output in self.watches().map(|output| lock(output)) {
+            let quiet = now - output.last_match().unwrap_or(0.0).max(busy_until);
+            let long_enough = QUIET_SECONDS.max(2.0 * output.greatest_latency()).max(allowed_latency);
+            output.is_cut_short = output.is_waiting() && quiet < long_enough;
+            // Until its first record, nothing tells how slow the system is.
+            are_awaited |= output.is_cut_short || output.is_waiting() && output.is_silent();
+        }
+        are_awaited
+    }
+
+    pub fn figures(&self) -> Option<EndToEnd> {
+        let figures = |output: &Shared<OutputWatch>| lock(output).figures();
+        EndToEnd::of(self.topics.iter().map(figures).collect(), self.together.as_ref().map(figures))
     }
 }
 
 struct Reader {
-    topic: String,
-    probe: Probe,
-    records: TopicReader,
-    partitions: u32,
-    /// By partition, the last of the errors that fetching goes on after.
-    setbacks: HashMap<u32, String>,
+    tail: Tail,
     tap: Tap,
+    watch: Weak<Mutex<OutputWatch>>,
     clock: Stopwatch,
 }
 
-pub fn start(connection: &Connection, topic: &str, tap: Tap, clock: Stopwatch) -> anyhow::Result<()> {
-    let (probe, records) =
-        (Probe::new(connection, topic)?, TopicReader::hearing_ends(connection, topic, FETCHED_BYTES_PER_PARTITION)?);
-    let mut reader =
-        Reader { topic: topic.to_owned(), probe, records, partitions: 0, setbacks: HashMap::new(), tap, clock };
-    let (connection, (report, readiness)) = (connection.clone(), mpsc::channel());
-    // The thread that assigns the partitions is the one that is woken.
-    thread::Builder::new().name("watch-topic".to_owned()).spawn(move || {
-        let settled = reader.settle(&connection);
-        let goes_on = settled.is_ok();
-        if report.send(settled).is_ok() && goes_on {
-            reader.run();
-        }
-    })?;
-    readiness.recv()?.with_context(|| format!("cannot watch topic {topic:?}"))
-}
-
 impl Reader {
-    /// Waits for each partition's first fetch, which shows a missing ACL and must not count as latency.
-    fn settle(&mut self, connection: &Connection) -> anyhow::Result<()> {
-        let Some(origin) = self.probe.describe_if_present()? else {
-            let problem = format!("topic {:?} does not exist; check --watch-topic", self.topic);
+    fn settled(mut self, topic: &str) -> anyhow::Result<Self> {
+        self.tail.skip_to_end()?;
+        if !self.tail.exists() {
+            let problem = format!("topic {topic:?} does not exist; check --watch-topic");
             tracing::warn!("{problem}. It is watched in case it appears");
             self.set_failure(Some(problem));
-            return Ok(());
-        };
-        self.assign(origin.partitions, Where::End)?;
-        let deadline = self.clock.now() + FIRST_FETCH_PATIENCE_SECONDS;
-        while let Some(partition) = self.records.unanswered() {
-            if self.clock.now() > deadline {
-                let cause =
-                    self.setbacks.remove(&partition).unwrap_or_else(|| self.records.explain_silence(connection));
-                bail!("partition {partition} cannot be read: {cause}");
-            }
-            self.read()?;
         }
-        Ok(())
+        Ok(self)
     }
 
     fn run(mut self) {
-        let mut counted_at = self.clock.now();
-        while self.tap.watch.strong_count() > 0 {
-            if let Err(error) = self.read() {
+        while self.watch.strong_count() > 0 {
+            let was_missing = !self.tail.exists();
+            let read = self.tail.read(|record| {
+                self.tap.pass(record, |watch, fingerprints| watch.see(fingerprints, self.clock.now()));
+            });
+            if let Err(error) = read {
                 return self.set_failure(Some(format!("{error:#}")));
             }
-            if self.clock.now() > counted_at + CENSUS_SECONDS {
-                let was_missing = self.partitions == 0;
-                let assigned = self.probe.describe().and_then(|origin| self.assign(origin.partitions, Where::Start));
-                if assigned.is_ok() && was_missing {
-                    self.set_failure(None);
-                }
-                counted_at = self.clock.now();
+            if was_missing && self.tail.exists() {
+                self.set_failure(None);
             }
         }
     }
 
     fn set_failure(&self, failure: Option<String>) {
-        if let Some(watch) = self.tap.watch.upgrade() {
+        if let Some(watch) = self.watch.upgrade() {
             lock(&watch).failure = failure;
         }
-    }
-
-    fn assign(&mut self, partitions: u32, start: Where) -> anyhow::Result<()> {
-        for (partition, offset) in self.probe.offsets(self.partitions..partitions, start)? {
-            self.records.assign(partition, offset)?;
-            self.partitions = partition + 1;
-        }
-        Ok(())
-    }
-
-    /// Gives each partition a turn, or waits a little if none has records.
-    fn read(&mut self) -> anyhow::Result<()> {
-        let mut is_idle = true;
-        for partition in 0..self.partitions {
-            let mut taken = 0;
-            let polled = self.records.poll(partition, |fetched| {
-                self.tap.pass(fetched.record, |watch, fingerprints| watch.see(fingerprints, self.clock.now()));
-                (is_idle, taken) = (false, taken + 1);
-                if taken < RECORDS_PER_TURN { Flow::Next } else { Flow::Enough }
-            });
-            match polled {
-                Ok(()) => {}
-                Err(ReadError::Other(cause)) => _ = self.setbacks.insert(partition, cause),
-                Err(ReadError::Denied(reason)) => bail!(reason),
-                Err(ReadError::OutOfRange) => bail!("topic {:?} lost records before they were read", self.topic),
-            }
-        }
-        if is_idle {
-            self.records.serve_client();
-            thread::park_timeout(Duration::from_millis(20));
-        }
-        Ok(())
     }
 }
