@@ -107,7 +107,7 @@ impl Feed {
     }
 
     /// What the feed holds from here up to `bound`.
-    pub(super) fn reach(&self, bound: Extent) -> Extent {
+    pub fn reach(&self, bound: Extent) -> Extent {
         let (passes, rest) = self.split_passes(bound, RECORDS_ALL_DRAWN);
         let (first, mut drawn) = (self.first_time(), Extent { records: 0.0, span: 0.0 });
         for time in self.times().take(MOST_RECORDS_DRAWN as usize) {

@@ -6,6 +6,7 @@ mod dry_run;
 mod flags;
 mod limit;
 mod load;
+mod preflight;
 mod progress;
 mod runner;
 mod sinks;
@@ -161,6 +162,9 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
         Some((connection, _)) => args.source.input.with_registry(&connection.properties().registry),
         None => args.source.input.clone(),
     };
+    if cluster.is_some() && args.key.is_none() && args.uniform_keys.is_none() {
+        args.layout.key = output::default_key(&model, &args.layout, records.is_some());
+    }
     let (layout, has_target) = (model.layout.clone(), !model.params.no_target);
     let events = Events { layout: layout.as_deref(), has_target, resolution, records };
     let prepare = |destination: Destination<'_>| output::prepare(&args.layout, &input, events, destination);
@@ -179,9 +183,13 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
             }
             let topic = destination.as_ref().map(|destination| Destination::UntouchedTopic(&destination.origin.topic));
             let file = args.output.as_ref().filter(|path| !is_standard(path));
+            let prepared = prepare(topic.unwrap_or(Destination::Stream))?;
+            if let Some(destination) = &destination {
+                preflight::check(destination, &prepared.writer, &feed, &plan, &args)?;
+            }
             let dry_run = DryRun::new(
                 (feed, &plan, args.schedule.start_at.unwrap_or_else(wall_clock)),
-                prepare(topic.unwrap_or(Destination::Stream))?,
+                prepared,
                 destination.as_ref(),
                 file.map_or("standard output".to_owned(), |path| path.display().to_string()),
             )?;
@@ -192,6 +200,7 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
                 (dry_run::describe(&destination), destination.origin.topic.clone(), destination.connection().clone());
             tracing::info!("about to write to {place}");
             let writer = prepare(Destination::Topic(&topic))?.writer;
+            preflight::check(&destination, &writer, &feed, &plan, &args)?;
             let producer = TopicWriter::connect(destination, true)?;
             if !args.watch.watch_group.is_empty() {
                 producer.count_keys();
