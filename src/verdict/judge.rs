@@ -200,6 +200,9 @@ impl Verdict {
             return self.doubt(Cause::Unobserved, format!("group {name:?} went unobserved: {reason}"));
         }
         let Some(lag) = figures.lag_seconds else {
+            if figures.obstacle.is_some() {
+                return self.doubt(Cause::Unobserved, figures.why_undrained());
+            }
             return self.doubt(
                 Cause::Unobserved,
                 format!(

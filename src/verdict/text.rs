@@ -27,6 +27,9 @@ impl PartitionFigures {
 
 impl GroupFigures {
     pub fn why_undrained(&self) -> String {
+        if let Some(obstacle) = &self.obstacle {
+            return format!("group {:?} {obstacle}", self.group);
+        }
         let remedy = if self.is_abandoned {
             "its consumers have stopped"
         } else {
