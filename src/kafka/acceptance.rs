@@ -18,6 +18,7 @@ const LEAST_SUSPECT_MILLIS: u64 = 10_000;
 pub struct Lost {
     pub bytes: usize,
     pub has_key: bool,
+    /// Its own or a later record's, if we set them.
     pub stamp: Option<Nanos>,
 }
 

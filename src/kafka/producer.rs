@@ -184,6 +184,9 @@ impl TopicWriter {
             let add = |headers: OwnedHeaders, (key, value)| headers.insert(Header { key, value: Some(value) });
             record.headers = Some(all.fold(OwnedHeaders::new_with_capacity(message.headers.len() + 1), add));
         }
+        if let Some(millis) = message.timestamp {
+            receipts.note_stamp(millis);
+        }
         self.sent += 1;
         while let Err((error, returned)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) {

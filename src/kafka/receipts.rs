@@ -1,6 +1,6 @@
 //! What a producer hears back: that it is ready, and what became of each record.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
@@ -36,12 +36,16 @@ impl Deliveries {
     }
 }
 
+const NO_STAMP: i64 = i64::MIN;
+
 pub struct Receipts {
     pub diagnosis: Diagnosis,
     acceptance: Acceptance,
     own_offsets: Arc<OwnOffsets>,
     epoch: Instant,
     has_producer_id: AtomicBool,
+    /// The last timestamp that we set, in milliseconds. librdkafka does not tell that of a record that failed.
+    last_stamp: AtomicI64,
     first_error: OnceLock<String>,
     deliveries: Mutex<Deliveries>,
 }
@@ -82,7 +86,8 @@ impl ProducerContext for Receipts {
             }
             Err((error, record)) => {
                 let bytes = record.key().map_or(0, <[u8]>::len) + record.payload().map_or(0, <[u8]>::len);
-                let stamp = record.timestamp().to_millis().map(|millis| millis.saturating_mul(MILLISECOND));
+                let millis = Some(self.last_stamp.load(Relaxed)).filter(|&millis| millis != NO_STAMP);
+                let stamp = millis.map(|millis| millis.saturating_mul(MILLISECOND));
                 self.fail(error, Lost { bytes, has_key: record.key().is_some(), stamp });
             }
         }
@@ -97,6 +102,7 @@ impl Receipts {
             own_offsets,
             epoch: Instant::now(),
             has_producer_id: AtomicBool::new(false),
+            last_stamp: AtomicI64::new(NO_STAMP),
             first_error: OnceLock::new(),
             deliveries: Mutex::new(Deliveries::none(false)),
         }
@@ -108,6 +114,10 @@ impl Receipts {
 
     pub fn has_producer_id(&self) -> bool {
         self.has_producer_id.load(Relaxed)
+    }
+
+    pub fn note_stamp(&self, millis: i64) {
+        self.last_stamp.store(millis, Relaxed);
     }
 
     pub fn fail(&self, error: &KafkaError, record: Lost) {
