@@ -165,7 +165,7 @@ impl GroupWatch {
             reads_uncommitted: self.reads_uncommitted,
             ..Self::before_run(&self.name, partitions)
         };
-        let backlog: u64 = self.partitions.values().map(Partition::backlog).sum();
+        let backlog: u64 = self.partitions.values().map(Partition::readable_backlog).sum();
         // A marker that could not be fetched may stay uncommitted for good.
         if backlog > self.partitions.len() as u64 {
             self.note(format!("began {} records behind", format_count(backlog)));

@@ -111,6 +111,11 @@ impl Partition {
         self.first_offset.map_or(0, |offset| (self.first_end - offset).max(0) as u64)
     }
 
+    /// The same, without what an open transaction keeps from the group. To be asked as the run begins.
+    pub fn readable_backlog(&self) -> u64 {
+        self.backlog().saturating_sub((self.standing.end - self.standing.readable_end).max(0) as u64)
+    }
+
     /// How many of the run's offsets lie before this one.
     fn count_before(&self, offset: i64) -> u64 {
         (offset - self.first_end).max(0) as u64

@@ -201,6 +201,16 @@ fn the_wait_for_an_open_transaction_is_named_and_is_not_the_groups_lag() {
 }
 
 #[test]
+fn what_lies_behind_an_open_transaction_at_the_start_is_no_backlog() {
+    let figures = follow(|_, reading| {
+        reading.committed.insert(0, 200);
+        reading.ends.insert(0, 900);
+        reading.open_transactions.insert(0, OpenTransaction { first_offset: 200, holds_our_records: false });
+    });
+    assert!(figures.notes.is_empty() && figures.drain_seconds == Some(0.0), "{:?}", figures.notes);
+}
+
+#[test]
 fn an_open_transaction_hides_no_lag_of_a_group_that_reads_past_it() {
     let figures = beside_transaction(f64::INFINITY, true, 50.0);
     assert_near(figures.lag_seconds.map(|lag| lag.max), 10.0, 0.7);
