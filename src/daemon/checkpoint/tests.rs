@@ -233,6 +233,18 @@ fn a_model_opens_with_the_outlines_of_its_records() {
     assert!(record["url"].as_str().unwrap().contains(record["from"].as_str().unwrap()));
 }
 
+#[test]
+fn a_model_opens_with_its_item_numbers_hex_letters_and_stand_ins() {
+    let model = Model::from_bytes(&sample("model-v1-item-numbers", |_| Ok(()))).unwrap();
+    let forms = model.parts[0].recipe.as_ref().unwrap().fields.iter().flat_map(|field| &field.forms);
+    let stored = serde_json::to_string(&Vec::from_iter(forms)).unwrap();
+    for name in ["item_number", "lower_hex_letters", "upper_hex_letters", "seed"] {
+        assert!(stored.contains(name), "{name}");
+    }
+    let record: serde_json::Value = serde_json::from_slice(&model.example_record().unwrap().value).unwrap();
+    assert_eq!(record["lines"][0]["id"], format!("{}-01", record["order"].as_str().unwrap()));
+}
+
 fn sampled_fitter() -> Fitter {
     let params = Params { sampling: crate::model::Sampling::OneIn(2), ..PARAMS };
     let (mut fitter, mut all) = (Fitter::with_early_sieve(params, 7), events(0..ALL));
