@@ -60,6 +60,7 @@ mod order;
 mod output;
 mod page;
 mod preview;
+mod privacy;
 pub mod proto;
 mod records;
 mod replay;

@@ -31,6 +31,18 @@ pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     }
 }
 
+/// The words of a name in snake, kebab or camel case.
+pub fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    let mut after_lower = false;
+    for character in name.chars() {
+        spaced.extend((after_lower && character.is_uppercase()).then_some(' '));
+        spaced.extend(character.to_lowercase());
+        after_lower = character.is_lowercase();
+    }
+    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
 /// A value as it can be pasted into a shell.
 pub fn shell_word(value: &str) -> String {
     let is_safe = |character: char| character.is_alphanumeric() || "_-.,:/+@".contains(character);

@@ -19,7 +19,7 @@ use crate::generate::PseudonymKey;
 use crate::input::file::Findings;
 use crate::input::sink::{EventSink, Order};
 use crate::model::{Model, Origin, Params, Sampling};
-use crate::records::rules::Rules;
+use crate::privacy::rules::Rules;
 use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
 use crate::usage::usage;

@@ -1,6 +1,6 @@
 //! The flags for learning whole records.
 
-use crate::records::rules::{Rules, Treatment};
+use crate::privacy::rules::{Rules, Treatment};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Whole records")]

@@ -12,7 +12,7 @@ use crate::kafka::Connection;
 use crate::layout::Layout;
 use crate::model::Params;
 use crate::order;
-use crate::records::rules::Rules;
+use crate::privacy::rules::Rules;
 use crate::records::sample::{FULL_BYTES, Sample};
 
 pub struct Settings {

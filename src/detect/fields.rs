@@ -7,13 +7,13 @@ use super::flags::InputOptions;
 use super::kind::Kind;
 use super::names::{self, Candidate, Unclear};
 use super::time::TimeGuess;
-use super::vocabulary::without_data;
 use crate::decode::events::Found;
 use crate::decode::fields::{Finder, at, in_envelope};
 use crate::decode::json;
 use crate::dropped::Flaw;
 use crate::layout::bad::Bad;
 use crate::layout::{ByRole, Part, Place, Role, TimeRules, Value, plain_path};
+use crate::privacy::vocabulary::without_data;
 use crate::text::{listed, printable};
 
 /// A guess is kept for good once this many records in a row have fitted it.

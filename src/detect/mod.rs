@@ -15,8 +15,6 @@ pub mod payload;
 pub mod sample;
 pub mod scalar;
 pub mod schemas;
-pub mod sensitive;
 pub mod strays;
 mod table;
 pub mod time;
-pub mod vocabulary;

@@ -2,7 +2,7 @@
 
 use super::kind::Kind;
 use crate::layout::{ByRole, Role, TimeUnit};
-use crate::text::listed;
+use crate::text::{listed, words};
 
 /// Words for the two ends of an event that go together.
 const PAIRS: [(&[&str], &[&str]); 12] = [
@@ -128,18 +128,6 @@ pub fn is_of_an_id(name: &str) -> bool {
 /// The lower-case letters and digits of a name.
 pub fn squeeze(name: &str) -> String {
     name.chars().filter(|character| character.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-/// The words of a name in snake, kebab or camel case.
-pub fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    let mut after_lower = false;
-    for character in name.chars() {
-        spaced.extend((after_lower && character.is_uppercase()).then_some(' '));
-        spaced.extend(character.to_lowercase());
-        after_lower = character.is_lowercase();
-    }
-    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }
 
 /// The unit that a name ends with, as `ts_ms` does.

@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, may_be_hex_groups};
 use super::recipe::{Alphabet, Piece, Range};
-use crate::detect::sensitive;
+use crate::privacy::sensitive;
 
 /// Reserved, so that a system under test mails nobody.
 const DOMAIN: &str = "example.com";

@@ -14,7 +14,6 @@ pub mod learn;
 pub mod look;
 mod occasion;
 pub mod recipe;
-pub mod rules;
 pub mod sample;
 pub mod spell;
 pub mod write;

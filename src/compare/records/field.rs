@@ -7,8 +7,8 @@ use foldhash::HashSet;
 use super::cell::{Cell, Numbered};
 use super::columns::{Columns, Dictionary};
 use super::distance::{counts, ks, share, variation};
-use crate::detect::sensitive;
-use crate::detect::vocabulary::is_of_common_words;
+use crate::privacy::sensitive;
+use crate::privacy::vocabulary::is_of_common_words;
 use crate::text::printable;
 
 /// A field with more values than this may be an id, and its rare values are private.

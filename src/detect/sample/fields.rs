@@ -6,9 +6,9 @@ use super::{Sighting, commonest};
 use crate::decode::cells::{cells, unquote};
 use crate::detect::envelope::{Envelope, Filling};
 use crate::detect::flags::numbered;
-use crate::detect::sensitive;
 use crate::detect::time::form::{Spelled, form_of, offset_in};
 use crate::layout::{Content, Field, Format, IdForm, Part, Role, Roles, Spelling, Step, TimeForm, Value, dotted};
+use crate::privacy::sensitive;
 
 /// Only so much of a large record is looked through.
 const MAX_LEAVES: usize = 4096;

@@ -1,9 +1,9 @@
 //! A key of text that holds an id among other text, such as `user-28` or `28:26`.
 
 use super::Sighting;
-use crate::detect::sensitive;
 use crate::event::SECOND;
 use crate::layout::{Format, Role, Spelling, TemplateTimes, TimeForm, Value};
+use crate::privacy::sensitive;
 
 /// The template that nearly all the keys follow, if they are more than one id.
 pub fn template(sightings: &[&Sighting]) -> Option<Format> {

@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use smol_str::{SmolStr, SmolStrBuilder, ToSmolStr, format_smolstr};
 
 use super::cipher::Cipher;
-use crate::detect::sensitive::is_uuid;
+use crate::privacy::sensitive::is_uuid;
 use crate::records::hex::has_only_hex_digits;
 
 const DIGITS: &[u8] = b"0123456789";

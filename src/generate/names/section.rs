@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use crate::detect::sensitive::is_uuid;
+use crate::privacy::sensitive::is_uuid;
 use crate::records::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, may_be_hex_groups};
 use crate::records::look::{integers_like, mask, mask_as, runs};
 use crate::records::recipe::{Alphabet, Piece, Range};

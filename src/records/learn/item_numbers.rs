@@ -2,8 +2,8 @@
 
 use super::columns::{Column, Columns, Holds};
 use super::text::Token;
+use crate::privacy::rules::Treatment;
 use crate::records::recipe::{Leaf, Piece};
-use crate::records::rules::Treatment;
 
 /// With fewer items after the first of their lists, a quantity may agree by chance.
 const ENOUGH_LATER_ITEMS: usize = 10;

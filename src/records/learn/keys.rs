@@ -6,11 +6,11 @@ use super::Material;
 use super::rows::Rows;
 use super::text::{Token, tokens};
 use super::usage::Usage;
-use crate::detect::sensitive;
-use crate::detect::vocabulary::is_of_common_words;
 use crate::layout::Value;
+use crate::privacy::rules::FEW_VALUES;
+use crate::privacy::sensitive;
+use crate::privacy::vocabulary::is_of_common_words;
 use crate::records::look::runs;
-use crate::records::rules::FEW_VALUES;
 
 /// An object with more distinct keys than this is a map, however common they are.
 const MAX_NAMES: usize = 1000;

@@ -26,9 +26,9 @@ use self::columns::Columns;
 use self::field::Learner;
 pub use self::population::Population;
 use super::recipe::{Piece, Recipe};
-use super::rules::Rules;
 use super::sample::Selection;
 use crate::layout::{Format, Layout};
+use crate::privacy::rules::Rules;
 
 /// A smaller sample of a larger window gets a note.
 const ENOUGH_RECORDS: u64 = 200;

@@ -1,9 +1,9 @@
 //! Numbers that may not be kept, as ranges that hide them.
 
+use crate::privacy::rules::{PUBLIC_RECORDS, PUBLIC_SOURCES};
 use crate::records::check::MAX_DIGITS;
 use crate::records::look::integer_type_bounds;
 use crate::records::recipe::Range;
-use crate::records::rules::{PUBLIC_RECORDS, PUBLIC_SOURCES};
 
 const RANGES: usize = 64;
 

@@ -6,10 +6,10 @@ use foldhash::{HashMap, HashSet};
 
 use crate::layout::{ByRole, Role};
 use crate::model::Edge;
+use crate::privacy::rules::PUBLIC_RECORDS;
 use crate::records::dice::{combine, hash, scaled};
 use crate::records::look::runs;
 use crate::records::recipe::Classes;
-use crate::records::rules::PUBLIC_RECORDS;
 use crate::records::sample::Selection;
 
 /// An id of more words and marks than this is recognised only as a whole value.

@@ -7,9 +7,9 @@ use foldhash::HashMap;
 
 use super::columns::{Cell, Column, Columns, Holds};
 use super::text::Token;
-use crate::detect::sensitive::is_secret_name;
+use crate::privacy::rules::Treatment;
+use crate::privacy::sensitive::is_secret_name;
 use crate::records::recipe::Leaf;
-use crate::records::rules::Treatment;
 
 /// What stands in a secret's place, and so is no secret elsewhere.
 const PLACEHOLDERS: [&str; 9] =

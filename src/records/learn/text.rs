@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::population::Naming;
 use super::quotes::Quotes;
 use super::usage::Usage;
-use crate::detect::sensitive;
+use crate::privacy::sensitive;
 use crate::records::dice::{combine, hash};
 use crate::records::look::{is_in_word, mask, push_text, runs};
 use crate::records::recipe::Piece;

@@ -6,13 +6,13 @@ use super::columns::{Column, Columns, Holds};
 use super::numbers::{Decimal, ranges};
 use super::usage::Usage;
 use crate::decode::time::{Number, TimeReader, Unread, Written, in_range};
-use crate::detect::names::words;
 use crate::detect::time::form::{Spelled, form_of, offset_in};
 use crate::encode::TimeWriter;
 use crate::event::{DAY, Nanos};
 use crate::layout::{Content, DateOrder, Spelling, TimeForm, TimeRules, TimeUnit, Value};
 use crate::records::Kind;
 use crate::records::recipe::{Leaf, Range};
+use crate::text::words;
 
 const EXAMPLES: usize = 200;
 

@@ -1,6 +1,6 @@
 //! How widely a text is used, which decides whether it is public.
 
-use crate::records::rules::{FEW_VALUES, PUBLIC_RECORDS, PUBLIC_SOURCES};
+use crate::privacy::rules::{FEW_VALUES, PUBLIC_RECORDS, PUBLIC_SOURCES};
 
 #[derive(Clone, Default)]
 pub struct Usage {

@@ -13,10 +13,11 @@ use super::Material;
 use super::numbers::Decimal;
 use super::rows::{Row, Rows};
 use super::usage::Usage;
-use crate::detect::names::{is_of_an_id, words};
+use crate::detect::names::is_of_an_id;
 use crate::layout::{Content, Role};
+use crate::privacy::rules::Treatment;
 use crate::records::recipe::{Leaf, Member, Shape};
-use crate::records::rules::Treatment;
+use crate::text::words;
 
 /// A record, or an item of one of its lists. The first are the records, in order.
 pub struct Instance {

@@ -4,6 +4,7 @@ use foldhash::HashMap;
 
 use super::{Draft, DraftCell, Learner};
 use crate::layout::{Format, Role};
+use crate::privacy::rules::{FEW_VALUES, PUBLIC_RECORDS, Treatment};
 use crate::records::hex::{are_hex, narrow_to_hex};
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, ranges};
@@ -13,7 +14,6 @@ use crate::records::learn::usage::Usage;
 use crate::records::learn::{counters, times};
 use crate::records::look::{mask_date, mask_hex, push_text};
 use crate::records::recipe::{Alphabet, Counted, Form, Key, Leaf, Owner, Piece, Range};
-use crate::records::rules::{FEW_VALUES, PUBLIC_RECORDS, Treatment};
 
 fn cell(pieces: Vec<Piece>, is_hidden: bool) -> DraftCell {
     DraftCell { form: Some(Form { pieces, ..Form::default() }), is_hidden }

@@ -7,11 +7,11 @@ use foldhash::HashMap;
 use siphasher::sip::SipHasher13;
 
 use super::{Draft, Learner};
+use crate::privacy::rules::Treatment;
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, blurred};
 use crate::records::learn::owners::OUTRIGHT;
 use crate::records::recipe::{Distinct, Form, Key, Piece, Range};
-use crate::records::rules::Treatment;
 use crate::records::{look, spell};
 use crate::text::printable;
 

@@ -15,8 +15,8 @@ use super::quotes::{self, Origin, Quotes};
 use super::secrets::Secrets;
 use super::text::{Lexicon, Token, tokens};
 use super::{Material, item_numbers};
+use crate::privacy::rules::Treatment;
 use crate::records::recipe::{Field, Form, Leaf};
-use crate::records::rules::Treatment;
 
 pub struct Learner<'a> {
     material: &'a Material<'a>,

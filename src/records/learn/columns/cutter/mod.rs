@@ -13,13 +13,13 @@ use self::place::Place;
 use super::outlines::outlines;
 use super::{Cell, Column, Columns, Distinct, Holds, Instance};
 use crate::layout::{IdForm, Part, Step, Value};
+use crate::privacy::rules::Treatment;
 use crate::records::dice::{combine, hash, scaled};
 use crate::records::learn::Material;
 use crate::records::learn::keys::Keys;
 use crate::records::learn::rows::Rows;
 use crate::records::learn::usage::Usage;
 use crate::records::recipe::{Leaf, Shape};
-use crate::records::rules::Treatment;
 use crate::schema::Schema;
 use crate::text::{printable, to_hex};
 

@@ -7,9 +7,9 @@ use foldhash::HashMap;
 use super::lists::items;
 use super::{Cutter, Found, Holds, MAX_FIELDS, Place};
 use crate::layout::{Part, Value};
+use crate::privacy::rules::Treatment;
 use crate::records::learn::usage::Usage;
 use crate::records::recipe::{Items, Leaf, Member, Shape};
-use crate::records::rules::Treatment;
 
 type Members<'a> = Vec<(&'a str, &'a Value<'a>)>;
 

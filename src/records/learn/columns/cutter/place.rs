@@ -1,9 +1,9 @@
 //! Where in a record a value stands, and how the flags and the privacy rule treat it there.
 
 use super::Cutter;
-use crate::detect::sensitive::is_secret_name;
 use crate::layout::{Part, Role, Step};
-use crate::records::rules::Treatment;
+use crate::privacy::rules::Treatment;
+use crate::privacy::sensitive::is_secret_name;
 use crate::schema;
 use crate::text::printable;
 

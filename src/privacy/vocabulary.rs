@@ -3,7 +3,7 @@
 //! No look at records can tell the two apart for certain, so a key counts as a name only if it is made of
 //! words that are common in names.
 
-use crate::detect::names::words;
+use crate::text::words;
 
 const COMMON_WORDS: &str = "
     a account act action actor addr address after agent amount api app application article asset at attributes author b

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::ops::Range;
 
-use super::names::words;
+use crate::text::words;
 
 const SECRET_WORDS: [&str; 24] = [
     "password",
