@@ -202,7 +202,10 @@ pub fn matches(candidates: &[Candidate<'_>], taken: &ByRole<Option<usize>>, has_
     let choices = [union(strong, true), union(strong, false), union(weak, true), union(&pairs, false)];
     let is_enough =
         |ends: &&ByRole<Vec<usize>>| Role::IDS.iter().all(|&end| taken[end].is_some() || !ends[end].is_empty());
-    let mut found = choices.iter().find(is_enough).filter(|_| has_target).unwrap_or(&choices[1]).clone();
+    // Where only one end has a usual name, it is the other that is missing.
+    let has_strong_end = Role::IDS.iter().any(|&end| !choices[1][end].is_empty());
+    let partial = if has_strong_end || !has_target { &choices[1] } else { &choices[3] };
+    let mut found = choices.iter().find(is_enough).filter(|_| has_target).unwrap_or(partial).clone();
     if !has_target && found.source.is_empty() {
         found.source = find(&LONE_SOURCES);
     }

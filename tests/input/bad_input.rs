@@ -66,6 +66,7 @@ fn two_plausible_readings_are_refused_with_the_flag_that_chooses() {
     fit("a b 1700000000 1700000005\nb a 1700000010 1700000011\n", &[]).says(1, &["any of 3, 4"]);
     fit("from,to,sender,receiver,time\na,b,c,d,1\n", &[]).says(1, &["any of from, sender", "--source-field"]);
     fit("target,time,amount\nb,1700000000,2.5\n", &[]).says(1, &["found no source"]);
+    fit(r#"{"user_id": "a", "time": 1700000000}"#, &[]).says(1, &["found no target"]);
 }
 
 #[test]
