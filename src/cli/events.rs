@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
@@ -15,10 +15,10 @@ use crate::detect::flags::InputOptions;
 use crate::dropped::Dropped;
 use crate::event::{EventBatch, Nanos, span};
 use crate::fit::{Fitter, Unsorted};
-use crate::generate::PseudonymKey;
 use crate::input::file::Findings;
 use crate::input::sink::{EventSink, Order};
 use crate::model::{Model, Origin, Params, Sampling};
+use crate::privacy::Refusal;
 use crate::privacy::rules::Rules;
 use crate::records::sample::{FULL_BYTES, Sample};
 use crate::units::{parse_duration, parse_time};
@@ -74,12 +74,12 @@ impl Fit {
     pub fn model(self, wants_slices: bool) -> anyhow::Result<Model> {
         let mut model =
             Model { origin: self.origin, layout: self.findings.layout, ..self.fitter.into_model(wants_slices) };
-        if let (Some(rules), Some(sample), Some(layout)) = (&self.rules, &self.findings.sample, &model.layout) {
-            let key = PseudonymKey::of_content(&model);
-            let part = Arc::make_mut(&mut model.parts[0]);
-            part.learn_records(sample, (layout, &model.params), rules, key.0)
-                .context("cannot learn the records; leave out --records")?;
-            part.recipe.iter().flat_map(|recipe| &recipe.notes).for_each(|note| tracing::warn!("{note}"));
+        if let (Some(rules), Some(sample)) = (&self.rules, &self.findings.sample) {
+            model.learn_records(sample, rules).map_err(|error| match error.downcast_ref::<Refusal>() {
+                Some(Refusal::Rule(_)) => usage(error),
+                Some(Refusal::Audit(_)) => error,
+                None => error.context("cannot learn the records; leave out --records"),
+            })?;
         }
         Ok(model)
     }

@@ -57,6 +57,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     match args.output.output {
         Some(_) => {
             let mut model = fit.model(true)?;
+            model.notes_on_records().iter().for_each(|note| tracing::warn!("{note}"));
             if args.ids == Ids::Pseudonyms {
                 let key = PseudonymKey::of_content(&model);
                 model.parts.iter_mut().for_each(|part| *part = pseudonymize(part, key).into());

@@ -1,6 +1,6 @@
 //! The flags for learning whole records.
 
-use crate::privacy::rules::{Rules, Treatment};
+use crate::privacy::rules::{Rule, Rules, Treatment};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Whole records")]
@@ -31,7 +31,7 @@ impl RecordArgs {
             (&self.drop_field, Treatment::Drop),
         ];
         let rules =
-            flags.into_iter().flat_map(|(paths, treatment)| paths.iter().map(move |path| (path.clone(), treatment)));
+            flags.into_iter().flat_map(|(paths, treatment)| paths.iter().map(move |path| Rule::new(path, treatment)));
         self.records.then(|| Rules(rules.collect()))
     }
 }

@@ -137,6 +137,7 @@ impl ModelSource {
             _ => self.servers.model(options.needs_real_ids())?,
         };
         model.snapshot().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        model.notes_on_records().iter().for_each(|note| tracing::warn!("{note}"));
         if let one_in @ 2.. = model.tally().one_in {
             tracing::info!("the model is of 1 in {one_in} of the sources; their whole volume is restored");
         }

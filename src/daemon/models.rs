@@ -11,6 +11,7 @@ use super::{Daemon, FitId, Scope, lock};
 use crate::generate::pseudonymize;
 use crate::model::tally::Tally;
 use crate::model::{Model, Origin, Snapshot};
+use crate::privacy::Refusal;
 
 #[derive(Debug, thiserror::Error)]
 pub enum NotServing {
@@ -18,6 +19,8 @@ pub enum NotServing {
     Restoring,
     #[error("this daemon owns no partition at present; ask the other daemons of its group")]
     NoPartitions,
+    #[error("it serves no model: {0}")]
+    Refused(#[from] Refusal),
 }
 
 /// The last model built, with pseudonyms and with real ids, for as long as something uses it.
@@ -91,7 +94,7 @@ impl Daemon {
             handles.iter().map(|(_, handle)| handle.status()).filter(|status| status.reading.layout.is_some());
         let of_topic = statuses.max_by_key(|status| status.fitted).and_then(|status| status.reading.layout);
         let (layout, given_sample) = self.settings.records_of_file.clone().unzip();
-        let (layout, mut parts) = (layout.or(of_topic), Vec::new());
+        let (mut layout, mut parts) = (layout.or(of_topic), Vec::new());
         for (id, handle) in &handles {
             let (tally, state) = handle.freeze().await.ok_or(NotServing::Restoring)?;
             let (partition, key, params) = (id.partition(), handle.pseudonym_key, self.settings.params);
@@ -101,17 +104,20 @@ impl Daemon {
                 let mut part = state.into_part(tally.finish(), true);
                 part.partition = partition;
                 let sample = given_sample.or_else(|| Some(lock(sample.as_ref()?).clone()));
-                let learned = sample
-                    .zip(settings)
-                    .map(|(sample, (layout, rules))| part.learn_records(&sample, (&layout, &params), &rules, key.0));
-                (Arc::new(if real_ids { part } else { pseudonymize(&part, key) }), learned.and_then(Result::err))
+                let learned = sample.zip(settings).map_or(Ok(None), |(sample, (layout, rules))| {
+                    part.learn_records(&sample, &layout, &params, &rules)
+                });
+                (Arc::new(if real_ids { part } else { pseudonymize(&part, key) }), learned)
             };
-            let (part, failure) = off_thread(build).await?;
-            failure.iter().for_each(|error| self.note_of_records(&format!("cannot learn the records: {error:#}")));
-            part.recipe.iter().flat_map(|recipe| &recipe.notes).for_each(|note| self.note_of_records(note));
+            let (part, learned) = off_thread(build).await?;
+            layout = self.take_screening(learned)?.or(layout);
             parts.push(part);
         }
+        // A layout holds an envelope's constants, and a flag may be meant to hide one.
+        let has_rules = self.settings.records.as_ref().is_some_and(|rules| !rules.0.is_empty());
+        let layout = layout.filter(|_| !has_rules || parts.iter().any(|part| part.recipe.is_some()));
         let model = Arc::new(Model { params: self.settings.params, origin: self.origin(&handles), layout, parts });
+        self.check_records(&model)?;
         *cached = Some(Built { model: Arc::downgrade(&model), began, counts });
         Ok(model)
     }

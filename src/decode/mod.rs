@@ -6,6 +6,7 @@ pub mod cells;
 mod digits;
 pub mod events;
 pub mod fields;
+pub mod frame;
 pub mod json;
 pub mod own;
 pub mod part;

@@ -13,8 +13,10 @@ use crate::input::file::EventFile;
 use crate::layout::Format;
 use crate::model::{Model, Params};
 use crate::output::{self, Destination, Events, Writer};
-use crate::records::Recipe;
+use crate::privacy::Refusal;
+use crate::records::holdings::Holdings;
 use crate::records::sample::{FULL_BYTES, Sample};
+use crate::records::{Recipe, describe};
 
 const RECORDS_DRAWN: usize = 100;
 
@@ -47,11 +49,11 @@ pub(crate) fn model_of(content: &[u8], options: &InputOptions) -> Option<Model> 
     file.sample = Some(Sample::new(params.window, FULL_BYTES));
     file.read_into(&mut events).ok()?;
     fitter.extend(events.iter());
-    let (layout, mut model) = (file.layout().ok()??, fitter.model());
-    Arc::make_mut(&mut model.parts[0])
-        .learn_records(&file.sample?, (&layout, &params), &Default::default(), [7; 16])
-        .ok()?;
-    Some(Model { layout: Some(layout.into()), ..model })
+    let mut model = Model { layout: Some(file.layout().ok()??.into()), ..fitter.model() };
+    let learned = model.learn_records(&file.sample?, &Default::default());
+    // The learner must hold nothing that the audit refuses.
+    assert!(!learned.as_ref().is_err_and(|error| error.is::<Refusal>()), "{learned:?}");
+    learned.ok().map(|()| model)
 }
 
 /// An endless run of the model's records.
@@ -76,14 +78,15 @@ fn draw(model: &Model) {
     }
 }
 
+fn review(recipe: &Recipe) {
+    describe::fields(recipe);
+    (0..recipe.fields.len()).for_each(|index| drop(Holdings::of(index, recipe)));
+}
+
 /// A choice of flags, then a file.
 pub fn learning(data: &[u8]) {
     if let Some(model) = data.split_first().and_then(|(&choice, content)| model_of(content, &options(choice))) {
-        model
-            .parts
-            .iter()
-            .flat_map(|part| &part.recipe)
-            .for_each(|recipe| drop(crate::records::describe::fields(recipe)));
+        model.parts.iter().flat_map(|part| &part.recipe).for_each(|recipe| review(recipe));
         draw(&model);
     }
 }
@@ -93,7 +96,7 @@ pub fn recipe(data: &[u8]) {
     let (mut model, packed) = (MODEL.clone(), zstd::encode_all(data, 1).expect("memory can be written to"));
     let part = Arc::make_mut(&mut model.parts[0]);
     if let Some(recipe) = Recipe::from_bytes(&packed, part.nodes.len()) {
-        crate::records::describe::fields(&recipe);
+        review(&recipe);
         part.recipe = Some(recipe.into());
         draw(&model);
     }

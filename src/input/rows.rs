@@ -154,7 +154,8 @@ impl Rows {
         times: &TimeGuess,
         target_separator: Option<char>,
     ) -> anyhow::Result<Option<Layout>> {
-        let roles = Roles { places: self.places(), target_separator, times: times.likeliest_rules() };
+        let roles =
+            Roles { places: self.places(), target_separator, times: times.likeliest_rules(), ..Roles::default() };
         let (mut sample, mut times, mut rows) = (Sample::default(), times.clone(), 0);
         let table = self.container.table().map(|table| (table.delimiter, table.header.clone()));
         let encoding = match &self.container {
@@ -183,7 +184,17 @@ impl Rows {
                 let time =
                     times.read_value(&found.time).ok().filter(|_| has_ids && found.source.as_text().is_some())?;
                 let record = Record { value: value.into_owned(), ..Record::default() };
-                Some(Sighting { record, value: encoding, key: None, scalar_forms: Vec::new(), found, time, bytes })
+                Some(Sighting {
+                    record,
+                    value: encoding,
+                    key: None,
+                    value_frame: None,
+                    key_frame: None,
+                    scalar_forms: Vec::new(),
+                    found,
+                    time,
+                    bytes,
+                })
             };
             sighting().into_iter().for_each(|sighting| sample.add(sighting, &roles));
             rows += 1;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::outside::Outside;
 use crate::decode::events::{Assembler, Found};
+use crate::decode::frame::frame_of;
 use crate::decode::own::OwnProtobuf;
 use crate::decode::table::whole_row;
 use crate::decode::typed::Schemas;
@@ -280,7 +281,15 @@ impl RecordDecoder {
         let (key_value, key) = key.map(|key| (key.value, key.encoding)).unzip();
         let record = Record { key: key_value.unwrap_or_default(), headers, value }.into_owned();
         let bytes = raw.payload.map_or(0, <[u8]>::len) + raw.key.map_or(0, <[u8]>::len);
-        self.sample.add(Sighting { record, value: encoding, key, scalar_forms, found, time, bytes }, &self.roles());
+        // Without a registry, every frame is read with the one schema that was given.
+        let confirmed = |bytes: Option<&[u8]>, side: Side, encoding: &Encoding| {
+            frame_of(bytes?, raw.headers.last(side.header()), encoding).filter(|_| self.schemas.registry.is_some())
+        };
+        let key_frame = key.as_ref().and_then(|key| confirmed(raw.key, Side::Key, key));
+        let value_frame = confirmed(raw.payload, Side::Value, &encoding);
+        let sighting =
+            Sighting { record, value: encoding, key, value_frame, key_frame, scalar_forms, found, time, bytes };
+        self.sample.add(sighting, &self.roles());
         self.wants_sighting = self.sample.added() < SAMPLE_RECORDS;
     }
 
@@ -308,6 +317,7 @@ impl RecordDecoder {
             places: ByRole::from_fn(place),
             target_separator: self.assembler.target_separator,
             times: self.last_times().likeliest_rules(),
+            ..Roles::default()
         }
     }
 

@@ -81,7 +81,7 @@ impl Table {
     pub const BLANKS: u8 = b' ';
 }
 
-/// How a record says which schema it has. The id itself belongs to one registry, so it is no part of a layout.
+/// How a record says which schema it has. The id itself belongs to one registry, so it is no part of an encoding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Framing {
@@ -92,6 +92,15 @@ pub enum Framing {
     Header,
     /// Avro's own single-object encoding, with the schema's fingerprint.
     Fingerprint([u8; 8]),
+}
+
+/// What Confluent's framing names, in the registry that the records were read with.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct FrameId {
+    /// Its number, or its GUID.
+    pub schema: String,
+    /// The place of a Protobuf message within its file.
+    pub message: Vec<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

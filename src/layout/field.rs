@@ -12,6 +12,12 @@ pub struct Field {
     pub content: Content,
 }
 
+impl Field {
+    pub fn is_connect_schema(&self) -> bool {
+        matches!((&self.steps[..], &self.content), ([Step::Name(name)], Content::Constant(json)) if name == "schema" && json.is_object())
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Step {

@@ -14,7 +14,7 @@ mod value;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::encoding::{Encoding, Format, Framing, Quoting, SchemaSource, SchemaText, Table, TemplateTimes};
+pub use self::encoding::{Encoding, Format, FrameId, Framing, Quoting, SchemaSource, SchemaText, Table, TemplateTimes};
 pub use self::field::{Content, Field, IdForm, Step, dotted};
 pub use self::place::{Part, Place};
 pub use self::record::{Headers, Message, RawRecord, Record, SYNTHETIC_HEADER};
@@ -41,6 +41,11 @@ pub struct Roles {
     pub places: ByRole<Option<Place>>,
     pub target_separator: Option<char>,
     pub times: TimeRules,
+    /// The frames that a registry has said name the schema of the key, and that of the value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub key_frames: Vec<FrameId>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub value_frames: Vec<FrameId>,
 }
 
 impl Layout {
@@ -51,6 +56,16 @@ impl Layout {
     /// `None` for a layout that only a later release knows, which costs no more than `--format same`.
     pub fn from_json(json: &str) -> Option<Self> {
         serde_json::from_str(json).ok()
+    }
+
+    /// The texts of its schemas, with the one in Kafka Connect's envelope.
+    pub fn schemas(&self) -> impl Iterator<Item = String> {
+        let schemas = self.key.iter().chain([&self.value]).filter_map(|encoding| encoding.schema.as_deref());
+        let of_connect = self.fields.iter().filter_map(|field| match &field.content {
+            Content::Constant(schema) if field.is_connect_schema() => Some(schema.to_string()),
+            _ => None,
+        });
+        schemas.flat_map(|schema| &schema.sources).map(|source| source.text.clone()).chain(of_connect)
     }
 
     pub fn fields_in<'a>(&'a self, part: &'a Part) -> impl Iterator<Item = &'a Field> + Clone {

@@ -1,5 +1,6 @@
 //! A model's whole records.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use smol_str::SmolStr;
@@ -8,12 +9,21 @@ use super::{Model, Params, Part};
 use crate::encode::Settings;
 use crate::event::Nanos;
 use crate::layout::{ByRole, Encoding, Format, Framing, Layout, Message, Role};
-use crate::privacy::rules::Rules;
-use crate::records::learn::{Material, Population, learn};
+use crate::privacy::Refusal;
+use crate::privacy::rules::{Matched, Rules};
+use crate::records::learn::{Learned, Material, Population, learn};
 use crate::records::recipe::{Counted, Distinct, Field};
 use crate::records::sample::Sample;
 use crate::records::write::RecordWriter;
 use crate::records::{Ids, NamedIds, Occasion, Scene};
+use crate::text::listed;
+
+/// What the privacy policy gives beside a part's recipe.
+pub struct Screened {
+    /// The model must hold this in place of the one that the records were read with.
+    pub layout: Arc<Layout>,
+    pub matched_rules: Matched,
+}
 
 impl Part {
     /// How many events each node has sent, and received.
@@ -27,15 +37,15 @@ impl Part {
         events
     }
 
-    /// The part must still have its real ids.
+    /// The part must still have its real ids. Returns `None` if it has no events.
     pub fn learn_records(
         &mut self,
         sample: &Sample,
-        (layout, params): (&Layout, &Params),
+        layout: &Layout,
+        params: &Params,
         rules: &Rules,
-        key: [u8; 16],
-    ) -> anyhow::Result<()> {
-        let Some(window) = self.tally.window else { return Ok(()) };
+    ) -> anyhow::Result<Option<Screened>> {
+        let Some(window) = self.tally.window else { return Ok(None) };
         let nodes = self.nodes.iter().map(|node| (node.id.as_str(), node.is_target));
         let mut population = Population::new(nodes, &self.events_by_role(), params.bipartite);
         let selection = &sample.select(window.start..=window.end);
@@ -45,9 +55,10 @@ impl Part {
         let whole = |count: u64| (count as f64 * self.weight()).round() as u64;
         let ticks = ((window.end - window.start) / self.tally.resolution) as u64 + 1;
         let (events, instants) = (whole(self.tally.events), whole(self.tally.instants).min(ticks));
-        let recipe = learn(&Material { selection, layout, rules, population, events, instants, key })?;
+        let Learned { recipe, layout, matched_rules } =
+            learn(&Material { selection, layout, rules, population, events, instants })?;
         self.recipe = Some(Arc::new(recipe));
-        Ok(())
+        Ok(Some(Screened { layout: Arc::new(layout), matched_rules }))
     }
 }
 
@@ -64,6 +75,30 @@ impl NamedIds for Part {
 }
 
 impl Model {
+    /// Learns the records of a model of one part, which must still have its real ids and its layout.
+    pub(crate) fn learn_records(&mut self, sample: &Sample, rules: &Rules) -> anyhow::Result<()> {
+        let (Some(layout), Some(part)) = (&self.layout, self.parts.first_mut()) else { return Ok(()) };
+        let Some(screened) = Arc::make_mut(part).learn_records(sample, layout, &self.params, rules)? else {
+            return Ok(());
+        };
+        self.layout = Some(screened.layout);
+        Ok(self.check_rules(rules, &screened.matched_rules)?)
+    }
+
+    /// Refuses a rule that has named no field.
+    pub(crate) fn check_rules(&self, rules: &Rules, matched: &Matched) -> Result<(), Refusal> {
+        let fields =
+            self.parts.iter().flat_map(|part| &part.recipe).flat_map(|one| &one.fields[one.shape_field as usize + 1..]);
+        let paths =
+            fields.map(|field| field.path.as_str()).filter(|path| !path.ends_with('#') && !path.ends_with(" (key)"));
+        rules.check_matched(matched, &listed(BTreeSet::from_iter(paths)))
+    }
+
+    /// What was left out of its records or simplified in them, each once.
+    pub(crate) fn notes_on_records(&self) -> BTreeSet<&str> {
+        self.parts.iter().flat_map(|part| &part.recipe).flat_map(|recipe| &recipe.notes).map(String::as_str).collect()
+    }
+
     pub(crate) fn has_records(&self) -> bool {
         let mut filled = self.parts.iter().filter(|part| !part.edges.is_empty()).peekable();
         self.layout.is_some() && filled.peek().is_some() && filled.all(|part| part.recipe.is_some())

@@ -8,6 +8,8 @@ mod tree;
 use maud::{Markup, html};
 
 pub use self::records::RecordsView;
+#[cfg(test)]
+pub use self::records::section as records_section;
 use crate::draw;
 use crate::model::Snapshot;
 use crate::proto;

@@ -4,6 +4,7 @@ use maud::{Markup, html};
 
 use crate::draw::{notice, placeholder};
 use crate::model::Model;
+use crate::privacy::Refusal;
 use crate::records::describe;
 use crate::text::to_hex;
 
@@ -44,6 +45,10 @@ impl RecordsView {
         }
     }
 
+    pub fn of_refusal(refusal: &Refusal) -> Self {
+        Self { notes: vec![format!("No model is served: {refusal}")], ..Self::default() }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.example.is_empty()
     }
@@ -51,8 +56,8 @@ impl RecordsView {
 
 pub fn section(view: &RecordsView) -> Markup {
     let content = html! {
+        @for note in &view.notes { (notice("warning", note)) }
         @if view.is_empty() { (placeholder("The fields appear here once there are records, and they have been learned.")) } @else {
-            @for note in &view.notes { (notice("warning", note)) }
             div.stack {
                 div.card.record { h3 { "A synthetic record" } @for (label, text) in &view.example { p.note { (label) } pre { (text) } } }
                 div.card.table.words {

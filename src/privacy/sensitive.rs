@@ -49,6 +49,8 @@ const SECRET_PARTS: [&str; 10] = [
 /// A name that ends in one of these is about a secret, as `token_type` is, and holds none.
 const ABOUT_WORDS: [&str; 9] = ["type", "kind", "count", "length", "status", "verified", "expires", "expiry", "at"];
 
+const TIME_WORDS: [&str; 6] = ["time", "timestamp", "ts", "date", "iat", "exp"];
+
 pub fn is_secret_name(name: &str) -> bool {
     let words = words(name);
     let (joined, last) = (words.concat(), words.last().map_or("", String::as_str));
@@ -57,6 +59,39 @@ pub fn is_secret_name(name: &str) -> bool {
     }
     words.iter().any(|word| SECRET_WORDS.contains(&word.as_str()))
         || SECRET_PARTS.iter().any(|part| joined.contains(part))
+}
+
+/// As in `{"name": "x-api-key", "value": …}`. A `token_transfer` or a `Phone case` names no secret.
+pub fn is_secret_label(text: &str) -> bool {
+    const LONGEST_LABEL: usize = 64;
+    if text.len() > LONGEST_LABEL || text.contains(' ') {
+        return false;
+    }
+    let words = words(text);
+    let last_two = words[words.len().saturating_sub(2)..].concat();
+    words.last().is_some_and(|last| is_secret_name(last)) || SECRET_PARTS.iter().any(|part| last_two.ends_with(part))
+}
+
+/// Within a secret's object, such a member says what it is or when it ends. It is masked, but other fields may repeat it.
+pub fn is_about_a_secret(name: &str) -> bool {
+    let is_about = |last: &String| ABOUT_WORDS.contains(&last.as_str()) || TIME_WORDS.contains(&last.as_str());
+    words(name).last().is_some_and(is_about)
+}
+
+pub fn is_secret_word(word: &str) -> bool {
+    SECRET_WORDS.iter().chain(&SECRET_PARTS).any(|known| word.eq_ignore_ascii_case(known))
+}
+
+/// Where the text has what follows `password=`, `Bearer` and the like.
+pub fn named_secrets(text: &str) -> Vec<Range<usize>> {
+    let (bytes, mut found, mut at) = (text.as_bytes(), Vec::new(), 0);
+    while at < bytes.len() {
+        let word = run(&bytes[at..], |byte| byte.is_ascii_alphanumeric());
+        let span = (word > 0).then(|| after_secret_name(text, at..at + word)).flatten();
+        at = span.as_ref().map_or(at + word.max(1), |span| span.end);
+        found.extend(span);
+    }
+    found
 }
 
 /// Where the text has an e-mail or IP address, a phone or card number, a token, or what follows `password=`.
@@ -76,9 +111,7 @@ pub fn spans(text: &str) -> Vec<Range<usize>> {
             .or_else(|| address(rest).filter(|_| !is_version))
             .or_else(|| phone_or_card(rest))
             .or_else(|| token(rest));
-        let span = length
-            .map(|length| at..at + length)
-            .or_else(|| after_secret_name(rest, word).map(|span| at + span.start..at + span.end));
+        let span = length.map(|length| at..at + length).or_else(|| after_secret_name(text, at..at + word));
         // A number may be run on to its label, as in `ip10.0.0.1`.
         let label = Some(run(&bytes[at..], |byte| byte.is_ascii_alphabetic())).filter(|&letters| letters > 1);
         at = span.as_ref().map_or(at + label.unwrap_or(word).max(1), |span| span.end);
@@ -191,17 +224,16 @@ fn looks_random(word: &str) -> bool {
         || (word.len() >= 32 && of_digits >= 1)
 }
 
-/// The value in `token=…`, `password: …` or `Bearer …`, where the text begins with a word of `word` bytes.
-fn after_secret_name(text: &str, word: usize) -> Option<Range<usize>> {
-    let (name, rest) = text.split_at(word);
-    let is = |known: &str| name.eq_ignore_ascii_case(known);
+/// The value in `token=…`, `"api_key": "…"`, `<pin>…`, `--password …` or `Bearer …`, where the name ends with `word`.
+fn after_secret_name(text: &str, word: Range<usize>) -> Option<Range<usize>> {
+    let (name, rest) = (&text[word.clone()], &text[word.end..]);
     if let Some(authority) = rest.strip_prefix("://") {
-        let user = run(near(authority), |byte| !byte.is_ascii_whitespace() && !b"/@".contains(&byte));
-        return authority[user..]
-            .starts_with('@')
-            .then(|| word + 3..word + 3 + user)
-            .filter(|_| authority[..user].contains(':'));
+        let (start, user) =
+            (word.end + 3, run(near(authority), |byte| !byte.is_ascii_whitespace() && !b"/@".contains(&byte)));
+        let has_password = authority[user..].starts_with('@') && authority[..user].contains(':');
+        return has_password.then_some(start..start + user);
     }
+    let is = |known: &str| name.eq_ignore_ascii_case(known);
     let next_word = || &near(rest)[1..][..run(&near(rest)[1..], |byte| byte.is_ascii_alphanumeric())];
     let is_encoded = || {
         let code = next_word();
@@ -211,14 +243,43 @@ fn after_secret_name(text: &str, word: usize) -> Option<Range<usize>> {
         && (name == "Bearer"
             || is("bearer") && next_word().len() >= 7
             || is("basic") && (rest.ends_with('=') || is_encoded()));
-    let is_setting = || {
-        let mark = near(rest).iter().find(|byte| !b" \"'".contains(byte));
-        matches!(mark, Some(b'=' | b':')) && (is_secret_name(name) || (mark == Some(&b'=') && (is("key") || is("sig"))))
+    if !is_scheme && !names_a_setting(text, word.clone()) {
+        return None;
+    }
+    let marks = &rest[..run(rest.as_bytes(), |byte| b"=:> \"'\\".contains(&byte))];
+    let scheme = if rest[marks.len()..].starts_with("Bearer ") { "Bearer ".len() } else { 0 };
+    let start = word.end + marks.len() + scheme;
+    // A value in quotes or in a tag may have blanks.
+    let closing = match marks.as_bytes() {
+        [.., b'>'] => Some('<'),
+        [.., b'=' | b':' | b' ' | b'\\', quote @ (b'"' | b'\'')] => Some(char::from(*quote)),
+        _ => None,
     };
-    let start = word + (is_scheme || is_setting()).then(|| run(rest.as_bytes(), |byte| b"=: \"'".contains(&byte)))?;
-    let start = start + if text[start..].starts_with("Bearer ") { "Bearer ".len() } else { 0 };
-    let length = run(&text.as_bytes()[start..], |byte| !byte.is_ascii_whitespace() && !b"&;,\"'".contains(&byte));
+    let enclosed =
+        closing.and_then(|closing| near(&text[start..]).iter().position(|&byte| char::from(byte) == closing));
+    let is_in_value = |byte: u8| !byte.is_ascii_whitespace() && !b"&;,\"'".contains(&byte);
+    let length = enclosed.unwrap_or_else(|| run(&text.as_bytes()[start..], is_in_value));
+    let length = text[start..start + length].trim_end_matches('\\').len();
     (length > 0).then_some(start..start + length)
+}
+
+/// Whether the word ends a secret's name, and a mark follows that gives it a value.
+fn names_a_setting(text: &str, word: Range<usize>) -> bool {
+    let rest = near(&text[word.end..]);
+    let mark = rest.iter().find(|byte| !b" \"'\\".contains(byte));
+    if !matches!(mark, Some(b'=' | b':' | b'>')) && rest.first() != Some(&b' ') {
+        return false;
+    }
+    let is_in_name = |byte: &&u8| byte.is_ascii_alphanumeric() || b"_-".contains(byte);
+    let start = word.start - text.as_bytes()[..word.start].iter().rev().take(LOOK_AHEAD).take_while(is_in_name).count();
+    let (whole, last) = (&text[start..word.end], &text[word]);
+    let is_secret = || is_secret_name(last) || is_secret_label(whole);
+    match mark {
+        Some(b'=') => is_secret() || ["key", "sig"].iter().any(|known| last.eq_ignore_ascii_case(known)),
+        Some(b':') => is_secret(),
+        Some(b'>') => text[..start].ends_with('<') && is_secret(),
+        _ => whole.starts_with("--") && is_secret(),
+    }
 }
 
 #[cfg(test)]
@@ -256,6 +317,12 @@ mod tests {
         for text in ["Bearer letmein", "bearer letmein", "password = letmein", r#"{"password":"letmein" and"#] {
             assert_eq!(found(text), ["letmein"]);
         }
+        for text in ["--password letmein -v", "x-api-key: letmein", r#"\"api_key\":\"letmein\""#] {
+            assert_eq!(found(text), ["letmein"]);
+        }
+        for text in ["<a><password>let me in</password></a>", r#"sent "password": "let me in" twice"#] {
+            assert_eq!(found(text), ["let me in"]);
+        }
         assert_eq!(found("postgres://admin:letmein@db/x"), ["admin:letmein"]);
         assert_eq!(found("Basic dXNlcjpwYXNz ok"), ["dXNlcjpwYXNz"]);
         assert_eq!(found("ip10.9.8.6 card4012888888881881"), ["10.9.8.6", "4012888888881881"]);
@@ -270,6 +337,7 @@ mod tests {
             "1700000000",
             "Basic iPhone plan",
             "bearer bond",
+            "your password was changed",
             "https://a.test:8080/x",
             "0.123456789",
             "shop.CurrencyService/GetSupportedCurrencies",

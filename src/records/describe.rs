@@ -13,6 +13,9 @@ use crate::units::format_span;
 
 #[derive(Serialize)]
 pub struct Described {
+    /// Among the recipe's fields.
+    #[serde(skip)]
+    pub index: usize,
     pub path: String,
     #[serde(rename = "type")]
     pub kind: &'static str,
@@ -63,13 +66,8 @@ pub fn type_names(recipe: &Recipe) -> Vec<&'static str> {
 /// In the order of their paths.
 pub fn fields(recipe: &Recipe) -> Vec<Described> {
     let kinds = type_names(recipe);
-    let mut fields: Vec<_> = recipe
-        .fields
-        .iter()
-        .zip(kinds)
-        .skip(recipe.shape_field as usize + 1)
-        .map(|(field, kind)| describe(field, kind, recipe))
-        .collect();
+    let indexes = recipe.shape_field as usize + 1..recipe.fields.len();
+    let mut fields: Vec<_> = indexes.map(|index| describe(index, kinds[index], recipe)).collect();
     fields.sort_by(|a, b| a.path.cmp(&b.path));
     fields
 }
@@ -94,7 +92,8 @@ fn type_name(leaf: Leaf) -> &'static str {
     }
 }
 
-fn describe(field: &Field, kind: &'static str, recipe: &Recipe) -> Described {
+fn describe(index: usize, kind: &'static str, recipe: &Recipe) -> Described {
+    let field = &recipe.fields[index];
     let weights = field.tables.iter().find(|table| table.given.is_empty()).map_or(&[][..], |table| &table.weights);
     let total: f64 = weights.iter().map(|&(_, weight)| f64::from(weight)).sum();
     let mut ways = BTreeMap::<String, f64>::new();
@@ -143,6 +142,7 @@ fn describe(field: &Field, kind: &'static str, recipe: &Recipe) -> Described {
         field.parents.iter().map(parent).filter(|parent| Some(parent) != owner.as_ref()).collect();
     depends_on.dedup();
     Described {
+        index,
         path: field.path.clone(),
         kind,
         made,
@@ -154,21 +154,26 @@ fn describe(field: &Field, kind: &'static str, recipe: &Recipe) -> Described {
     }
 }
 
-fn number(bound: i128, range: Range) -> String {
+pub(super) fn number(bound: i128, range: Range) -> String {
     let mut digits = Buffer::default();
     write_number(bound * 10i128.pow(range.zeros.into()), range.decimals, &mut digits);
     String::from_utf8_lossy(digits.as_bytes()).into_owned()
 }
 
-fn how(pieces: &[Piece], field: &Field, recipe: &Recipe) -> String {
-    let quoted = |piece: &Piece| match piece {
+/// What a piece repeats, if it is neither kept nor drawn.
+pub(super) fn quoted(piece: &Piece, recipe: &Recipe) -> Option<String> {
+    match piece {
         Piece::Id(role) => Some(format!("the {}", role.name())),
         Piece::IdHead(role) | Piece::IdTail(role) => Some(format!("a part of the {}", role.name())),
         Piece::Node(..) => Some("another node's id".to_owned()),
         Piece::ItemNumber { .. } => Some("the item's number".to_owned()),
         Piece::Field(other) => Some(recipe.fields[*other as usize].path.clone()),
         _ => None,
-    };
+    }
+}
+
+fn how(pieces: &[Piece], field: &Field, recipe: &Recipe) -> String {
+    let quoted = |piece: &Piece| quoted(piece, recipe);
     match (pieces, field.counter, field.distinct) {
         ([], ..) => "empty".to_owned(),
         ([Piece::Text(_)], ..) => "kept values".to_owned(),

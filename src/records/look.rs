@@ -41,6 +41,13 @@ pub fn push_text(pieces: &mut Vec<Piece>, text: &str) {
     }
 }
 
+/// The text of a piece without what masking writes itself, which no record has given.
+pub fn without_fillers(text: &str) -> String {
+    let is_filler = |run: &str| run.chars().all(|c| "0xTZUC".contains(c)) || run == "Infinity";
+    let text = text.replace(DOMAIN, " ").replace(IPV4_MAPPED, " ");
+    runs(&text).map(|run| if is_filler(run) { " " } else { run }).collect()
+}
+
 /// An IPv6 or MAC address, or a key in equal groups. Which of its groups have only digits would tell much of it.
 fn is_all_hex(text: &str) -> bool {
     let groups = || text.split([':', '-']);

@@ -10,6 +10,7 @@ pub mod describe;
 pub mod dice;
 mod draw;
 pub mod hex;
+pub mod holdings;
 pub mod learn;
 pub mod look;
 mod occasion;

@@ -109,6 +109,20 @@ pub struct Form {
 }
 
 impl Form {
+    /// Whether it stands for numbers or times that may not be kept.
+    pub fn is_range(&self) -> bool {
+        matches!(self.pieces[..], [Piece::Number(range) | Piece::Time(range)] if range.low < range.high)
+    }
+
+    /// Whether nothing in it is drawn in a private value's place.
+    pub fn is_public(&self) -> bool {
+        self.pieces.iter().all(|piece| match piece {
+            Piece::Letters(..) | Piece::Serial(_) | Piece::Prose(_) => false,
+            Piece::Number(range) | Piece::Time(range) => range.low == range.high && range.zeros == 0,
+            _ => true,
+        })
+    }
+
     pub fn quoted_fields(&self) -> impl Iterator<Item = usize> {
         self.pieces
             .iter()
@@ -269,6 +283,11 @@ pub struct Classes {
 impl Classes {
     pub const MAX_BUSIEST: usize = 48;
     pub const COUNT: usize = Self::MAX_BUSIEST + 1 + u64::BITS as usize;
+
+    /// From 1, if the class is that of one of the busiest alone.
+    pub fn rank_of(class: u16) -> Option<usize> {
+        usize::from(class).checked_sub(u64::BITS as usize).filter(|&rank| rank > 0)
+    }
 
     /// The class of each node, from its number of events.
     pub fn of_each(&self, events: &[u64]) -> Vec<u8> {

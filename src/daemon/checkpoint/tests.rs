@@ -208,10 +208,7 @@ fn a_model_opens_with_its_records() {
         let mut fitter = Fitter::new(Params { window: None, ..PARAMS });
         fitter.extend(all.iter());
         let mut model = Model { layout: found.layout.clone(), ..fitter.model() };
-        let form = (&*found.layout.unwrap(), &model.params);
-        Arc::make_mut(&mut model.parts[0])
-            .learn_records(&found.sample.unwrap(), form, &Default::default(), [7; 16])
-            .unwrap();
+        model.learn_records(&found.sample.unwrap(), &Default::default()).unwrap();
         model.write_to(out)
     });
     let (model, mut again) = (Model::from_bytes(&bytes).unwrap(), Vec::new());

@@ -30,6 +30,8 @@ impl From<NotServing> for Status {
         match reason {
             NotServing::Restoring => Self::unavailable(reason.to_string()),
             NotServing::NoPartitions => Self::failed_precondition(reason.to_string()),
+            // Clients pass over a daemon that answers as a spare one does.
+            NotServing::Refused(_) => Self::aborted(reason.to_string()),
         }
     }
 }

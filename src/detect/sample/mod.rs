@@ -7,11 +7,11 @@ mod fields;
 mod key;
 mod required;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use crate::decode::json;
 use crate::event::Nanos;
-use crate::layout::{ByRole, Encoding, IdForm, Layout, Part, Record, Roles, Value, step};
+use crate::layout::{ByRole, Encoding, FrameId, IdForm, Layout, Part, Record, Roles, Value, step};
 
 /// How many records a layout is drawn from.
 pub const SAMPLE_RECORDS: usize = 100;
@@ -22,6 +22,9 @@ pub struct Sighting {
     pub record: Record<'static>,
     pub value: Encoding,
     pub key: Option<Encoding>,
+    /// What named those schemas, if a registry gave them.
+    pub value_frame: Option<FrameId>,
+    pub key_frame: Option<FrameId>,
     /// How the key and the headers that are one value each were read.
     pub scalar_forms: Vec<(Part, IdForm)>,
     /// Each role as it stands in the record.
@@ -72,9 +75,16 @@ impl Sample {
             .filter(|&(index, _)| index != typical)
             .map(|(_, sighting)| sighting);
         let alike: Vec<&Sighting> = [&self.sightings[typical]].into_iter().chain(others.filter(is_alike)).collect();
+        let frames = |of: fn(&Sighting) -> &Option<FrameId>| {
+            Vec::from_iter(BTreeSet::from_iter(alike.iter().filter_map(|sighting| of(sighting).clone())))
+        };
         let mut layout = Layout {
             fields: fields::of(&alike, &roles),
-            roles,
+            roles: Roles {
+                key_frames: frames(|one| &one.key_frame),
+                value_frames: frames(|one| &one.value_frame),
+                ..roles
+            },
             value: alike[0].value.clone(),
             key: alike[0].key.clone(),
         };

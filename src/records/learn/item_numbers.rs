@@ -13,7 +13,7 @@ pub fn mark(column: &Column<'_>, columns: &Columns<'_>, tokens: &mut [Vec<Token<
     let indexes = || column.cells.iter().map(|cell| columns.instances[cell.instance as usize].index);
     let may_count = matches!(column.holds, Holds::Value(Leaf::Text))
         && column.role().is_none()
-        && column.treatment != Treatment::Mask
+        && column.values.iter().all(|value| value.treatment != Treatment::Mask)
         && tokens.iter().all(|own| quotes_among_same_words(own, &tokens[0]))
         && indexes().filter(|&index| index > 0).count() >= ENOUGH_LATER_ITEMS;
     if !may_count {

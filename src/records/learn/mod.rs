@@ -2,11 +2,14 @@
 //!
 //! The records are cut into columns. Each cell becomes a form, which keeps what is public and describes the
 //! rest. Then each column is searched for what its values belong to, and for what its forms depend on.
+//! What is public is decided by the [`Policy`] alone, and its audit checks the result.
 
 mod columns;
 mod counters;
 mod extras;
 mod field;
+mod frames;
+mod held;
 mod item_numbers;
 mod keys;
 mod numbers;
@@ -15,10 +18,9 @@ mod parents;
 mod population;
 mod quotes;
 mod rows;
-mod secrets;
+mod tables;
 mod text;
 mod times;
-mod usage;
 
 use anyhow::{bail, ensure};
 
@@ -28,7 +30,9 @@ pub use self::population::Population;
 use super::recipe::{Piece, Recipe};
 use super::sample::Selection;
 use crate::layout::{Format, Layout};
-use crate::privacy::rules::Rules;
+use crate::privacy::Policy;
+use crate::privacy::audit::Audit;
+use crate::privacy::rules::{Matched, Rules};
 
 /// A smaller sample of a larger window gets a note.
 const ENOUGH_RECORDS: u64 = 200;
@@ -41,11 +45,17 @@ pub struct Material<'a> {
     /// Of the whole window.
     pub events: u64,
     pub instants: u64,
-    /// Stand-ins are the same for the same key, and say nothing without it.
-    pub key: [u8; 16],
 }
 
-pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
+pub struct Learned {
+    pub recipe: Recipe,
+    /// The material's, without what is private in it.
+    pub layout: Layout,
+    pub matched_rules: Matched,
+}
+
+/// Fails with a [`Refusal`](crate::privacy::Refusal) if a rule cannot apply, or the audit finds a private value.
+pub fn learn(material: &Material<'_>) -> anyhow::Result<Learned> {
     if material.layout.value.format == Format::Protobuf && material.layout.value.schema.is_none() {
         bail!("a motifd.v1.Event has no other fields");
     }
@@ -60,14 +70,15 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
         notes.push(format!("only {} of the window's records are sampled, so much may be missed", rows.all.len()));
     }
     let extras = extras::of(&rows);
-    let mut columns = Columns::of(&rows, material);
+    let policy = Policy::new(rows.all.iter().map(rows::Row::for_policy).collect(), material.layout, material.rules)?;
+    let mut columns = Columns::of(&rows, material, &policy);
     notes.append(&mut columns.notes);
     let mut fields =
         Learner::new(material, &columns, material.events as f64 * extras.records_per_event).learn_all(&mut notes);
     let root = |pieces: &[Piece]| if let [Piece::Text(number)] = pieces { number.parse().ok() } else { None };
     let roots = fields[columns.shape_column].forms.iter().filter_map(|form| root(&form.pieces)).collect();
     fields[..=columns.shape_column].iter_mut().flat_map(|field| &mut field.forms).for_each(|form| form.pieces.clear());
-    let recipe = Recipe {
+    let mut recipe = Recipe {
         fields,
         roots,
         shape_field: columns.shape_column as u32,
@@ -81,5 +92,10 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Recipe> {
         notes,
     };
     ensure!(recipe.is_sound(material.population.len()), "the records are too large or too deeply nested");
-    Ok(recipe)
+    let audit =
+        Audit { policy: &policy, cleared: held::cleared(&columns), is_node_id: &|id| material.population.has(id) };
+    let mut notes = held::audit_recipe(&recipe, &audit)?;
+    recipe.notes.append(&mut notes);
+    let layout = held::public_layout(material.layout, &columns, &audit);
+    Ok(Learned { recipe, layout, matched_rules: policy.matched_rules().clone() })
 }

@@ -1,10 +1,8 @@
-//! What the choice of a field's form depends on, and the tables of those choices.
-
-use std::collections::BTreeMap;
+//! What the choice of a field's form depends on.
 
 use foldhash::HashMap;
 
-use crate::records::recipe::{MAX_PARENTS, Parent, Table};
+use crate::records::recipe::{MAX_PARENTS, Parent};
 
 /// Parents are chosen on this many cells at most.
 pub const MAX_CASES: usize = 3000;
@@ -14,9 +12,6 @@ const SHORTLIST: usize = 10;
 
 /// How many cases a condition needs before it counts as much as what is known without it.
 const SMOOTHING: f64 = 3.0;
-
-/// A table of several conditions needs so many records, or it would tell of single ones.
-const LEAST_RECORDS: u32 = 5;
 
 /// The cells on which parents are chosen.
 pub struct Cases {
@@ -78,23 +73,4 @@ impl Cases {
         }
         chosen
     }
-}
-
-/// Each case is the values of the parents and a form.
-pub fn tables(cases: &[(Vec<u16>, u32)]) -> Vec<Table> {
-    let mut counts = BTreeMap::<&[u16], BTreeMap<u32, u32>>::new();
-    for (given, form) in cases {
-        (0..=given.len()).for_each(|count| *counts.entry(&given[..count]).or_default().entry(*form).or_default() += 1);
-    }
-    let is_needed = |given: &[u16], weights: &BTreeMap<u32, u32>| match given {
-        [] | [_] => true,
-        [fewer @ .., _] => weights.values().sum::<u32>() >= LEAST_RECORDS && counts[fewer].len() > 1,
-    };
-    let needed = counts.iter().filter(|(given, weights)| is_needed(given, weights));
-    needed
-        .map(|(given, weights)| Table {
-            given: given.to_vec(),
-            weights: weights.iter().map(|(&form, &weight)| (form, weight)).collect(),
-        })
-        .collect()
 }

@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use crate::layout::{ByRole, Role};
 use crate::model::Edge;
-use crate::privacy::rules::PUBLIC_RECORDS;
-use crate::records::dice::{combine, hash, scaled};
+use crate::privacy::threshold::PUBLIC_RECORDS;
+use crate::records::dice::{combine, scaled};
 use crate::records::look::runs;
 use crate::records::recipe::Classes;
 use crate::records::sample::Selection;
@@ -96,8 +96,10 @@ impl<'a> Population<'a> {
         for record in selection.uniform.iter().chain(&selection.companions).filter(|record| !record.source.is_empty()) {
             let targets = record.targets.iter().map(|id| (Role::Target, id));
             for (role, id) in targets.chain([(Role::Source, &record.source)]) {
+                // By its place among the ids, since a hash of the id itself could be tested.
+                let place = self.numbers.len() as u64;
                 let end = |attempt: u64| {
-                    let (edge, _) = edges[scaled(combine(hash(id.as_bytes()), attempt), edges.len() as u64) as usize];
+                    let (edge, _) = edges[scaled(combine(place, attempt), edges.len() as u64) as usize];
                     if role == Role::Source { edge.source } else { edge.target }
                 };
                 let ordinary = (0..8).map(end).min_by_key(|&node| self.class_of[role][node as usize]);
@@ -108,6 +110,10 @@ impl<'a> Population<'a> {
         }
         self.looks = self.numbers.keys().map(|id| look(id)).collect();
         self.short_numbers = count_short_numbers(self.numbers.keys().copied());
+    }
+
+    pub(super) fn has(&self, id: &str) -> bool {
+        self.numbers.contains_key(id)
     }
 
     pub(super) fn len(&self) -> usize {

@@ -69,7 +69,7 @@ pub fn find(columns: &Columns<'_>) -> Vec<Vec<Quotes>> {
             let is_telling = span.len() >= 4
                 && !are_measures[index]
                 && (is_whole || span.len() >= 6 || !value.text[span.clone()].starts_with(|c: char| c.is_ascii_digit()));
-            let is_private = !value.usage.is_public(column.values.len());
+            let is_private = !value.usage.is_public;
             is_usual
                 || (is_telling
                     && (matches!(origin, Origin::Id(_)) || (is_private && count >= 2 && count * 50 >= telling)))

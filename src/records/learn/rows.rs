@@ -6,11 +6,13 @@ use foldhash::HashMap;
 use smol_str::SmolStr;
 
 use super::Material;
+use super::frames::Frames;
 use crate::decode::part::PartReader;
 use crate::decode::{json, scalar};
 use crate::detect::scalar::ScalarGuess;
 use crate::event::Nanos;
-use crate::layout::{ByRole, Content, Format, Framing, Headers, IdForm, Layout, Part, Record, Role, Value};
+use crate::layout::{ByRole, Content, Format, Headers, IdForm, Layout, Part, Record, Role, Value};
+use crate::privacy::SampledRecord;
 use crate::records::Kind;
 use crate::records::recipe::JsonStyle;
 use crate::records::sample::{MAX_SAMPLED_RECORD_BYTES, Sampled};
@@ -34,7 +36,21 @@ pub struct Row<'a> {
     pub is_counted: bool,
 }
 
-impl Row<'_> {
+impl<'a> Row<'a> {
+    /// The number of its source, if it has one.
+    pub fn sender(&self) -> Option<u32> {
+        (!self.source.is_empty()).then_some(self.numbers.source)
+    }
+
+    pub fn for_policy(&'a self) -> SampledRecord<'a> {
+        SampledRecord {
+            record: &self.record,
+            source: self.sender(),
+            source_id: &self.source,
+            target_ids: &self.targets,
+        }
+    }
+
     pub fn id(&self, role: Role, nth_target: usize) -> &str {
         if role == Role::Target { self.targets.get(nth_target).map_or("", SmolStr::as_str) } else { &self.source }
     }
@@ -58,7 +74,7 @@ pub fn read<'a>(material: &Material<'a>, notes: &mut Vec<String>) -> anyhow::Res
         .map(|record| (&**record, true))
         .chain(selection.companions.iter().map(|record| (&**record, false)));
     let reader = Reader::new(layout, drawn.clone().map(|(record, _)| record))?;
-    let (mut all, mut tombstones, mut unread) = (Vec::new(), 0, HashMap::<&[u8], (u64, u64)>::default());
+    let (mut all, mut tombstones, mut tried, mut others) = (Vec::new(), 0, 0, 0);
     // The companions get what the uniform draw leaves, and that leaves them a share.
     let (mut room, reserved) = (selection.most_bytes, selection.most_bytes / 4);
     for (sampled, is_counted) in drawn {
@@ -69,26 +85,24 @@ pub fn read<'a>(material: &Material<'a>, notes: &mut Vec<String>) -> anyhow::Res
             tombstones += usize::from(is_counted);
             continue;
         }
-        let row = reader.row(sampled, is_counted);
+        let is_admitted = reader.frames.iter().all(|frames| frames.admit(sampled));
+        let row = is_admitted.then(|| reader.row(sampled, is_counted)).flatten();
         // A record that gave no event may well be of no format at all.
-        let (failures, tries) = unread.entry(reader.version(sampled)).or_default();
-        (*failures, *tries) = (*failures + u64::from(row.is_none() && !sampled.source.is_empty()), *tries + 1);
+        others += u64::from(is_counted && row.is_none() && !(is_admitted && sampled.source.is_empty()));
+        tried += u64::from(is_counted);
         room = room.saturating_sub(
             row.as_ref().map_or(0, |row| sampled.bytes().max(count_values(&row.record.value) * BYTES_PER_VALUE)),
         );
         all.extend(row);
     }
-    // Avro of another version can happen to fit.
-    let is_of_version = |version: &[u8]| version.is_empty() || unread[version].0 * 20 <= unread[version].1;
-    all.retain(|row| is_of_version(reader.version(row.sampled)));
-    let others: u64 =
-        unread.iter().map(|(version, &(failures, tries))| if is_of_version(version) { failures } else { tries }).sum();
-    notes.extend((others > 0).then(|| {
-        format!(
-            "{} sampled records are of another format or schema than the newest, and are left out",
-            format_count(others)
-        )
-    }));
+    if others > 0 {
+        notes.push(format!(
+            "{} of {} sampled records are of another format, schema or message than the one that is learned, and are \
+             left out; the twin has none like them",
+            format_count(others),
+            format_count(tried)
+        ));
+    }
     notes.extend(selection.has_too_large.then(|| {
         format!(
             "records that are too large to sample (over {} KiB at most) are left out",
@@ -149,11 +163,16 @@ struct Reader<'a> {
     layout: &'a Layout,
     key: Option<PartReader>,
     value: PartReader,
+    frames: Vec<Frames<'a>>,
     scalar_forms: BTreeMap<Part, IdForm>,
 }
 
 impl<'a> Reader<'a> {
-    fn new(layout: &'a Layout, records: impl Iterator<Item = &'a Sampled>) -> anyhow::Result<Self> {
+    fn new(layout: &'a Layout, records: impl Iterator<Item = &'a Sampled> + Clone) -> anyhow::Result<Self> {
+        let mut frames = vec![Frames::new(Side::Value, &layout.value, &layout.roles.value_frames, records.clone())?];
+        if let Some(key) = &layout.key {
+            frames.push(Frames::new(Side::Key, key, &layout.roles.key_frames, records.clone())?);
+        }
         let has_scalar_key = layout.key.as_ref().is_some_and(|key| key.format == Format::Scalar);
         let mut guesses = BTreeMap::<Part, ScalarGuess>::new();
         for record in records {
@@ -170,16 +189,7 @@ impl<'a> Reader<'a> {
             }
         }
         let key = layout.key.as_ref().filter(|_| !has_scalar_key).map(PartReader::new).transpose()?;
-        Ok(Self { layout, key, value: PartReader::new(&layout.value)?, scalar_forms })
-    }
-
-    /// What names the value's schema, or nothing.
-    fn version(&self, sampled: &'a Sampled) -> &'a [u8] {
-        match self.layout.value.framing {
-            Framing::Prefix => sampled.value.as_deref().and_then(|value| value.get(..5)).unwrap_or_default(),
-            Framing::Header => Headers::last(&sampled.headers, Side::Value.header()).unwrap_or_default(),
-            _ => &[],
-        }
+        Ok(Self { layout, key, value: PartReader::new(&layout.value)?, frames, scalar_forms })
     }
 
     fn row(&self, sampled: &'a Sampled, is_counted: bool) -> Option<Row<'a>> {
@@ -246,8 +256,9 @@ fn open_embedded(value: &mut Value<'_>, is_id: &impl Fn(&str) -> bool) {
     match value {
         Value::List(items) => items.iter_mut().for_each(|item| open_embedded(item, is_id)),
         Value::Object(fields) => fields.iter_mut().for_each(|(_, inner)| open_embedded(inner, is_id)),
-        Value::Text(text) if text.starts_with(['{', '[']) && !is_id(text) => {
-            if let Ok(inner) = json::parse(text).map(Value::into_owned) {
+        Value::Text(text) if text.trim_ascii_start().starts_with(['{', '[']) && !is_id(text) => {
+            if let Ok(mut inner) = json::parse(text).map(Value::into_owned) {
+                open_embedded(&mut inner, is_id);
                 *value = Value::Embedded(Box::new(inner));
             }
         }

@@ -9,8 +9,8 @@ use foldhash::HashMap;
 
 use super::population::Naming;
 use super::quotes::Quotes;
-use super::usage::Usage;
-use crate::privacy::sensitive;
+use crate::privacy::Policy;
+use crate::privacy::threshold::Sources;
 use crate::records::dice::{combine, hash};
 use crate::records::look::{is_in_word, mask, push_text, runs};
 use crate::records::recipe::Piece;
@@ -45,7 +45,7 @@ impl<'a> Token<'a> {
     }
 }
 
-pub fn tokens<'a>(text: &'a str, quotes: &Quotes, naming: Naming<'_>) -> Vec<Token<'a>> {
+pub fn tokens<'a>(text: &'a str, quotes: &Quotes, naming: Naming<'_>, policy: &Policy<'_>) -> Vec<Token<'a>> {
     let whole = |piece| vec![Token::Quote(piece, text)];
     match (&quotes[..], naming.node(text)) {
         ([(span, origin)], _) if span.len() == text.len() => return whole((*origin).into()),
@@ -54,7 +54,7 @@ pub fn tokens<'a>(text: &'a str, quotes: &Quotes, naming: Naming<'_>) -> Vec<Tok
         _ => {}
     }
     let overlaps = |a: &Range<usize>, b: &Range<usize>| a.start < b.end && b.start < a.end;
-    let mut secrets = sensitive::spans(text);
+    let mut secrets = policy.secret_spans(text);
     secrets.retain(|secret| !quotes.iter().any(|(span, _)| span.start <= secret.start && secret.end <= span.end));
     let quotes = quotes.iter().filter(|(span, _)| !secrets.iter().any(|secret| overlaps(span, secret)));
     let mut marked: Vec<_> =
@@ -94,16 +94,16 @@ fn add_plain<'a>(mut rest: &'a str, naming: Naming<'_>, tokens: &mut Vec<Token<'
 /// The words and the beginnings of all fields that are not masked.
 #[derive(Default)]
 pub struct Lexicon<'a> {
-    words: HashMap<&'a str, Usage>,
+    words: HashMap<&'a str, Sources>,
     /// By a hash of their tokens, in which every token that is not kept is alike.
-    beginnings: HashMap<u64, Usage>,
+    beginnings: HashMap<u64, Sources>,
 }
 
 const NOT_KEPT: u64 = 1;
 
 impl<'a> Lexicon<'a> {
     /// Each text comes with the number of its source.
-    pub fn new<'t>(texts: impl Iterator<Item = (&'t [Token<'a>], u32)> + Clone) -> Self
+    pub fn new<'t>(texts: impl Iterator<Item = (&'t [Token<'a>], Option<u32>)> + Clone) -> Self
     where
         'a: 't,
     {
@@ -111,12 +111,12 @@ impl<'a> Lexicon<'a> {
         for (tokens, source) in texts.clone() {
             let words =
                 tokens.iter().filter_map(|token| if let Token::Word(word) = token { Some(*word) } else { None });
-            words.for_each(|word| lexicon.words.entry(word).or_default().add(0, source));
+            words.for_each(|word| lexicon.words.entry(word).or_default().add(source));
         }
         for (tokens, source) in texts {
             tokens.iter().take(MAX_TOKENS).fold(0, |beginning, token| {
                 let longer = combine(beginning, lexicon.kept(token).map_or(NOT_KEPT, |text| hash(text.as_bytes())));
-                lexicon.beginnings.entry(longer).or_default().add(0, source);
+                lexicon.beginnings.entry(longer).or_default().add(source);
                 longer
             });
         }
@@ -125,7 +125,7 @@ impl<'a> Lexicon<'a> {
 
     fn kept(&self, token: &Token<'a>) -> Option<&'a str> {
         match token {
-            Token::Word(word) if self.words.get(word).is_some_and(Usage::has_enough_sources) => Some(word),
+            Token::Word(word) if self.words.get(word).is_some_and(Sources::are_enough) => Some(word),
             Token::Marks(marks) => Some(marks),
             _ => None,
         }
@@ -138,7 +138,7 @@ impl<'a> Lexicon<'a> {
     /// Adds the text's prose, if it has any, to `words`.
     pub fn pieces(&self, tokens: &[Token<'a>], words: &mut Words) -> Vec<Piece> {
         let (mut pieces, mut beginning, mut common) = (Vec::new(), 0, 0);
-        let is_common = |beginning: &u64| self.beginnings.get(beginning).is_some_and(Usage::has_enough_sources);
+        let is_common = |beginning: &u64| self.beginnings.get(beginning).is_some_and(Sources::are_enough);
         // A text that is not public must not come back whole.
         let last_word = tokens
             .iter()

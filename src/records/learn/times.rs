@@ -2,14 +2,15 @@
 
 use foldhash::HashMap;
 
-use super::columns::{Column, Columns, Holds};
+use super::columns::{Cell, Column, Columns, Holds};
 use super::numbers::{Decimal, ranges};
-use super::usage::Usage;
 use crate::decode::time::{Number, TimeReader, Unread, Written, in_range};
 use crate::detect::time::form::{Spelled, form_of, offset_in};
 use crate::encode::TimeWriter;
 use crate::event::{DAY, Nanos};
 use crate::layout::{Content, DateOrder, Spelling, TimeForm, TimeRules, TimeUnit, Value};
+use crate::privacy::rules::Treatment;
+use crate::privacy::threshold::Use;
 use crate::records::Kind;
 use crate::records::recipe::{Leaf, Range};
 use crate::text::words;
@@ -18,6 +19,10 @@ const EXAMPLES: usize = 200;
 
 /// A number this near to its record's time is a time, whatever its name.
 const NEAR: Nanos = 30 * DAY;
+
+/// A masked time shows only whether it is past. It is then any of so many days before its record, or else after it.
+const MASKED_DAYS_BEFORE: Nanos = 30 * 365;
+const MASKED_DAYS_AFTER: Nanos = 365;
 
 pub struct Times {
     pub form: TimeForm,
@@ -52,15 +57,25 @@ pub fn of(column: &Column<'_>, columns: &Columns<'_>, rules: &TimeRules) -> Opti
     if times.iter().flatten().all(|time| time % DAY == 0) && form.zone.is_none() {
         form.cut_to = DAY;
     }
-    let offset = |&cell: &super::columns::Cell| {
-        let (value, row) = (&column.values[cell.value as usize], columns.row(cell));
+    let offset = |cell: Cell| {
+        let (value, row) = (column.value(cell), columns.row(cell));
         let offset = times[cell.value as usize]? - (row.time - row.time.rem_euclid(form.cut_to.max(1)));
         let is_placeholder = offset.abs() > 365 * DAY
             && value.cells as usize * 5 > column.cells.len()
-            && value.usage.is_public(column.values.len());
+            && value.usage.is_public
+            && value.treatment == Treatment::ByRule;
         (!is_placeholder).then_some(if row.kind == Kind::Eventless && stated.is_some() { 0 } else { offset })
     };
-    Some(Times { offsets: as_ranges(&column.cells.iter().map(offset).collect::<Vec<_>>(), column, columns), form })
+    let treated = |treatment| {
+        column.cells.iter().map(move |&cell| offset(cell).filter(|_| column.value(cell).treatment == treatment))
+    };
+    let (future, past): (Vec<Nanos>, Vec<Nanos>) = treated(Treatment::Mask).flatten().partition(|&offset| offset > 0);
+    let days = if future.len() > past.len() { [1, MASKED_DAYS_AFTER] } else { [-MASKED_DAYS_BEFORE, -1] };
+    let of_masked = Range::of_integers((days[0] * DAY).into(), (days[1] * DAY).into());
+    let open = as_ranges(&treated(Treatment::ByRule).collect::<Vec<_>>(), column, columns);
+    let offsets =
+        open.into_iter().zip(treated(Treatment::Mask)).map(|(open, masked)| masked.map(|_| of_masked).or(open));
+    Some(Times { offsets: offsets.collect(), form })
 }
 
 fn own_time(column: &Column<'_>, form: &TimeForm) -> Times {
@@ -80,7 +95,7 @@ fn in_digits(form: &TimeForm) -> TimeForm {
 fn is_records_own(column: &Column<'_>, columns: &Columns<'_>, form: &TimeForm) -> bool {
     let Ok(mut writer) = TimeWriter::new(&in_digits(form)) else { return false };
     let examples = column.cells.iter().step_by(column.cells.len() / EXAMPLES + 1);
-    let is_own = |&&cell: &&super::columns::Cell| {
+    let is_own = |&&cell: &&Cell| {
         let mut text = Vec::new();
         writer.write(columns.row(cell).time, &mut text).is_ok() && text == column.text(cell).as_bytes()
     };
@@ -120,26 +135,27 @@ fn written_form(column: &Column<'_>, times: &[Option<Nanos>], rules: &TimeRules)
     form_of(&examples, rules, false)
 }
 
-/// An offset that many sources have stays exact.
+/// A common offset that is public stays exact.
 fn as_ranges(offsets: &[Option<Nanos>], column: &Column<'_>, columns: &Columns<'_>) -> Vec<Option<Range>> {
-    let (mut usage, mut distinct) = (HashMap::<Nanos, (u32, Usage)>::default(), Vec::new());
+    let (mut numbers, mut uses) = (HashMap::<Nanos, u32>::default(), Vec::new());
     for (offset, &cell) in offsets.iter().zip(&column.cells).filter_map(|(offset, cell)| Some(((*offset)?, cell))) {
-        let (count, used) = usage.entry(offset).or_insert_with(|| {
-            distinct.push(offset);
-            Default::default()
-        });
-        *count += 1;
-        used.add(columns.instances[cell.instance as usize].row, columns.row(cell).numbers.source);
+        let next = numbers.len() as u32;
+        uses.push((offset, Use { value: *numbers.entry(offset).or_insert(next), ..columns.use_of(cell) }));
     }
-    let zeros =
-        distinct.iter().filter(|&&offset| offset != 0).map(|&offset| Decimal::integer(offset.into()).zeros()).min();
-    let values = distinct.len();
-    distinct.retain(|offset| {
-        *offset != 0 && !(usage[offset].1.is_public(values) && usage[offset].0 as usize * 100 > offsets.len())
-    });
-    let numbers: Vec<_> = distinct.iter().map(|offset| (Decimal::integer((*offset).into()), usage[offset].0)).collect();
-    let hidden: HashMap<Nanos, Range> = distinct.into_iter().zip(ranges(&numbers, zeros)).collect();
-    let range =
-        |offset: Nanos| hidden.get(&offset).copied().unwrap_or(Range::of_integers(offset.into(), offset.into()));
+    let threshold = columns.policy.threshold;
+    let usages = threshold.judge(numbers.len(), uses.iter().map(|&(_, one)| one));
+    let mut cells = vec![0; numbers.len()];
+    uses.iter().for_each(|(_, one)| cells[one.value as usize] += 1);
+    let is_exact = |offset: Nanos| {
+        let value = numbers[&offset] as usize;
+        offset == 0 || (usages[value].is_public && cells[value] * 100 > offsets.len())
+    };
+    let as_number = |offset: Nanos| Decimal::integer(offset.into());
+    let zeros = numbers.keys().filter(|&&offset| offset != 0).map(|&offset| as_number(offset).zeros()).min();
+    let hidden = uses.iter().filter(|&&(offset, _)| !is_exact(offset));
+    let hidden = ranges(hidden.map(|&(offset, one)| (as_number(offset), one.source)), zeros, threshold);
+    let range = |offset: Nanos| {
+        if is_exact(offset) { Range::of_integers(offset.into(), offset.into()) } else { hidden[&as_number(offset)] }
+    };
     offsets.iter().map(|offset| offset.map(range)).collect()
 }

@@ -12,10 +12,11 @@ use self::cutter::Cutter;
 use super::Material;
 use super::numbers::Decimal;
 use super::rows::{Row, Rows};
-use super::usage::Usage;
 use crate::detect::names::is_of_an_id;
 use crate::layout::{Content, Role};
+use crate::privacy::Policy;
 use crate::privacy::rules::Treatment;
+use crate::privacy::threshold::{Usage, Use};
 use crate::records::recipe::{Leaf, Member, Shape};
 use crate::text::words;
 
@@ -43,6 +44,7 @@ pub struct Column<'a> {
     pub path: String,
     pub holds: Holds,
     pub scope: u32,
+    /// That of all its values. The entries of a map may differ, and then it is `ByRule`.
     pub treatment: Treatment,
     /// The greatest integer of its type.
     pub greatest: Option<u64>,
@@ -62,12 +64,17 @@ pub struct Cell {
 pub struct Distinct<'a> {
     pub text: Cow<'a, str>,
     pub cells: u32,
+    pub treatment: Treatment,
     pub usage: Usage,
 }
 
 impl<'a> Column<'a> {
     pub fn text(&self, cell: Cell) -> &str {
         &self.values[cell.value as usize].text
+    }
+
+    pub fn value(&self, cell: Cell) -> &Distinct<'a> {
+        &self.values[cell.value as usize]
     }
 
     pub fn name(&self) -> &str {
@@ -113,6 +120,7 @@ impl<'a> Column<'a> {
 
 pub struct Columns<'a> {
     pub rows: &'a [Row<'a>],
+    pub policy: &'a Policy<'a>,
     pub all: Vec<Column<'a>>,
     pub instances: Vec<Instance>,
     /// The scope that each is within.
@@ -121,12 +129,14 @@ pub struct Columns<'a> {
     /// The columns before it are its outlines.
     pub shape_column: usize,
     pub most_items: u32,
+    /// The keys that are names only because a flag keeps them, or a role stands under them.
+    pub kept_names: Vec<&'a str>,
     pub notes: Vec<String>,
 }
 
 impl<'a> Columns<'a> {
-    pub fn of(rows: &'a Rows<'a>, material: &'a Material<'a>) -> Self {
-        let mut columns = Cutter::cut(rows, material);
+    pub fn of(rows: &'a Rows<'a>, material: &'a Material<'a>, policy: &'a Policy<'a>) -> Self {
+        let mut columns = Cutter::cut(rows, material, policy);
         let depth = |scope| {
             std::iter::successors(Some(scope), |&scope: &u32| (scope > 0).then(|| columns.outer_scopes[scope as usize]))
                 .count()
@@ -154,6 +164,10 @@ impl<'a> Columns<'a> {
     #[inline]
     pub fn row(&self, cell: Cell) -> &Row<'a> {
         &self.rows[self.instances[cell.instance as usize].row as usize]
+    }
+
+    pub fn use_of(&self, cell: Cell) -> Use {
+        Use { record: self.instances[cell.instance as usize].row, source: self.row(cell).sender(), value: cell.value }
     }
 
     /// The outline within which this column chooses, if it is the shape or a finer outline.

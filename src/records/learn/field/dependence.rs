@@ -4,10 +4,13 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Draft, Learner};
 use crate::layout::Role;
+use crate::privacy::tables::Case;
+use crate::privacy::threshold::Sources;
 use crate::records::Kind;
 use crate::records::learn::columns::{Cell, Holds};
 use crate::records::learn::owners::{Belonging, OUTRIGHT, pairs, tie};
-use crate::records::learn::parents::{Cases, MAX_CASES, tables};
+use crate::records::learn::parents::{Cases, MAX_CASES};
+use crate::records::learn::tables::tables;
 use crate::records::recipe::{Field, Form, Key, Parent, Piece};
 
 /// The fields that are tried as parents are the first, which most records have, and the nearest.
@@ -16,6 +19,9 @@ const NEAREST_TRIED: usize = 24;
 
 /// A field whose key repeats it this often may follow only what the key repeats as often, and the shape.
 const STEADY: f64 = 0.9;
+
+/// The source is no parent of a field if more of its cells than one in so many could not be in its tables.
+const MOST_LOST_ONE_IN: usize = 4;
 
 impl Learner<'_> {
     fn value_of(&self, parent: Parent, cell: Cell) -> u16 {
@@ -46,8 +52,10 @@ impl Learner<'_> {
         let given = |place: usize| {
             draft.field.parents.iter().map(|&parent| self.value_of(parent, column.cells[place])).collect::<Vec<_>>()
         };
-        let cases: Vec<_> = counted.iter().filter_map(|&place| Some((given(place), forms[place]?))).collect();
-        draft.field.tables = tables(&cases);
+        let source = |place: usize| self.columns.row(column.cells[place]).sender();
+        let case = |&place: &usize| Some(Case { given: given(place), form: forms[place]?, source: source(place) });
+        let cases: Vec<_> = counted.iter().filter_map(case).collect();
+        draft.field.tables = tables(&draft.field, &cases, self.columns.policy.threshold);
         if let Some(belonging) = draft.belonging.take() {
             let paired: HashSet<usize> = pairs(&belonging.keys).into_iter().map(|(cell, _)| cell).collect();
             let cases = counted.iter().zip(&cases).filter(|(place, _)| paired.contains(place)).map(|(_, case)| case);
@@ -67,9 +75,20 @@ impl Learner<'_> {
                 .filter(|belonging| belonging.tie > 0.5 && belonging.owner.tenures.is_empty())
                 .and_then(|belonging| belonging.keys[place])
         };
+        let case = |&place: &usize| {
+            Some(Case {
+                given: Vec::new(),
+                form: forms[place]?,
+                source: self.columns.row(column.cells[place]).sender(),
+            })
+        };
+        let cases: Vec<Case> = counted.iter().filter_map(case).collect();
+        let are_evidence =
+            self.columns.policy.threshold.are_evidence(&cases, |form| field.forms[form as usize].is_range());
         let places: Vec<usize> = counted
             .iter()
-            .copied()
+            .zip(are_evidence)
+            .filter_map(|(&place, is_evidence)| is_evidence.then_some(place))
             .filter(|&place| key_of(place).is_none_or(|key| seen.insert((key, column.cells[place].value))))
             .collect();
         let places: Vec<usize> = places.iter().copied().step_by(places.len() / MAX_CASES + 1).collect();
@@ -128,7 +147,9 @@ impl Learner<'_> {
             .into_iter()
             .chain(of_fields.flatten())
             .filter(|parent| required.iter().all(|(known, _)| known != parent));
+        let is_source_useless = self.is_private_by_source(index, field, forms, &places);
         let candidates = candidates
+            .filter(|&parent| parent != Parent::Class(Role::Source) || !is_source_useless)
             .filter(is_steady)
             .map(with_values)
             .filter(|(_, values)| values.iter().any(|value| *value != values[0]));
@@ -149,6 +170,18 @@ impl Learner<'_> {
         parents[required.len()..].sort_by_key(|&parent| parent != whole_shape);
         parents.extend(last.filter(|last| !parents.contains(last)));
         parents
+    }
+
+    /// Whether the tables of single sources would have to leave out much of the field, and with it all that they refine.
+    fn is_private_by_source(&self, index: usize, field: &Field, forms: &[Option<u32>], places: &[usize]) -> bool {
+        let row = |place: usize| self.columns.row(self.columns.all[index].cells[place]);
+        let mut sources = HashMap::<u8, Sources>::default();
+        places.iter().for_each(|&place| sources.entry(row(place).classes.source).or_default().add(row(place).sender()));
+        let is_lost = |&&place: &&usize| {
+            !sources[&row(place).classes.source].are_enough()
+                && forms[place].is_some_and(|form| !field.forms[form as usize].is_public())
+        };
+        places.iter().filter(is_lost).count() * MOST_LOST_ONE_IN > places.len()
     }
 
     fn may_lack(&self, index: usize, other: u32) -> bool {
@@ -185,11 +218,7 @@ impl Learner<'_> {
 }
 
 /// That a cell would repeat an earlier one that has the same parents, if it had no owner.
-fn chance_of_repeating<'c>(
-    field: &Field,
-    outline: Option<usize>,
-    cases: impl Iterator<Item = &'c (Vec<u16>, u32)>,
-) -> f64 {
+fn chance_of_repeating<'c>(field: &Field, outline: Option<usize>, cases: impl Iterator<Item = &'c Case>) -> f64 {
     let is_one_value = |form: &Form| {
         form.seed.is_some()
             || !form.pieces.iter().any(|piece| {
@@ -215,7 +244,7 @@ fn chance_of_repeating<'c>(
         parent => matches!(parent, Parent::Class(_) | Parent::Kind),
     };
     let steady = field.parents.iter().take_while(is_steady).count();
-    let of_case = |(given, _): &(Vec<u16>, u32)| {
+    let of_case = |Case { given, .. }: &Case| {
         (0..=steady).rev().find_map(|count| chances.get(&given[..count])).copied().unwrap_or(0.0)
     };
     let (sum, count) = cases.map(of_case).fold((0.0, 0.0), |(sum, count), chance| (sum + chance, count + 1.0));

@@ -4,16 +4,17 @@ use foldhash::HashMap;
 
 use super::{Draft, DraftCell, Learner};
 use crate::layout::{Format, Role};
-use crate::privacy::rules::{FEW_VALUES, PUBLIC_RECORDS, Treatment};
+use crate::privacy::rules::Treatment;
+use crate::privacy::threshold::{FEW_VALUES, Sources};
 use crate::records::hex::{are_hex, narrow_to_hex};
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, ranges};
 use crate::records::learn::owners::{self, Belonging};
 use crate::records::learn::text::{Token, Words, hide};
-use crate::records::learn::usage::Usage;
 use crate::records::learn::{counters, times};
 use crate::records::look::{mask_date, mask_hex, push_text};
 use crate::records::recipe::{Alphabet, Counted, Form, Key, Leaf, Owner, Piece, Range};
+use crate::text::printable;
 
 fn cell(pieces: Vec<Piece>, is_hidden: bool) -> DraftCell {
     DraftCell { form: Some(Form { pieces, ..Form::default() }), is_hidden }
@@ -67,12 +68,14 @@ impl<'a> Learner<'a> {
             || tokens.iter().filter(|tokens| matches!(tokens[..], [Token::Quote(..)])).count() * 3 > tokens.len();
         let is_kept = |value: u32, tokens: &[Token<'_>]| {
             let value = &column.values[value as usize];
-            let is_public = value.usage.is_public(column.values.len())
-                || self.in_schemas.contains(&*value.text) && column.holds == Holds::Value(Leaf::Text);
+            let is_public = value.usage.is_public
+                || self.columns.policy.is_declared(&value.text) && column.holds == Holds::Value(Leaf::Text);
             let is_harmless =
-                value.text.is_empty() || column.holds == Holds::Length || column.treatment == Treatment::Keep;
+                value.text.is_empty() || column.holds == Holds::Length || value.treatment == Treatment::Keep;
             let quotes = tokens.iter().any(Token::quotes_own_record);
-            !quotes && (is_harmless || (is_by_rule && is_public && tokens.iter().all(Token::is_plain)))
+            !quotes
+                && (is_harmless
+                    || (value.treatment == Treatment::ByRule && is_public && tokens.iter().all(Token::is_plain)))
         };
         let mut is_settled = vec![false; column.cells.len()];
         draft.cells = vec![DraftCell::default(); column.cells.len()];
@@ -100,26 +103,42 @@ impl<'a> Learner<'a> {
                 .count()
                 > unsettled.len() * 10;
         if !is_enumeration {
-            self.hide_cells(index, &unsettled, is_numeric && is_by_rule, &mut draft);
+            self.hide_cells(index, &unsettled, is_numeric, &mut draft);
+        }
+        // Among many sources, nobody expects a profile to be kept.
+        let is_own = |&place: &usize| {
+            let value = column.value(column.cells[place]);
+            value.usage.is_own && value.treatment == Treatment::ByRule && tokens[place].iter().all(Token::is_plain)
+        };
+        if !self.columns.policy.threshold.has_many_sources() && unsettled.iter().any(is_own) {
+            self.notes.insert(format!(
+                "`{}` has values that are one source's own, which are made up; if they tell of no person, name it with \
+                 --keep-field",
+                printable(&column.path, 80)
+            ));
         }
         draft
     }
 
-    fn hide_cells(&self, index: usize, places: &[usize], takes_ranges: bool, draft: &mut Draft) {
+    fn hide_cells(&self, index: usize, places: &[usize], is_numeric: bool, draft: &mut Draft) {
         let (column, tokens) = (&self.columns.all[index], &self.tokens[index]);
         let is_secret = |place: usize| tokens[place].iter().any(|token| matches!(token, Token::Secret(_)));
+        let value = |place: usize| column.value(column.cells[place]);
         let number = |place: usize| {
-            Decimal::parse(column.text(column.cells[place]))
-                .filter(|_| takes_ranges && (!is_secret(place) || !column.is_named_as_id()))
+            let takes_range = is_numeric && value(place).treatment == Treatment::ByRule;
+            Decimal::parse(&value(place).text)
+                .filter(|_| takes_range && (!is_secret(place) || !column.is_named_as_id()))
         };
-        let ranges = ranges_of(places.iter().filter_map(|&place| number(place)));
+        let source = |place: usize| self.columns.row(column.cells[place]).sender();
+        let numbers = places.iter().filter_map(|&place| Some((number(place)?, source(place))));
+        let ranges = ranges(numbers, None, self.columns.policy.threshold);
         // A short word alone does not show that it is hex.
         let is_hex = are_hex(places.iter().flat_map(|&place| self.lexicon.private_words(&tokens[place])));
         let mut words = Words::default();
         for &place in places {
             let (mut pieces, text) = (Vec::new(), column.text(column.cells[place]));
-            match (number(place), column.holds, column.treatment) {
-                (Some(number), ..) => pieces.push(Piece::Number(ranges[&(number.digits, number.decimals)])),
+            match (number(place), column.holds, value(place).treatment) {
+                (Some(number), ..) => pieces.push(Piece::Number(ranges[&number])),
                 (_, Holds::Value(Leaf::Bytes), _) => mask_hex(text, &mut pieces),
                 _ if let Some(date) = mask_date(text) => pieces = date,
                 (.., Treatment::Mask) if matches!(tokens[place][..], [Token::Marks(_)]) && text.len() > 3 => {
@@ -149,27 +168,26 @@ impl<'a> Learner<'a> {
     }
 
     fn draft_counter(&self, column: &Column<'_>, counting: counters::Counting, mut draft: Draft) -> Draft {
-        let mut usage = HashMap::<i128, Usage>::default();
-        column
-            .cells
-            .iter()
-            .zip(&counting.starts)
-            .for_each(|(&own, &start)| usage.entry(start).or_default().add(0, self.columns.row(own).numbers.source));
+        let starts =
+            || column.cells.iter().zip(&counting.starts).map(|(&own, &start)| (start, self.columns.row(own).sender()));
+        let mut sources = HashMap::<i128, Sources>::default();
+        starts().for_each(|(start, source)| sources.entry(start).or_default().add(source));
         let key = match counting.counter.counts {
             Counted::RecordsOfNode(role) => Some(Key::Node(role)),
             Counted::RecordsOfInstant => Some(Key::Instant),
             Counted::Records | Counted::Instants => None,
         };
-        let is_exact = |start: &i128| key.is_none() || start.abs() < 10 || usage[start].has_enough_sources();
-        let ranges =
-            ranges_of(counting.starts.iter().filter(|start| !is_exact(start)).map(|&start| Decimal::integer(start)));
-        let mut cells = HashMap::<i128, usize>::default();
-        counting.starts.iter().for_each(|&start| *cells.entry(start).or_default() += 1);
-        let range = |&start: &i128| match start {
-            _ if is_exact(&start) => Range::of_integers(start, start),
-            // In a range shared with others, the count of a hub would decide the whole distribution by chance.
-            _ if cells[&start] >= PUBLIC_RECORDS.max(counting.starts.len() / 100) => of_same_two_digits(start),
-            _ => ranges[&(start, 0)],
+        let threshold = self.columns.policy.threshold;
+        // The start of the whole stream's count is rounded already.
+        let is_exact = |start: i128| {
+            start.abs() < 10
+                || sources[&start].are_enough()
+                || (key.is_none() && threshold.supports_range(&sources[&start]))
+        };
+        let hidden = starts().filter(|&(start, _)| !is_exact(start));
+        let ranges = ranges(hidden.map(|(start, source)| (Decimal::integer(start), source)), None, threshold);
+        let range = |&start: &i128| {
+            if is_exact(start) { Range::of_integers(start, start) } else { ranges[&Decimal::integer(start)] }
         };
         draft.cells = counting.starts.iter().map(|start| cell(vec![Piece::Number(range(start))], false)).collect();
         draft.field.counter = Some(counting.counter);
@@ -178,24 +196,6 @@ impl<'a> Learner<'a> {
         draft.belonging = key.map(belonging);
         draft
     }
-}
-
-/// The integers that begin as `number` does: at least ten. Any nearer, a hub would count through its real values.
-fn of_same_two_digits(number: i128) -> Range {
-    let grain = 10i128.pow(number.unsigned_abs().max(100).ilog10() - 1);
-    let low = number - number.rem_euclid(grain);
-    Range::of_integers(low, low + grain - 1)
-}
-
-/// By each number's digits and decimals.
-fn ranges_of(numbers: impl Iterator<Item = Decimal>) -> HashMap<(i128, u8), Range> {
-    let mut all: Vec<(i128, u8)> = numbers.map(|number| (number.digits, number.decimals)).collect();
-    all.sort_unstable();
-    let counted: Vec<_> = all
-        .chunk_by(|a, b| a == b)
-        .map(|same| (Decimal { digits: same[0].0, decimals: same[0].1 }, same.len() as u32))
-        .collect();
-    counted.iter().map(|(number, _)| (number.digits, number.decimals)).zip(ranges(&counted, None)).collect()
 }
 
 /// Keeps the sign, the number of digits and any exponent, so that it is still a number.

@@ -1,18 +1,18 @@
 //! Whether a field's values are each one of a kind, or recur; and the list of its forms.
 
 use std::cmp::Reverse;
-use std::hash::Hasher;
 
 use foldhash::HashMap;
-use siphasher::sip::SipHasher13;
 
 use super::{Draft, Learner};
 use crate::privacy::rules::Treatment;
-use crate::records::learn::columns::{Column, Holds};
-use crate::records::learn::numbers::{Decimal, blurred};
+use crate::privacy::threshold::{Sources, Threshold};
+use crate::records::dice::{combine, hash};
+use crate::records::learn::columns::{self, Column, Holds};
+use crate::records::learn::numbers::{Decimal, blurred, of_same_size};
 use crate::records::learn::owners::OUTRIGHT;
 use crate::records::recipe::{Distinct, Form, Key, Piece, Range};
-use crate::records::{look, spell};
+use crate::records::spell;
 use crate::text::printable;
 
 const MAX_FORMS: usize = 8192;
@@ -25,10 +25,10 @@ const ENOUGH_CELLS: usize = 20;
 /// Two forms that each have this many values are unlikely ever to give the same one.
 const AMPLE_ROOM: f64 = (1u64 << 48) as f64;
 
-impl Learner<'_> {
-    pub(super) fn settle_identity(&self, index: usize, draft: &mut Draft) {
+impl<'a> Learner<'a> {
+    pub(super) fn settle_identity(&mut self, index: usize, draft: &mut Draft) {
         let column = &self.columns.all[index];
-        let is_id = column.is_named_as_id();
+        let (is_id, threshold) = (column.is_named_as_id(), self.columns.policy.threshold);
         let filled = column.values.iter().filter(|value| !value.text.is_empty());
         let count = filled.clone().count();
         let is_unique = filled.clone().all(|value| value.cells == 1) && count >= if is_id { 2 } else { ENOUGH_CELLS };
@@ -41,7 +41,7 @@ impl Learner<'_> {
             integers.collect::<Option<Vec<i128>>>().and_then(|all| Some([*all.iter().min()?, *all.iter().max()?]));
         let distinct = Distinct::Records(if column.scope == 0 { 1 } else { self.columns.most_items });
         let number_serially = |draft: &mut Draft, distinct| {
-            let ranges = serial_ranges(column);
+            let ranges = serial_ranges(column, threshold);
             for (cell, &own) in draft.cells.iter_mut().zip(&column.cells).filter(|(cell, _)| cell.is_hidden) {
                 cell.form =
                     Some(Form { pieces: vec![Piece::Serial(ranges[&column.text(own).len()])], ..Form::default() });
@@ -122,23 +122,28 @@ impl Learner<'_> {
         true
     }
 
-    /// A private value that several keys share is always made up in one way.
-    fn give_stand_ins(&self, column: &Column<'_>, draft: &mut Draft, sharing: &[u32]) {
-        let mut counts: Vec<u32> = sharing.to_vec();
-        counts.sort_unstable_by_key(|&count| Reverse(count));
-        let most_unshared = counts.get(MAX_STAND_INS).copied().unwrap_or(1).max(1);
-        let mut forms = HashMap::<u32, Form>::default();
-        for (cell, own) in draft
-            .cells
-            .iter_mut()
-            .zip(&column.cells)
-            .filter(|(cell, own)| cell.is_hidden && sharing[own.value as usize] > most_unshared)
-        {
-            let Some(form) = &mut cell.form else { continue };
-            let mut hasher = SipHasher13::new_with_key(&self.material.key);
-            hasher.write(column.text(*own).as_bytes());
-            *form =
-                forms.entry(own.value).or_insert_with(|| Form { seed: Some(hasher.finish()), ..form.clone() }).clone();
+    /// A private value that several keys share is always made up in one way. That follows from its rank among the
+    /// values, and nothing from its text, or a guess at the text could be tested against the model.
+    fn give_stand_ins(&mut self, column: &'a Column<'a>, draft: &mut Draft, sharing: &[u32]) {
+        let mut ranked: Vec<usize> = (0..sharing.len()).collect();
+        ranked.sort_by_key(|&value| Reverse(sharing[value]));
+        let most_unshared = ranked.get(MAX_STAND_INS).map_or(1, |&value| sharing[value]).max(1);
+        let mut forms = HashMap::<usize, Form>::default();
+        for (cell, own) in draft.cells.iter().zip(&column.cells) {
+            if let Some(form) =
+                cell.form.as_ref().filter(|_| cell.is_hidden && sharing[own.value as usize] > most_unshared)
+            {
+                forms.entry(own.value as usize).or_insert_with(|| form.clone());
+            }
+        }
+        for value in ranked {
+            let (Some(form), next) = (forms.get_mut(&value), self.stand_ins.len() as u64) else { continue };
+            form.seed = Some(combine(*self.stand_ins.entry(&column.values[value].text).or_insert(next), 1));
+        }
+        for (cell, own) in draft.cells.iter_mut().zip(&column.cells).filter(|(cell, _)| cell.is_hidden) {
+            if let Some(form) = forms.get(&(own.value as usize)) {
+                cell.form = Some(form.clone());
+            }
         }
     }
 
@@ -149,9 +154,7 @@ impl Learner<'_> {
         draft.cells.iter().filter_map(|cell| cell.form.as_ref()).for_each(|form| *counts.entry(form).or_default() += 1);
         let mut forms: Vec<(&Form, usize)> = counts.into_iter().collect();
         // The order must not be that of the records.
-        forms.sort_by_cached_key(|&(form, count)| {
-            (Reverse(count), crate::records::dice::hash(format!("{form:?}").as_bytes()))
-        });
+        forms.sort_by_cached_key(|&(form, count)| (Reverse(count), hash(format!("{form:?}").as_bytes())));
         if forms.len() > MAX_FORMS {
             self.notes.insert(format!(
                 "`{}` has over {MAX_FORMS} forms, and the rarest are left out",
@@ -183,16 +186,24 @@ impl Learner<'_> {
     }
 }
 
-/// For each number of digits, a range of such integers. A masked field shows no more than that number.
-fn serial_ranges(column: &Column<'_>) -> HashMap<usize, Range> {
-    let mut by_length = HashMap::<usize, Vec<i128>>::default();
+/// For each number of digits, a range of such integers. Masked ones, and those of too few sources, show only that number.
+fn serial_ranges(column: &Column<'_>, threshold: Threshold) -> HashMap<usize, Range> {
+    let mut by_length = HashMap::<usize, Vec<_>>::default();
     for value in &column.values {
-        by_length.entry(value.text.len()).or_default().extend(Decimal::parse(&value.text).map(|number| number.digits));
+        by_length
+            .entry(value.text.len())
+            .or_default()
+            .extend(Decimal::parse(&value.text).map(|number| (number, value)));
     }
-    let range = |(length, all): (usize, Vec<i128>)| {
-        let bounds = [*all.iter().min()?, *all.iter().max()?];
-        let of_look = look::integers_like(&bounds[1].to_string()).filter(|_| column.treatment == Treatment::Mask);
-        Some((length, of_look.unwrap_or_else(|| blurred(bounds, all.len(), Range::default()))))
+    let range = |(length, mut all): (usize, Vec<(Decimal, &columns::Distinct<'_>)>)| {
+        let of_look = of_same_size(all.iter().map(|&(number, _)| number).max_by_key(|number| number.digits)?);
+        all.retain(|(_, value)| value.treatment != Treatment::Mask);
+        let mut sources = Sources::default();
+        all.iter().for_each(|(_, value)| sources.merge(&value.usage.sources));
+        let digits = || all.iter().map(|(number, _)| number.digits);
+        let bounds = digits().min().zip(digits().max()).filter(|_| threshold.supports_range(&sources));
+        let of_bounds = |(low, high)| blurred([low, high], all.len(), Range::default());
+        Some((length, bounds.map_or(of_look, of_bounds)))
     };
     by_length.into_iter().filter_map(range).collect()
 }

@@ -6,13 +6,11 @@ mod identity;
 
 use std::collections::BTreeSet;
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
 use super::columns::{Column, Columns, Holds};
-use super::keys::words_of_schemas;
 use super::owners::{self, Belonging};
 use super::quotes::{self, Origin, Quotes};
-use super::secrets::Secrets;
 use super::text::{Lexicon, Token, tokens};
 use super::{Material, item_numbers};
 use crate::privacy::rules::Treatment;
@@ -24,7 +22,8 @@ pub struct Learner<'a> {
     /// By column and cell.
     tokens: Vec<Vec<Vec<Token<'a>>>>,
     lexicon: Lexicon<'a>,
-    in_schemas: HashSet<&'a str>,
+    /// A number for each private value that has a stand-in, which is the same in every field.
+    stand_ins: HashMap<&'a str, u64>,
     records: f64,
     learned: Vec<Learned>,
     notes: BTreeSet<String>,
@@ -54,30 +53,29 @@ struct DraftCell {
 impl<'a> Learner<'a> {
     /// `records` is how many the window has.
     pub fn new(material: &'a Material<'a>, columns: &'a Columns<'a>, records: f64) -> Self {
-        let secrets = Secrets::of(columns);
         let of_column = |(column, quotes): (&'a Column<'a>, Vec<Quotes>)| {
             let naming = material.population.as_named_in(column.values.iter().map(|value| &*value.text));
             let is_unmasked = |other: u32| columns.all[other as usize].treatment != Treatment::Mask;
             let is_text =
                 matches!(column.holds, Holds::Value(leaf) if leaf != Leaf::Bool) || column.holds == Holds::Length;
             let of_cell = |(&cell, mut quotes): (_, Quotes)| {
-                if column.treatment == Treatment::Mask {
+                if column.value(cell).treatment == Treatment::Mask {
                     quotes.retain(|(_, origin)| !matches!(*origin, Origin::Column(other) if is_unmasked(other)));
                 }
-                if is_text { tokens(column.text(cell), &quotes, naming) } else { Vec::new() }
+                if is_text { tokens(column.text(cell), &quotes, naming, columns.policy) } else { Vec::new() }
             };
             let mut tokens: Vec<_> = column.cells.iter().zip(quotes).map(of_cell).collect();
-            secrets.mark_copies(column, columns, &mut tokens);
             item_numbers::mark(column, columns, &mut tokens);
             tokens
         };
         let tokens: Vec<Vec<Vec<Token<'a>>>> = columns.all.iter().zip(quotes::find(columns)).map(of_column).collect();
-        let unmasked = columns.all.iter().zip(&tokens).filter(|(column, _)| {
-            column.treatment != Treatment::Mask && column.holds == Holds::Value(Leaf::Text) && !column.is_numeric()
-        });
-        let texts: Vec<_> = unmasked
-            .flat_map(|(column, tokens)| column.cells.iter().zip(tokens))
-            .map(|(&cell, tokens)| (&tokens[..], columns.row(cell).numbers.source))
+        let of_text = columns.all.iter().zip(&tokens);
+        let of_text = of_text.filter(|(column, _)| column.holds == Holds::Value(Leaf::Text) && !column.is_numeric());
+        let texts: Vec<_> = of_text
+            .flat_map(|(column, tokens)| {
+                column.cells.iter().zip(tokens).filter(|&(&cell, _)| column.value(cell).treatment != Treatment::Mask)
+            })
+            .map(|(&cell, tokens)| (&tokens[..], columns.row(cell).sender()))
             .collect();
         let lexicon = Lexicon::new(texts.iter().copied());
         Self {
@@ -85,7 +83,7 @@ impl<'a> Learner<'a> {
             columns,
             lexicon,
             tokens,
-            in_schemas: words_of_schemas(material),
+            stand_ins: HashMap::default(),
             records,
             learned: Vec::new(),
             notes: BTreeSet::new(),

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::add::Entry;
 use super::{Cutter, Holds, Instance, MAX_FIELDS, Place};
 use crate::decode::cells::{cells, unquote};
 use crate::layout::{Format, Part, Role, Step, Value};
@@ -59,7 +60,7 @@ impl<'a> Cutter<'a> {
         if lengths.is_empty() {
             return vec![empty; lists.len()];
         }
-        let outer = self.place(place, format!("{}[]", place.path), Some(Step::Index(0)));
+        let outer = place.inner(format!("{}[]", place.path), Step::Index(0));
         let (inner, length, instances) = self.open_scope(&outer, &place.path, &lengths, lists_targets);
         let found = instances
             .iter()
@@ -82,7 +83,7 @@ impl<'a> Cutter<'a> {
     ) -> Vec<u32> {
         let mut tuples = vec![Vec::new(); lists.len()];
         for index in 0..lists.iter().map(|(_, items)| items.len()).max().unwrap_or(0).min(MAX_FIELDS) {
-            let inner = self.place(place, path(index), Some(Step::Index(index)));
+            let inner = place.inner(path(index), Step::Index(index));
             let (having, found): (Vec<_>, _) = lists
                 .iter()
                 .enumerate()
@@ -107,7 +108,7 @@ impl<'a> Cutter<'a> {
             ));
         }
         let texts =
-            lengths.iter().map(|&(instance, length)| (instance, length.min(MAX_LENGTH).to_string().into())).collect();
+            lengths.iter().map(|&(instance, length)| Entry::of_count(instance, length.min(MAX_LENGTH))).collect();
         let holds = if lists_targets { Holds::TargetCount } else { Holds::Length };
         let length = self.add_column(&Place { path: format!("{path}#"), ..item.clone() }, holds, texts);
         let scope = self.columns.outer_scopes.len() as u32;

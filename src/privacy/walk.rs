@@ -1,0 +1,207 @@
+//! Visits every value of a record with the treatment that its place gives it, whatever the format and the container.
+
+use super::rules::{Matched, Reach, Rules, Treatment};
+use super::sensitive::{is_secret_label, is_secret_name};
+use crate::decode::cells::{cells, unquote};
+use crate::layout::{Format, Layout, Part, Record, Value};
+use crate::text::words;
+
+const KEY_PATH: &str = "kafka:key";
+const HEADER_PREFIX: &str = "kafka:header:";
+
+/// In `{"name": "password", "value": "…"}`, the words for the member that names and for the one that is named.
+const LABEL_WORDS: [&str; 7] = ["name", "key", "k", "type", "field", "label", "header"];
+const LABELLED_WORDS: [&str; 4] = ["value", "values", "val", "v"];
+
+/// What a value's place says of it.
+#[derive(Clone, Copy, Default)]
+pub struct Standing<'a> {
+    pub treatment: Treatment,
+    /// That of the key that it stands under.
+    pub of_key: Treatment,
+    /// It stands under a secret's name, and no flag keeps it. This holds when it is dropped, too.
+    pub is_secret: bool,
+    /// The nearest name above it.
+    pub name: &'a str,
+    /// Whether that is its own, as a member or a header.
+    pub is_member: bool,
+}
+
+/// Where the paths of the rules stand at the top of one part of a record.
+pub fn root_of<'r>(rules: &'r Rules, part: &Part) -> Reach<'r> {
+    match part {
+        Part::Value => Reach::new(rules, ""),
+        Part::Key => Reach::new(rules, "").member(&[KEY_PATH]),
+        Part::Header(name) => Reach::new(rules, HEADER_PREFIX).member(&[name]),
+        Part::Timestamp => Reach::new(rules, "").member(&["kafka:timestamp"]),
+    }
+}
+
+/// Those of a table's header, if it has one.
+pub struct ColumnNames(Vec<String>);
+
+impl ColumnNames {
+    /// `None` unless that part is a table's row.
+    pub fn of(layout: &Layout, part: &Part) -> Option<Self> {
+        let (Format::Table(table), Part::Value) = (&layout.value.format, part) else { return None };
+        let names = table.header.iter().flat_map(|header| cells(header, table.delimiter).map_while(Result::ok));
+        Some(Self(names.map(|cell| unquote(cell, table.delimiter).into_owned()).collect()))
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.0.get(index).map_or("", String::as_str)
+    }
+
+    /// A cell goes by its name, or by its number from 1.
+    pub fn cell<'r>(&self, row: &Reach<'r>, index: usize) -> Reach<'r> {
+        row.member(&[self.name(index), self.name(index).trim(), &(index + 1).to_string()])
+    }
+}
+
+pub struct Walker<'r> {
+    rules: &'r Rules,
+    columns: Option<ColumnNames>,
+}
+
+/// One walk, over one record or several.
+pub struct Walk<'a, F> {
+    walker: &'a Walker<'a>,
+    visit: F,
+    pub matched: Matched,
+    /// By name, whether it is a secret's. Telling takes longer than all the rest of a visit.
+    secret_names: foldhash::HashMap<&'a str, bool>,
+}
+
+impl<'r> Walker<'r> {
+    pub fn new(rules: &'r Rules, layout: &Layout) -> Self {
+        Self { rules, columns: ColumnNames::of(layout, &Part::Value) }
+    }
+
+    /// `visit` gets a number that the caller gave for the record, and each of its values, containers too.
+    pub fn walk<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)>(
+        &'a self,
+        records: impl Iterator<Item = &'a Record<'a>>,
+        visit: F,
+    ) -> Matched {
+        let mut walk = Walk { walker: self, visit, matched: Matched::new(), secret_names: Default::default() };
+        records.enumerate().for_each(|(number, record)| walk.record(number, record));
+        walk.matched
+    }
+}
+
+/// A value, with how the walk came to it.
+struct Spot<'a> {
+    record: usize,
+    value: &'a Value<'a>,
+    reach: Reach<'a>,
+    /// The standing of what it is in, but for the name.
+    inherited: Standing<'a>,
+    /// Its own name, or a label beside it, is a secret's.
+    is_named_secret: bool,
+    is_item: bool,
+}
+
+impl<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)> Walk<'a, F> {
+    fn record(&mut self, number: usize, record: &'a Record<'a>) {
+        let Walker { rules, columns } = self.walker;
+        let top = |value, reach, name, is_named_secret| Spot {
+            record: number,
+            value,
+            reach,
+            inherited: Standing { name, ..Standing::default() },
+            is_named_secret,
+            is_item: false,
+        };
+        if record.key != Value::Null {
+            self.value(top(&record.key, root_of(rules, &Part::Key), KEY_PATH, false));
+        }
+        for (name, value) in &record.headers {
+            let mut spot = top(value, Reach::new(rules, HEADER_PREFIX).member(&[name]), name, self.is_secret(name));
+            spot.inherited.is_member = true;
+            self.value(spot);
+        }
+        let reach = root_of(rules, &Part::Value);
+        if let (Some(columns), Value::List(cells)) = (columns, &record.value) {
+            for (index, cell) in cells.iter().enumerate() {
+                let name = columns.name(index);
+                let spot = top(cell, columns.cell(&reach, index), name, self.is_secret(name));
+                self.value(spot);
+            }
+        } else {
+            self.value(top(&record.value, reach, "", false));
+        }
+    }
+
+    fn is_secret(&mut self, name: &'a str) -> bool {
+        *self.secret_names.entry(name).or_insert_with(|| is_secret_name(name))
+    }
+
+    fn value(&mut self, spot: Spot<'a>) {
+        self.matched.extend(spot.reach.ending_here());
+        let standing = spot.standing();
+        (self.visit)(spot.record, spot.value, standing);
+        let mut value = spot.value;
+        while let Value::Embedded(inner) = value {
+            value = inner;
+            (self.visit)(spot.record, value, Standing { is_member: false, ..standing });
+        }
+        let within = |value, reach, inherited, is_named_secret, is_item| Spot {
+            record: spot.record,
+            value,
+            reach,
+            inherited,
+            is_named_secret,
+            is_item,
+        };
+        match value {
+            Value::Object(members) => {
+                let has_secret_label =
+                    members.iter().any(|(name, label)| is_label(label) && ends_in(name, &LABEL_WORDS));
+                for (name, inner) in members {
+                    let is_secret = self.is_secret(name) || (has_secret_label && ends_in(name, &LABELLED_WORDS));
+                    let inherited = Standing { name, is_member: true, ..standing };
+                    self.value(within(inner, spot.reach.member(&[name]), inherited, is_secret, false));
+                }
+            }
+            Value::List(items) => {
+                // As in `[["password", "…"], …]`, or `["--password", "…"]`.
+                let is_pair = spot.is_item && items.len() == 2;
+                let is_option = |item: &Value<'_>| matches!(item, Value::Text(text) if text.starts_with('-'));
+                for (index, item) in items.iter().enumerate() {
+                    let before = index.checked_sub(1).map(|before| &items[before]);
+                    let is_secret = before.is_some_and(|label| (is_pair || is_option(label)) && is_label(label));
+                    let inherited = Standing { is_member: false, ..standing };
+                    self.value(within(item, spot.reach.item(index), inherited, is_secret, true));
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+impl<'a> Spot<'a> {
+    /// A flag overrules what its field is in, but nothing comes back from what is dropped.
+    fn standing(&self) -> Standing<'a> {
+        let (outer, flagged) = (self.inherited.treatment, self.reach.treatment());
+        let treatment = match (outer, flagged) {
+            (Treatment::Drop, _) => Treatment::Drop,
+            (_, Some(flagged)) => flagged,
+            (Treatment::ByRule, None) if self.is_named_secret => Treatment::Mask,
+            (_, None) => outer,
+        };
+        Standing {
+            treatment,
+            of_key: if treatment == Treatment::Keep || self.reach.covers_key() { treatment } else { outer },
+            is_secret: treatment != Treatment::Keep && (self.is_named_secret || self.inherited.is_secret),
+            ..self.inherited
+        }
+    }
+}
+
+fn is_label(value: &Value<'_>) -> bool {
+    matches!(value.unwrapped(), Value::Text(text) if is_secret_label(text))
+}
+
+fn ends_in(name: &str, last_words: &[&str]) -> bool {
+    words(name).last().is_some_and(|word| last_words.contains(&word.as_str()))
+}
