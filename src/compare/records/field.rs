@@ -2,17 +2,16 @@
 
 use std::cmp::Reverse;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::cell::{Cell, Numbered};
 use super::columns::{Columns, Dictionary};
 use super::distance::{counts, ks, share, variation};
 use crate::privacy::sensitive;
+use crate::privacy::threshold::{FEW_VALUES, Threshold, Usage, Use};
 use crate::privacy::vocabulary::is_of_common_words;
 use crate::text::printable;
 
-/// A field with more values than this may be an id, and its rare values are private.
-pub const FEW_VALUES: usize = 100;
 const COMMONEST: usize = 10;
 const DAY_SECONDS: f64 = 86_400.0;
 
@@ -29,6 +28,8 @@ pub struct Field {
     pub kind: Kind,
     pub values: HashSet<u32>,
     pub public: HashSet<u32>,
+    /// The values that are private only because they are a source's own.
+    pub own: HashSet<u32>,
     pub is_unique: bool,
     commonest: Vec<u32>,
     /// The deciles of a number, or of a time's offset.
@@ -43,13 +44,12 @@ pub struct Difference {
 }
 
 impl Field {
-    pub fn new(path: u32, real: &Columns, Dictionary { paths, cells, .. }: &Dictionary) -> Self {
+    pub fn new(path: u32, real: &Columns, Dictionary { paths, cells, .. }: &Dictionary, threshold: Threshold) -> Self {
         let (name, all) = (paths[path].clone(), real.values(path));
         let uses = counts(all.iter().map(|&(_, cell)| cell));
-        let by_source: HashSet<_> = all.iter().map(|&(record, cell)| (cell, real.sources[record as usize])).collect();
-        let users = counts(by_source.into_iter().map(|(cell, _)| cell));
+        let usages = judged(all, real, threshold);
         let is_id = is_id_name(&name) && uses.len() > FEW_VALUES;
-        let is_public = |cell: &u32| !is_id && (users[cell] >= 5 || (uses.len() <= FEW_VALUES && uses[cell] >= 20));
+        let is_public = |cell: &u32| !is_id && usages[cell].is_public;
         let is_near = |(cell, time): (Option<u32>, &Option<f64>)| {
             cell.zip(*time)
                 .is_none_or(|(cell, time)| cells[cell].seconds().is_some_and(|at| (at - time).abs() < DAY_SECONDS))
@@ -68,7 +68,8 @@ impl Field {
         commonest.sort_by_key(|cell| (Reverse(uses[cell]), *cell));
         commonest.truncate(COMMONEST);
         let (is_unique, values) = (uses.len() == all.len(), uses.into_keys().collect());
-        let mut field = Self { path, name, kind, values, public, is_unique, commonest, cuts: Vec::new() };
+        let own = usages.iter().filter(|(_, usage)| usage.is_own).map(|(&cell, _)| cell).collect();
+        let mut field = Self { path, name, kind, values, public, own, is_unique, commonest, cuts: Vec::new() };
         let mut sorted: Vec<f64> = field.measured(real, cells).into_iter().flatten().collect();
         sorted.sort_by(f64::total_cmp);
         field.cuts =
@@ -102,7 +103,7 @@ impl Field {
         self.name.split('.').map(shown).collect::<Vec<_>>().join(".")
     }
 
-    fn is_secret(&self) -> bool {
+    pub fn is_secret(&self) -> bool {
         self.name.split('.').any(sensitive::is_secret_name)
     }
 
@@ -191,6 +192,17 @@ impl Field {
         }
         differences
     }
+}
+
+/// By cell, what the privacy rule says of each of a field's values. Each comes with the number of its record.
+fn judged(values: &[(u32, u32)], real: &Columns, threshold: Threshold) -> HashMap<u32, Usage> {
+    let (mut numbers, mut uses) = (HashMap::<u32, u32>::default(), Vec::new());
+    for &(record, cell) in values {
+        let next = numbers.len() as u32;
+        uses.push(Use { record, source: real.sources[record as usize], value: *numbers.entry(cell).or_insert(next) });
+    }
+    let usages = threshold.judge(numbers.len(), uses.iter().copied());
+    numbers.into_iter().map(|(cell, number)| (cell, usages[number as usize])).collect()
 }
 
 fn bits(number: usize) -> usize {

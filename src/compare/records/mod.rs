@@ -17,8 +17,9 @@ use self::cell::Cell;
 use self::columns::Columns;
 pub use self::columns::{Collector, Dictionary};
 use self::distance::{share, tie, variation};
-use self::field::{Difference, FEW_VALUES, Field, Kind};
+use self::field::{Difference, Field, Kind};
 use crate::layout::ByRole;
+use crate::privacy::threshold::{FEW_VALUES, Threshold};
 
 /// A field, or a key's tie to it, is scored if this many real records have it.
 const MIN_RECORDS: usize = 200;
@@ -77,7 +78,9 @@ impl RecordComparison {
         let mut paths = real.paths.clone();
         paths.retain(|&path| real.presence(path) >= MIN_RECORDS && !is(&dictionary.paths[path], &roles.time));
         paths.sort_by_cached_key(|&path| Reverse(real.presence(path)));
-        let mut fields: Vec<_> = paths.into_iter().map(|path| Field::new(path, &real, &dictionary)).collect();
+        let threshold = Threshold { sources: real.sources.iter().flatten().collect::<HashSet<_>>().len() };
+        let mut fields: Vec<_> =
+            paths.into_iter().map(|path| Field::new(path, &real, &dictionary, threshold)).collect();
         let private = private_values(&fields, &dictionary);
         fields.retain(|field| !is(&field.name, &roles.source) && !is(&field.name, &roles.target));
 
@@ -153,14 +156,17 @@ impl RecordComparison {
     }
 }
 
-/// Long text that is public in no field, from fields of many values.
+/// Long text that is public in no field: from fields of many values, a source's own, or under a secret's name.
 fn private_values(fields: &[Field], dictionary: &Dictionary) -> HashSet<u32> {
-    let public: HashSet<u32> = fields.iter().flat_map(|field| &field.public).copied().collect();
+    let public: HashSet<u32> =
+        fields.iter().filter(|field| !field.is_secret()).flat_map(|field| &field.public).copied().collect();
     let is_telling = |cell: &Cell| {
         matches!(cell, Cell::Text(text) if text.chars().count() >= MIN_PRIVATE_CHARACTERS) && cell.number().is_none()
     };
-    let of_many_values = fields.iter().filter(|field| field.kind == Kind::Text && field.values.len() > FEW_VALUES);
-    let values = of_many_values.flat_map(|field| &field.values).copied();
+    let of_text = fields.iter().filter(|field| field.kind == Kind::Text);
+    let values = of_text
+        .flat_map(|field| if field.values.len() > FEW_VALUES || field.is_secret() { &field.values } else { &field.own })
+        .copied();
     values.filter(|cell| !public.contains(cell) && is_telling(&dictionary.cells[*cell])).collect()
 }
 
