@@ -5,7 +5,9 @@ mod payloads;
 mod records;
 mod registry;
 mod schemas;
+mod secrets;
 mod times;
+mod types;
 
 use std::io::{Cursor, Write};
 

@@ -11,9 +11,9 @@ use super::*;
 const STOP: u16 = 0;
 
 /// A registry on loopback that answers GET requests from a table.
-struct Mock {
+pub struct Mock {
     address: SocketAddr,
-    url: String,
+    pub url: String,
     state: Arc<State>,
 }
 
@@ -27,7 +27,7 @@ struct State {
 }
 
 impl Mock {
-    fn start(entries: serde_json::Value) -> Self {
+    pub fn start(entries: serde_json::Value) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
         let state = Arc::new(State { status: 200.into(), ..State::default() });

@@ -6,6 +6,7 @@ import filecmp
 import gzip
 import json
 import shutil
+import subprocess
 import urllib.request
 import uuid
 from pathlib import Path
@@ -13,6 +14,7 @@ from pathlib import Path
 import fastavro
 import pytest
 from confluent_kafka import Producer
+from confluent_kafka.schema_registry import record_subject_name_strategy
 from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 from helpers import consume, run
@@ -168,3 +170,44 @@ def test_shop_as_avro_with_a_key_and_headers(
     assert "user_session" in review
     for text in (written, review, page, daemon.log.read_text()):
         assert not [secret for secret in ("chief@", "letmein", PLANTED["x-card"]) if secret in text]
+
+
+def test_a_login_is_never_read_as_a_view(motifd, brokers, topic, other_topic, registry, other_registry, produce, serve):
+    def writer(name, last):
+        schema = record_schema(name, user="string", shop="string", time="long", **{last: "string"})
+        by_record = {"subject.name.strategy": record_subject_name_strategy}
+        return AvroSerializer(registry.client, json.dumps(schema), conf=by_record)
+
+    view, login, context = writer("Viewed", "page"), writer("Login", "password"), SerializationContext(topic, "value")
+
+    def record(n):
+        event = {"user": f"user{n % 37}", "shop": f"shop{n % 5}", "time": 1_700_000_000 + n}
+        value = (
+            view(event | {"page": "checkout"}, context) if n % 4 else login(event | {"password": "swordfish"}, context)
+        )
+        return None, [], value
+
+    produce(map(record, range(800)))
+    daemon = serve(800, ["user", "shop", "time"], *registry.flags)
+    destination = ["--brokers", brokers, "--topic", other_topic, *other_registry.flags]
+    command = [motifd, "replay", *daemon.server, "--unpaced", "--count", "500", *destination]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    assert "sampled records are of another format, schema or message" in done.stderr
+    assert all(twin.value().endswith(b"checkout") for twin in consume(brokers, other_topic, 500))
+
+
+def test_a_daemon_serves_no_model_while_a_rule_names_no_field(motifd, produce, serve, tmp_path, wait_for):
+    def visits(numbers, **more):
+        return ((None, [], json.dumps({"a": f"u{n % 9}", "b": "s", "t": 1_700_000_000 + n, **more})) for n in numbers)
+
+    produce(visits(range(100)))
+    daemon = serve(100, ["a", "b", "t"], "--mask-field", "motto")
+    snapshot = [motifd, "snapshot", *daemon.server, "-o", tmp_path / "model"]
+    done = subprocess.run(snapshot, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 1 and "--mask-field motto names no field" in done.stderr
+    assert not (tmp_path / "model").exists()
+
+    produce(visits(range(100, 200), motto="Cheerful"))
+    wait_for(lambda: subprocess.run(snapshot, capture_output=True, timeout=120, check=False).returncode == 0)
+    review = run(motifd, "fields", "--model", tmp_path / "model")
+    assert "motto" in review and "Cheerful" not in review

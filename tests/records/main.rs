@@ -7,5 +7,7 @@ mod bad_input;
 mod identity;
 mod owners;
 mod privacy;
+mod profiles;
+mod secrets;
 mod targets;
 mod twin;

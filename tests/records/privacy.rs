@@ -95,8 +95,8 @@ fn the_field_flags_overrule_the_rule() {
         json!({"name": rare_name(user), "ship": city, "bill": city, "born": "1984-03-07", "shop": {"motto": "Cheerful"}})
     });
     let flags = ["--keep-field", "name", "--mask-field", "bill", "--mask-field", "born", "--drop-field", "shop.motto"];
-    let twin = Twin::of(&real, &[&flags[..], &["--mask-field", "nowhere"]].concat());
-    assert!(twin.log.contains("no sampled record has the field `nowhere`"));
+    let twin = Twin::of(&real, &flags);
+    assert!(twin.log.contains("`ship` keeps a common value that a masked or dropped field has too"), "{}", twin.log);
     twin.assert_shows_none_of(&["Cheerful", "motto", "1984-03-07"]);
     for record in twin.generate(&[]) {
         assert!(real.iter().any(|real| real["name"] == record["name"]));

@@ -52,7 +52,7 @@ fn spans() {
 
 #[test]
 fn ethereum() {
-    check("ethereum.csv", ["from_address", "to_address", "block_timestamp"], [0.14, 0.19, 0.10]);
+    check("ethereum.csv", ["from_address", "to_address", "block_timestamp"], [0.18, 0.32, 0.10]);
 }
 
 #[test]
