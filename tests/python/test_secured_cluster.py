@@ -342,5 +342,5 @@ def test_a_share_group_is_named(cluster, watching, wait_for):
     with java([LOCAL_KAFKA, "run", "org.apache.kafka.tools.consumer.ConsoleShareConsumer", *flags]) as consumer:
         wait_for(lambda: send(cluster, topic, ["ready?"]) or select.select([consumer.stdout], [], [], 0.5)[0])
         report = replay_beside(watching(topic, "--count 5 --max-lag 1m --drain-timeout 1s"))
-    assert report.code == 1 and "is a share group" in report.consumers["obstacle"], report.log
+    assert report.code == 1 and "is a share group" in report.verdict["doubts"][0], report.log
     assert report.log.index("is a share group") < report.log.index("will have") and "no members" not in report.log

@@ -69,7 +69,7 @@ def test_an_open_transaction_is_named_and_the_consumers_are_not_blamed(replay, b
         report = replay("--duration 6s --max-lag 3s --drain-timeout 1s", meanwhile=open_once)
     other.abort_transaction(60)
     assert (report.code, report.verdict["outcome"]) == (1, "inconclusive"), report.log
-    assert "open transaction (partition 0" in report.consumers["obstacle"] and "may have died" not in report.log
+    assert "open transaction (partition 0" in report.verdict["doubts"][0] and "may have died" not in report.log
 
 
 def test_an_open_transaction_with_none_of_our_records_behind_it_is_not_waited_for(replay, brokers, wide_topic):
