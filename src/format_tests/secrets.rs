@@ -98,7 +98,7 @@ impl Case {
             Container::Member => value[name] = secret.into(),
             Container::List => value["list"] = items(json!({"key": "", "value": "", name: secret})),
             Container::Pairs => value["list"] = items(json!({"key": name, "value": secret, name: ""})),
-            Container::Map if n % 3 > 0 => {}
+            Container::Map if !n.is_multiple_of(3) => {}
             Container::Map => value["map"][name] = secret.into(),
             Container::JsonInText => value["text"] = object.into(),
             Container::JsonInJsonInText => value["text"] = json!({"body": object}).to_string().into(),
