@@ -126,7 +126,8 @@ impl fmt::Display for OfPartition {
         const LOOKS_SHOWN: usize = 3;
         let Self { partition, field, holdings } = self;
         let partition = partition.map(|number| format!(", partition {number}")).unwrap_or_default();
-        writeln!(out, "{} ({}{partition})\n  {}", whole(&field.path), field.kind, whole(&field.summary()))?;
+        let path = field.path.strip_suffix(" (key)").filter(|_| field.kind == "key").unwrap_or(&field.path);
+        writeln!(out, "{} ({}{partition})\n  {}", whole(path), field.kind, whole(&field.summary()))?;
         let mut line = |label: &str, items: Vec<String>, between: &str| {
             if items.is_empty() { Ok(()) } else { writeln!(out, "  {label:8} {}", items.join(between)) }
         };

@@ -44,8 +44,8 @@ impl Audit<'_> {
     pub fn check(&self, held: &[Held<'_>]) -> Result<(), Refusal> {
         let Some(&index) = self.private_among(held).first() else { return Ok(()) };
         Err(Refusal::Audit(format!(
-            "the audit found a private value in what was learned of `{}`, so no model is made; leave that field out \
-             with --drop-field {}, or allow it with --keep-field",
+            "the audit found a private value in what was learned of `{}`, so no model is made; hide that field with \
+             --mask-field, or leave it out with --drop-field {}",
             printable(held[index].field, 80),
             shell_word(held[index].field)
         )))

@@ -6,7 +6,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD;
 use foldhash::HashMap;
 
-use crate::text::percent_encoded;
+use crate::text::{percent_encoded, to_hex};
 
 /// A shorter secret is too likely to stand in a text by chance.
 pub const TELLING_BYTES: usize = 6;
@@ -14,7 +14,7 @@ pub const TELLING_BYTES: usize = 6;
 /// A longer secret is known by so much of its beginning, which bounds the work at each byte of a text.
 const COMPARED_BYTES: usize = 64;
 
-/// Case is ignored.
+/// The case of ASCII letters is ignored.
 #[derive(Default)]
 pub struct Copies {
     /// By its first bytes, each length that a secret is compared at, as a bit.
@@ -24,17 +24,32 @@ pub struct Copies {
 }
 
 impl Copies {
-    /// It is also sought as a URL or base64 would spell it.
+    /// It is also sought as a URL or base64 would spell it, and a grouped number as its digits alone.
     pub fn add(&mut self, secret: &str) {
         let in_url = percent_encoded(secret);
         for spelling in [secret, &in_url, &in_url.replace("%20", "+"), &BASE64_STANDARD_NO_PAD.encode(secret)] {
-            let bytes = spelling.trim_matches(|c: char| !c.is_alphanumeric()).as_bytes();
-            let compared = bytes[..bytes.len().min(COMPARED_BYTES)].to_ascii_lowercase();
-            let Some(&start) = compared.first_chunk() else { continue };
-            *self.lengths.entry(start).or_default() |= 1 << (compared.len() - 1);
-            let length = self.secrets.entry(compared.into()).or_default();
-            *length = bytes.len().max(*length);
+            self.add_spelling(spelling);
         }
+        if !secret.contains(char::is_alphabetic) {
+            self.add_spelling(&secret.replace(|c: char| !c.is_ascii_digit(), ""));
+        }
+    }
+
+    /// Bytes that are no text stand in one as hex or base64.
+    pub fn add_bytes(&mut self, secret: &[u8]) {
+        if secret.len() >= TELLING_BYTES && secret.iter().any(|&byte| byte != 0) {
+            self.add_spelling(&to_hex(secret));
+            self.add_spelling(&BASE64_STANDARD_NO_PAD.encode(secret));
+        }
+    }
+
+    pub fn add_spelling(&mut self, spelling: &str) {
+        let bytes = spelling.trim_matches(|c: char| !c.is_alphanumeric()).as_bytes();
+        let compared = bytes[..bytes.len().min(COMPARED_BYTES)].to_ascii_lowercase();
+        let Some(&start) = compared.first_chunk() else { return };
+        *self.lengths.entry(start).or_default() |= 1 << (compared.len() - 1);
+        let length = self.secrets.entry(compared.into()).or_default();
+        *length = bytes.len().max(*length);
     }
 
     /// Each is widened to whole words. They are in order, and may overlap.
@@ -97,6 +112,7 @@ mod tests {
     #[test]
     fn digits_are_not_found_within_a_longer_number() {
         assert_eq!(found(&["48291736"], "148291736 482917360 code48291736"), ["code48291736"]);
+        assert_eq!(found(&["123-45-6789"], "tax 123456789"), ["123456789"]);
     }
 
     #[test]

@@ -6,10 +6,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::copies::{Copies, TELLING_BYTES};
 use super::rules::{Matched, Treatment};
-use super::sensitive::{self, is_about_a_secret, is_secret_word};
+use super::sensitive::{self, is_about_a_secret, is_secret_word, without_scheme};
 use super::vocabulary::is_of_common_words;
 use super::walk::{Standing, Walker};
-use super::{SampledRecord, words_in};
+use super::{SampledRecord, settings, words_in};
 use crate::layout::Value;
 
 /// What stands in a secret's place, and so is no secret elsewhere.
@@ -22,7 +22,7 @@ const SHORTEST_SECRET: usize = 3;
 /// Secrets of digits are sought everywhere only while they are under this share of the numbers of their length.
 const SPARSE_SHARE: f64 = 0.001;
 
-/// A field may equal a short secret of its own record in up to one of so many, and be no copy.
+/// What happens in no more than one record or source of so many may be chance.
 const CHANCE_ONE_IN: usize = 10;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -33,12 +33,13 @@ pub struct Mark {
     pub is_copy: bool,
 }
 
+#[derive(Default)]
 pub struct Marks {
     /// By the value's address, since the sample stays in place while it is borrowed. Most values have none.
     by_value: HashMap<usize, Mark>,
     /// The values under secrets' names.
     pub secrets: Copies,
-    /// By text, where it repeats a secret that is too short to be sought everywhere.
+    /// By text, where it repeats a secret that is too ambiguous to be sought everywhere.
     pub echoes: HashMap<Box<str>, Vec<Range<usize>>>,
     /// The other values that a flag masks or drops.
     pub flagged: Copies,
@@ -49,40 +50,44 @@ fn address(value: &Value<'_>) -> usize {
     std::ptr::from_ref(value).addr()
 }
 
+struct Secret<'a> {
+    record: usize,
+    source: Option<u32>,
+    text: &'a str,
+}
+
 /// By record: the secrets that could stand in another field by chance, such as a PIN.
-type ShortSecrets<'a> = HashMap<usize, Vec<&'a str>>;
+type AmbiguousSecrets<'a> = HashMap<usize, Vec<&'a str>>;
 
 impl Marks {
     pub fn of<'a>(sample: &[SampledRecord<'a>], walker: &'a Walker<'a>) -> Self {
-        let (mut by_value, mut flagged) = (HashMap::default(), Copies::default());
-        let mut secrets = Vec::<(usize, &str)>::new();
-        let matched = walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
+        let (mut marks, mut secrets) = (Self::default(), Vec::new());
+        marks.matched = walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
             let mark = Mark { value: standing.treatment, key: standing.of_key, is_copy: false };
             if mark != Mark::default() {
-                by_value.insert(address(value), mark);
+                marks.by_value.insert(address(value), mark);
+            }
+            let is_secret = standing.is_secret && !is_about_a_secret(standing.name);
+            let mut found = Vec::new();
+            match (text_of(value), value) {
+                (Some(text), _) if is_secret => found = parts_of(text),
+                (Some(text), _) if standing.treatment != Treatment::Keep => found = named_in(text),
+                (None, Value::Bytes(bytes)) if is_secret => marks.secrets.add_bytes(bytes),
+                _ => {}
             }
             // An id becomes a pseudonym wherever it stands.
-            let Some(text) =
-                text_of(value).filter(|text| standing.treatment >= Treatment::Mask && !sample[record].has_id(text))
-            else {
-                return;
-            };
-            if !standing.is_secret {
-                flagged.add(text);
-            } else if !is_about_a_secret(standing.name) {
-                secrets.extend(parts_of(text).into_iter().map(|part| (record, part)));
+            let is_no_id = |text: &&str| !sample[record].has_id(text);
+            secrets.extend(found.into_iter().filter(is_no_id).map(|text| Secret {
+                record,
+                source: sample[record].source,
+                text,
+            }));
+            if standing.treatment >= Treatment::Mask && !standing.is_secret {
+                text_of(value).filter(is_no_id).into_iter().for_each(|text| marks.flagged.add_spelling(text));
             }
         });
-        // Those that a text names itself, as in `password=…`.
-        walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
-            if let (Value::Text(text), false) = (value, standing.treatment == Treatment::Keep) {
-                let named = sensitive::named_secrets(text).into_iter().map(|span| &text[span]);
-                secrets.extend(named.filter(|secret| !sample[record].has_id(secret)).map(|secret| (record, secret)));
-            }
-        });
-        let mut marks = Self { by_value, secrets: Copies::default(), echoes: HashMap::default(), flagged, matched };
-        let short = marks.seek(secrets);
-        marks.mark_copies(sample, walker, &short);
+        let ambiguous = marks.seek(secrets);
+        marks.mark_copies(sample, walker, &ambiguous);
         marks
     }
 
@@ -91,33 +96,38 @@ impl Marks {
     }
 
     /// Takes the secrets that can be sought everywhere, and returns the rest.
-    fn seek<'a>(&mut self, secrets: Vec<(usize, &'a str)>) -> ShortSecrets<'a> {
-        let distinct: HashSet<&str> =
-            secrets.iter().map(|&(_, secret)| secret).filter(|secret| is_telling(secret)).collect();
+    fn seek<'a>(&mut self, secrets: Vec<Secret<'a>>) -> AmbiguousSecrets<'a> {
+        let mut holders = HashMap::<&str, HashSet<Option<u32>>>::default();
+        secrets.iter().for_each(|secret| _ = holders.entry(secret.text).or_default().insert(secret.source));
+        holders.retain(|secret, _| is_telling(secret));
+        let all_holders = holders.values().flatten().collect::<HashSet<_>>().len();
         let is_digits = |secret: &str| secret.bytes().all(|byte| byte.is_ascii_digit());
         let mut numbers_by_length = HashMap::<usize, f64>::default();
-        distinct
-            .iter()
-            .filter(|secret| is_digits(secret))
-            .for_each(|secret| *numbers_by_length.entry(secret.len()).or_default() += 1.0);
-        let is_short = |secret: &str| {
+        for secret in holders.keys().filter(|secret| is_digits(secret)) {
+            *numbers_by_length.entry(secret.len()).or_default() += 1.0;
+        }
+        let is_ambiguous = |secret: &str| {
             let is_dense = || numbers_by_length[&secret.len()] > SPARSE_SHARE * 10f64.powi(secret.len() as i32);
-            trimmed(secret).len() < TELLING_BYTES || (is_digits(secret) && is_dense())
+            // One user's password may be any word of the dictionary.
+            let is_someones_word = is_plain_word(secret) && holders[secret].len() * CHANCE_ONE_IN < all_holders;
+            trimmed(secret).len() < TELLING_BYTES || is_someones_word || (is_digits(secret) && is_dense())
         };
-        for secret in distinct.iter().filter(|secret| !is_short(secret)) {
-            self.secrets.add(secret);
+        holders.keys().filter(|secret| !is_ambiguous(secret)).for_each(|secret| self.secrets.add(secret));
+        let mut ambiguous = AmbiguousSecrets::default();
+        for secret in secrets.iter().filter(|secret| holders.contains_key(secret.text) && is_ambiguous(secret.text)) {
+            ambiguous.entry(secret.record).or_default().push(trimmed(secret.text));
         }
-        let mut short = ShortSecrets::default();
-        for (record, secret) in secrets.into_iter().filter(|(_, secret)| distinct.contains(secret) && is_short(secret))
-        {
-            short.entry(record).or_default().push(trimmed(secret));
-        }
-        short
+        ambiguous
     }
 
-    /// Finds the copies of short secrets, and masks the values that have no words to keep: numbers and bytes.
-    fn mark_copies<'a>(&mut self, sample: &[SampledRecord<'a>], walker: &'a Walker<'a>, short: &ShortSecrets<'a>) {
-        let echoed = echoed(sample, walker, short);
+    /// Finds the copies of ambiguous secrets, and masks the values that have no words to keep: numbers and bytes.
+    fn mark_copies<'a>(
+        &mut self,
+        sample: &[SampledRecord<'a>],
+        walker: &'a Walker<'a>,
+        ambiguous: &AmbiguousSecrets<'a>,
+    ) {
+        let echoed = echoed(sample, walker, ambiguous);
         walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
             if standing.treatment != Treatment::ByRule {
                 return;
@@ -153,11 +163,11 @@ fn span_of(part: &str, text: &str) -> Range<usize> {
     start..start + part.len()
 }
 
-/// The short secrets of each field that repeats its own record's too often for chance, with that field's name.
+/// The ambiguous secrets of each field that repeats its own record's too often for chance, with that field's name.
 fn echoed<'a>(
     sample: &[SampledRecord<'a>],
     walker: &'a Walker<'a>,
-    short: &ShortSecrets<'a>,
+    ambiguous: &AmbiguousSecrets<'a>,
 ) -> HashSet<(&'a str, &'a str)> {
     #[derive(Default)]
     struct Echoes<'a> {
@@ -165,12 +175,13 @@ fn echoed<'a>(
         records_with_echo: HashSet<usize>,
         secrets: HashSet<&'a str>,
     }
-    if short.is_empty() {
+    if ambiguous.is_empty() {
         return HashSet::default();
     }
     let mut by_name = HashMap::<&str, Echoes<'a>>::default();
     walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing: Standing<'a>| {
-        let (Some(secrets), Some(text), Treatment::ByRule) = (short.get(&record), text_of(value), standing.treatment)
+        let (Some(secrets), Some(text), Treatment::ByRule) =
+            (ambiguous.get(&record), text_of(value), standing.treatment)
         else {
             return;
         };
@@ -204,9 +215,23 @@ fn trimmed(text: &str) -> &str {
 /// A secret field's text, and what may be copied without the rest: `b` of `Basic b`, or of the cookies `a=b; c=d`.
 fn parts_of(text: &str) -> Vec<&str> {
     let settings = text.split([';', '&']).filter_map(|setting| Some(setting.split_once('=')?.1));
-    let is_scheme = |word: &str| ["basic", "bearer", "token"].iter().any(|scheme| word.eq_ignore_ascii_case(scheme));
-    let credential = text.split_once(' ').filter(|(first, _)| is_scheme(first)).map(|(_, rest)| rest);
-    settings.chain(credential).chain([text]).collect()
+    settings.chain([without_scheme(text), text]).collect()
+}
+
+/// The secrets that a text names itself. A word after `token: ` or `key=` is hidden there, but is as likely to be prose.
+fn named_in(text: &str) -> Vec<&str> {
+    let may_be_prose = |span: &Range<usize>| {
+        is_plain_word(&text[span.clone()]) && [": ", "key="].iter().any(|before| text[..span.start].ends_with(before))
+    };
+    settings::values(text)
+        .into_iter()
+        .filter(|span| !may_be_prose(span))
+        .flat_map(|span| parts_of(&text[span]))
+        .collect()
+}
+
+fn is_plain_word(text: &str) -> bool {
+    trimmed(text).chars().all(char::is_alphabetic)
 }
 
 /// Whether it needs seeking. What looks like a token is private wherever it stands, and `auth: "password"` is no secret.

@@ -15,6 +15,7 @@ mod marks;
 mod policy;
 pub mod rules;
 pub mod sensitive;
+mod settings;
 pub mod tables;
 pub mod threshold;
 pub mod vocabulary;

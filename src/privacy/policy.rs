@@ -5,6 +5,7 @@ use std::ops::Range;
 use foldhash::HashSet;
 use smol_str::SmolStr;
 
+use super::copies::Copies;
 use super::marks::Marks;
 use super::rules::{Matched, Rules, Treatment};
 use super::threshold::Threshold;
@@ -33,6 +34,8 @@ pub struct Policy<'a> {
     pub(super) sample: Vec<SampledRecord<'a>>,
     pub(super) walker: Walker<'a>,
     marks: Marks,
+    /// The sample's ids that mix letters and digits, and so are no word by chance.
+    ids: Copies,
     /// The names and symbols of the schemas and of a table's header, which a model holds whole.
     declared: HashSet<String>,
 }
@@ -43,7 +46,13 @@ impl<'a> Policy<'a> {
         let walker = Walker::new(rules, layout);
         let sources = sample.iter().filter_map(|sampled| sampled.source).collect::<HashSet<_>>().len();
         let marks = Marks::of(&sample, &walker);
-        Ok(Self { threshold: Threshold { sources }, sample, walker, marks, declared: declared_in(layout) })
+        let mut ids = Copies::default();
+        let all_ids = sample.iter().flat_map(|one| one.target_ids.iter().map(SmolStr::as_str).chain([one.source_id]));
+        let is_mixed = |id: &&str| {
+            id.contains(char::is_alphabetic) && id.contains(char::is_numeric) && id.chars().all(char::is_alphanumeric)
+        };
+        all_ids.filter(is_mixed).for_each(|id| ids.add_spelling(id));
+        Ok(Self { threshold: Threshold { sources }, sample, walker, marks, ids, declared: declared_in(layout) })
     }
 
     pub fn matched_rules(&self) -> &Matched {
@@ -71,6 +80,11 @@ impl<'a> Policy<'a> {
 
     pub fn repeats_a_secret(&self, text: &str) -> bool {
         !self.marks.secrets.spans(text).is_empty() || self.marks.echoes.contains_key(text)
+    }
+
+    /// As `byusr0085` does, or a sentence in a script that has no blanks.
+    pub fn has_id_within(&self, word: &str) -> bool {
+        !self.ids.spans(word).is_empty()
     }
 
     /// Such a text stays public, since a city that is masked as `billing.city` is no secret as a shop's.

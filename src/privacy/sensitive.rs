@@ -3,9 +3,13 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::ops::Range;
 
+use super::settings;
 use crate::text::words;
 
-const SECRET_WORDS: [&str; 24] = [
+const SECRET_WORDS: [&str; 27] = [
+    "pw",
+    "passcode",
+    "cvc",
     "password",
     "passwords",
     "passwd",
@@ -33,7 +37,13 @@ const SECRET_WORDS: [&str; 24] = [
 ];
 
 /// These count within a name whose words run together.
-const SECRET_PARTS: [&str; 10] = [
+const SECRET_PARTS: [&str; 16] = [
+    "passwd",
+    "authkey",
+    "authheader",
+    "clientkey",
+    "encryptionkey",
+    "signingkey",
     "password",
     "secret",
     "apikey",
@@ -49,49 +59,69 @@ const SECRET_PARTS: [&str; 10] = [
 /// A name that ends in one of these is about a secret, as `token_type` is, and holds none.
 const ABOUT_WORDS: [&str; 9] = ["type", "kind", "count", "length", "status", "verified", "expires", "expiry", "at"];
 
-const TIME_WORDS: [&str; 6] = ["time", "timestamp", "ts", "date", "iat", "exp"];
+/// Within a secret's object, these too say what it is, and other fields may repeat them.
+const DESCRIBING_WORDS: [&str; 13] = [
+    "time",
+    "timestamp",
+    "ts",
+    "date",
+    "iat",
+    "exp",
+    "name",
+    "symbol",
+    "scope",
+    "provider",
+    "method",
+    "domain",
+    "path",
+];
+
+/// These are a secret's name only as its last word.
+const SECRET_ENDINGS: [&str; 3] = ["auth", "ip", "pass"];
+
+/// What may stand before a credential, and is none.
+const SCHEMES: [&str; 5] = ["Bearer", "Basic", "Token", "ApiKey", "Digest"];
 
 pub fn is_secret_name(name: &str) -> bool {
     let words = words(name);
-    let (joined, last) = (words.concat(), words.last().map_or("", String::as_str));
-    if ABOUT_WORDS.contains(&last) || ["auth", "ip"].contains(&last) {
-        return !ABOUT_WORDS.contains(&last);
-    }
-    words.iter().any(|word| SECRET_WORDS.contains(&word.as_str()))
-        || SECRET_PARTS.iter().any(|part| joined.contains(part))
+    let words: Vec<&str> = words.iter().map(|word| word.trim_end_matches(|c: char| c.is_ascii_digit())).collect();
+    let (joined, last) = (words.concat(), words.last().copied().unwrap_or_default());
+    let is_secret = SECRET_ENDINGS.contains(&last)
+        || matches!(words[..], [.., "ip", "address" | "addr"] | [.., "ipaddress" | "ipaddr"])
+        || words.iter().any(|word| SECRET_WORDS.contains(word) || word.ends_with("token"))
+        || SECRET_PARTS.iter().any(|part| joined.contains(part));
+    is_secret && !ABOUT_WORDS.contains(&last)
 }
 
-/// As in `{"name": "x-api-key", "value": …}`. A `token_transfer` or a `Phone case` names no secret.
+/// As in `{"name": "x-api-key", "value": …}`. A `token_transfer` or a `Smart phone` names no secret.
 pub fn is_secret_label(text: &str) -> bool {
     const LONGEST_LABEL: usize = 64;
-    if text.len() > LONGEST_LABEL || text.contains(' ') {
+    if text.len() > LONGEST_LABEL {
         return false;
     }
     let words = words(text);
     let last_two = words[words.len().saturating_sub(2)..].concat();
-    words.last().is_some_and(|last| is_secret_name(last)) || SECRET_PARTS.iter().any(|part| last_two.ends_with(part))
+    let ends_in_secret = SECRET_PARTS.iter().any(|part| last_two.ends_with(part));
+    if text.contains(' ') {
+        return ends_in_secret && words.len() <= 2;
+    }
+    ends_in_secret || words.last().is_some_and(|last| is_secret_name(last))
+}
+
+/// The text without the `Bearer` or the like that it begins with.
+pub fn without_scheme(text: &str) -> &str {
+    let is_scheme = |(first, _): &(&str, &str)| SCHEMES.iter().any(|scheme| first.eq_ignore_ascii_case(scheme));
+    text.split_once(' ').filter(is_scheme).map_or(text, |(_, rest)| rest)
 }
 
 /// Within a secret's object, such a member says what it is or when it ends. It is masked, but other fields may repeat it.
 pub fn is_about_a_secret(name: &str) -> bool {
-    let is_about = |last: &String| ABOUT_WORDS.contains(&last.as_str()) || TIME_WORDS.contains(&last.as_str());
+    let is_about = |last: &String| ABOUT_WORDS.contains(&last.as_str()) || DESCRIBING_WORDS.contains(&last.as_str());
     words(name).last().is_some_and(is_about)
 }
 
 pub fn is_secret_word(word: &str) -> bool {
     SECRET_WORDS.iter().chain(&SECRET_PARTS).any(|known| word.eq_ignore_ascii_case(known))
-}
-
-/// Where the text has what follows `password=`, `Bearer` and the like.
-pub fn named_secrets(text: &str) -> Vec<Range<usize>> {
-    let (bytes, mut found, mut at) = (text.as_bytes(), Vec::new(), 0);
-    while at < bytes.len() {
-        let word = run(&bytes[at..], |byte| byte.is_ascii_alphanumeric());
-        let span = (word > 0).then(|| after_secret_name(text, at..at + word)).flatten();
-        at = span.as_ref().map_or(at + word.max(1), |span| span.end);
-        found.extend(span);
-    }
-    found
 }
 
 /// Where the text has an e-mail or IP address, a phone or card number, a token, or what follows `password=`.
@@ -111,7 +141,7 @@ pub fn spans(text: &str) -> Vec<Range<usize>> {
             .or_else(|| address(rest).filter(|_| !is_version))
             .or_else(|| phone_or_card(rest))
             .or_else(|| token(rest));
-        let span = length.map(|length| at..at + length).or_else(|| after_secret_name(text, at..at + word));
+        let span = length.map(|length| at..at + length).or_else(|| settings::value_after(text, at..at + word));
         // A number may be run on to its label, as in `ip10.0.0.1`.
         let label = Some(run(&bytes[at..], |byte| byte.is_ascii_alphabetic())).filter(|&letters| letters > 1);
         at = span.as_ref().map_or(at + label.unwrap_or(word).max(1), |span| span.end);
@@ -121,13 +151,13 @@ pub fn spans(text: &str) -> Vec<Range<usize>> {
 }
 
 /// Longer than any address, so that looking from each word stays linear.
-const LOOK_AHEAD: usize = 128;
+pub(super) const LOOK_AHEAD: usize = 128;
 
-fn run(bytes: &[u8], is_part: impl Fn(u8) -> bool) -> usize {
+pub(super) fn run(bytes: &[u8], is_part: impl Fn(u8) -> bool) -> usize {
     bytes.iter().take_while(|&&byte| is_part(byte)).count()
 }
 
-fn near(text: &str) -> &[u8] {
+pub(super) fn near(text: &str) -> &[u8] {
     &text.as_bytes()[..text.floor_char_boundary(LOOK_AHEAD)]
 }
 
@@ -147,6 +177,10 @@ fn address(text: &str) -> Option<usize> {
     let dotted = text[..run(near(text), |byte| byte.is_ascii_digit() || byte == b'.')].trim_end_matches('.');
     if dotted.parse::<Ipv4Addr>().is_ok() {
         return Some(dotted.len());
+    }
+    let dashed = &text[..run(near(text), |byte| byte.is_ascii_hexdigit() || byte == b'-')];
+    if dashed.split('-').map(str::len).eq([2; 6]) && dashed.contains(char::is_alphabetic) {
+        return Some(dashed.len());
     }
     let groups = &text[..run(near(text), |byte| byte.is_ascii_hexdigit() || byte == b':')];
     // An IPv6 address may end in an IPv4 one.
@@ -224,64 +258,6 @@ fn looks_random(word: &str) -> bool {
         || (word.len() >= 32 && of_digits >= 1)
 }
 
-/// The value in `token=…`, `"api_key": "…"`, `<pin>…`, `--password …` or `Bearer …`, where the name ends with `word`.
-fn after_secret_name(text: &str, word: Range<usize>) -> Option<Range<usize>> {
-    let (name, rest) = (&text[word.clone()], &text[word.end..]);
-    if let Some(authority) = rest.strip_prefix("://") {
-        let (start, user) =
-            (word.end + 3, run(near(authority), |byte| !byte.is_ascii_whitespace() && !b"/@".contains(&byte)));
-        let has_password = authority[user..].starts_with('@') && authority[..user].contains(':');
-        return has_password.then_some(start..start + user);
-    }
-    let is = |known: &str| name.eq_ignore_ascii_case(known);
-    let next_word = || &near(rest)[1..][..run(&near(rest)[1..], |byte| byte.is_ascii_alphanumeric())];
-    let is_encoded = || {
-        let code = next_word();
-        code.len() >= 8 && code[1..].iter().any(u8::is_ascii_uppercase) && code.iter().any(u8::is_ascii_lowercase)
-    };
-    let is_scheme = rest.starts_with(' ')
-        && (name == "Bearer"
-            || is("bearer") && next_word().len() >= 7
-            || is("basic") && (rest.ends_with('=') || is_encoded()));
-    if !is_scheme && !names_a_setting(text, word.clone()) {
-        return None;
-    }
-    let marks = &rest[..run(rest.as_bytes(), |byte| b"=:> \"'\\".contains(&byte))];
-    let scheme = if rest[marks.len()..].starts_with("Bearer ") { "Bearer ".len() } else { 0 };
-    let start = word.end + marks.len() + scheme;
-    // A value in quotes or in a tag may have blanks.
-    let closing = match marks.as_bytes() {
-        [.., b'>'] => Some('<'),
-        [.., b'=' | b':' | b' ' | b'\\', quote @ (b'"' | b'\'')] => Some(char::from(*quote)),
-        _ => None,
-    };
-    let enclosed =
-        closing.and_then(|closing| near(&text[start..]).iter().position(|&byte| char::from(byte) == closing));
-    let is_in_value = |byte: u8| !byte.is_ascii_whitespace() && !b"&;,\"'".contains(&byte);
-    let length = enclosed.unwrap_or_else(|| run(&text.as_bytes()[start..], is_in_value));
-    let length = text[start..start + length].trim_end_matches('\\').len();
-    (length > 0).then_some(start..start + length)
-}
-
-/// Whether the word ends a secret's name, and a mark follows that gives it a value.
-fn names_a_setting(text: &str, word: Range<usize>) -> bool {
-    let rest = near(&text[word.end..]);
-    let mark = rest.iter().find(|byte| !b" \"'\\".contains(byte));
-    if !matches!(mark, Some(b'=' | b':' | b'>')) && rest.first() != Some(&b' ') {
-        return false;
-    }
-    let is_in_name = |byte: &&u8| byte.is_ascii_alphanumeric() || b"_-".contains(byte);
-    let start = word.start - text.as_bytes()[..word.start].iter().rev().take(LOOK_AHEAD).take_while(is_in_name).count();
-    let (whole, last) = (&text[start..word.end], &text[word]);
-    let is_secret = || is_secret_name(last) || is_secret_label(whole);
-    match mark {
-        Some(b'=') => is_secret() || ["key", "sig"].iter().any(|known| last.eq_ignore_ascii_case(known)),
-        Some(b':') => is_secret(),
-        Some(b'>') => text[..start].ends_with('<') && is_secret(),
-        _ => whole.starts_with("--") && is_secret(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -301,6 +277,7 @@ mod tests {
             "2001:db8::17",
             "::ffff:10.1.2.3",
             "00:1b:44:11:3a:b7",
+            "00-1B-44-11-3A-B7",
             "+44 20 7946 0958",
             "(202) 555-0143",
             "020 7946 0958",
@@ -314,19 +291,18 @@ mod tests {
             assert_eq!(found(&format!("é see {secret}, then")), [secret]);
         }
         assert_eq!(found("https://a.test/x?password=hunter&page=2"), ["hunter"]);
-        for text in ["Bearer letmein", "bearer letmein", "password = letmein", r#"{"password":"letmein" and"#] {
-            assert_eq!(found(text), ["letmein"]);
-        }
-        for text in ["--password letmein -v", "x-api-key: letmein", r#"\"api_key\":\"letmein\""#] {
-            assert_eq!(found(text), ["letmein"]);
-        }
-        for text in ["<a><password>let me in</password></a>", r#"sent "password": "let me in" twice"#] {
-            assert_eq!(found(text), ["let me in"]);
-        }
-        assert_eq!(found("postgres://admin:letmein@db/x"), ["admin:letmein"]);
-        assert_eq!(found("Basic dXNlcjpwYXNz ok"), ["dXNlcjpwYXNz"]);
         assert_eq!(found("ip10.9.8.6 card4012888888881881"), ["10.9.8.6", "4012888888881881"]);
         assert_eq!(found("+12025550199x12"), ["+12025550199"]);
+    }
+
+    #[test]
+    fn a_name_is_a_secret_s_however_it_is_run_together() {
+        for name in ["db_pass", "pw", "dbpasswd", "x-csrftoken", "token2", "authKey", "cvc", "ip_address"] {
+            assert!(is_secret_name(name), "{name}");
+        }
+        for name in ["pass_rate", "passenger", "token_type", "sort_key", "zip", "ship_address", "tokenizer"] {
+            assert!(!is_secret_name(name), "{name}");
+        }
     }
 
     #[test]

@@ -2,6 +2,8 @@
 
 use foldhash::HashMap;
 
+use super::words_in;
+
 /// What this many sources use is public.
 pub const PUBLIC_SOURCES: usize = 5;
 
@@ -85,11 +87,11 @@ pub struct Threshold {
     pub sources: usize,
 }
 
-/// How often a key occurs at one place of the records.
-pub struct KeyCounts {
-    pub objects_with_it: usize,
-    pub objects: usize,
+/// The keys of all the objects at one place of the records.
+pub struct KeysAtPlace {
     pub different_keys: usize,
+    /// Some key is in most of the objects.
+    pub has_usual_key: bool,
 }
 
 impl Threshold {
@@ -103,35 +105,61 @@ impl Threshold {
     }
 
     /// A key is in all the records of the sources that have it, so it always looks like their own. Among many sources,
-    /// a field's name shows by being shared, and by standing in most objects.
-    pub fn is_public_key(self, usage: &Usage, counts: &KeyCounts) -> bool {
-        let is_frequent = usage.records as usize >= PUBLIC_RECORDS && counts.different_keys <= FEW_VALUES;
-        let is_structure = usage.sources.known().len() != 1 && counts.objects_with_it * 2 > counts.objects;
+    /// a field's name shows by being shared, and by standing among other names.
+    pub fn is_public_key(self, usage: &Usage, place: &KeysAtPlace) -> bool {
+        let is_frequent = usage.records as usize >= PUBLIC_RECORDS && place.different_keys <= FEW_VALUES;
+        let is_structure = usage.sources.known().len() != 1 && place.has_usual_key;
         usage.sources.are_enough() || (is_frequent && (is_structure || !self.has_many_sources()))
     }
 
     /// Judges each of one field's values, which are numbered from 0. The uses must be in the order of their records.
     pub fn judge(self, values: usize, uses: impl Iterator<Item = Use> + Clone) -> Vec<Usage> {
-        let mut usages = vec![Usage::default(); values];
-        uses.clone().for_each(|one| usages[one.value as usize].add(one.record, one.source));
-        let mut own_records = None;
-        for (value, usage) in usages.iter_mut().enumerate() {
-            let is_frequent = usage.records as usize >= PUBLIC_RECORDS && values <= FEW_VALUES;
-            // What every source has tells of none of them.
-            let is_everyones = self.sources > 1 && usage.sources.known().len() == self.sources;
-            if is_frequent && !usage.sources.are_enough() && !is_everyones {
-                let own_records = own_records.get_or_insert_with(|| self.own_records(values, uses.clone()));
-                usage.is_own = own_records[value] * 2 > usage.records;
+        let mut usages = usages_of(values, uses.clone());
+        let is_frequent = |usage: &Usage| usage.records as usize >= PUBLIC_RECORDS && values <= FEW_VALUES;
+        if usages.iter().any(|usage| is_frequent(usage) && !self.is_shared(usage)) {
+            let own_records = self.own_records(&usages, uses, MOST_OWN_VALUES);
+            for (usage, own_records) in usages.iter_mut().zip(own_records) {
+                usage.is_own = is_frequent(usage) && own_records * 2 > usage.records;
             }
-            usage.is_public = usage.sources.are_enough() || (is_frequent && !usage.is_own);
+        }
+        for usage in &mut usages {
+            usage.is_public = usage.sources.are_enough() || (is_frequent(usage) && !usage.is_own);
         }
         usages
     }
 
-    /// By value, how many records have it from a source whose own it is.
-    fn own_records(self, values: usize, uses: impl Iterator<Item = Use>) -> Vec<u32> {
+    /// As [`judge`](Self::judge). Among many sources, a text is also one's own if a word of it is: `Ann Berg paid`.
+    pub fn judge_texts(self, texts: &[&str], uses: impl Iterator<Item = Use> + Clone) -> Vec<Usage> {
+        let mut usages = self.judge(texts.len(), uses.clone());
+        if !self.has_many_sources() || usages.iter().all(|usage| !usage.is_public || usage.sources.are_enough()) {
+            return usages;
+        }
+        let mut numbers = HashMap::<&str, u32>::default();
+        let mut number = |word| {
+            let next = numbers.len() as u32;
+            *numbers.entry(word).or_insert(next)
+        };
+        let words: Vec<Vec<u32>> = texts.iter().map(|text| words_in(text).map(&mut number).collect()).collect();
+        let word_uses = uses.flat_map(|one| words[one.value as usize].iter().map(move |&value| Use { value, ..one }));
+        let of_words = usages_of(numbers.len(), word_uses.clone());
+        let own_records = self.own_records(&of_words, word_uses, 0);
+        for (usage, words) in usages.iter_mut().zip(&words).filter(|(usage, _)| usage.is_public) {
+            usage.is_own = words.iter().any(|&word| own_records[word as usize] * 2 > of_words[word as usize].records);
+            usage.is_public = !usage.is_own;
+        }
+        usages
+    }
+
+    /// What every source has tells of none of them.
+    fn is_shared(self, usage: &Usage) -> bool {
+        usage.sources.are_enough() || (self.sources > 1 && usage.sources.known().len() == self.sources)
+    }
+
+    /// By value, how many records have it from a source whose own it is: one that keeps to it, or that is among many
+    /// and has at most `few` values. Shared values are left aside, as a person's street is no less theirs beside a depot.
+    fn own_records(self, usages: &[Usage], uses: impl Iterator<Item = Use>, few: usize) -> Vec<u32> {
         let mut habits = HashMap::<u32, Habit>::default();
-        for one in uses {
+        for one in uses.filter(|one| !self.is_shared(&usages[one.value as usize])) {
             if let Some(source) = one.source {
                 habits.entry(source).or_default().add(one);
             }
@@ -140,15 +168,21 @@ impl Threshold {
         // One service that does only one thing does not make a field of operations a field of profiles.
         let keepers = habits.values().filter(|habit| habit.values.values().any(|held| habit.keeps(held))).count();
         let describes_sources = self.has_many_sources() || keepers * 3 >= habits.len();
-        let mut own_records = vec![0; values];
+        let mut own_records = vec![0; usages.len()];
         for habit in habits.values().filter(|_| describes_sources) {
-            let has_few = self.has_many_sources() && habit.regular_values() <= MOST_OWN_VALUES;
+            let has_few = self.has_many_sources() && habit.regular_values() <= few;
             for (&value, held) in habit.values.iter().filter(|(_, held)| has_few || habit.keeps(held)) {
                 own_records[value as usize] += held.records;
             }
         }
         own_records
     }
+}
+
+fn usages_of(values: usize, uses: impl Iterator<Item = Use>) -> Vec<Usage> {
+    let mut usages = vec![Usage::default(); values];
+    uses.for_each(|one| usages[one.value as usize].add(one.record, one.source));
+    usages
 }
 
 /// What one source has in one field.
@@ -217,6 +251,23 @@ mod tests {
         assert!(!public(60, |person, _| person / 4).contains(&true));
         assert!(!public(30, |person, nth| 3 * person + nth % 3).contains(&true));
         assert!(!public(10, |person, nth| 4 * person + nth / 30).contains(&true));
+    }
+
+    #[test]
+    fn so_is_a_street_among_shared_places() {
+        for people in [19, 60] {
+            let public = public(people, |person, nth| if nth % 5 < 2 { nth % 4 } else { 4 + person });
+            assert_eq!(public.iter().rposition(|&is_public| is_public), Some(3));
+        }
+    }
+
+    #[test]
+    fn so_is_a_text_with_a_person_s_name_in_it() {
+        let texts: Vec<String> =
+            (0..96).map(|n| format!("Name{} {}", n % 24, ["paid", "left", "came", "read"][n / 24])).collect();
+        let uses = (0..96 * 30).map(|record| Use { record, source: Some(record % 24), value: record % 96 });
+        let usages = Threshold { sources: 24 }.judge_texts(&Vec::from_iter(texts.iter().map(String::as_str)), uses);
+        assert!(usages.iter().all(|usage| usage.is_own && !usage.is_public));
     }
 
     #[test]

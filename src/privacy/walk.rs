@@ -1,5 +1,6 @@
 //! Visits every value of a record with the treatment that its place gives it, whatever the format and the container.
 
+use super::marks::text_of;
 use super::rules::{Matched, Reach, Rules, Treatment};
 use super::sensitive::{is_secret_label, is_secret_name};
 use crate::decode::cells::{cells, unquote};
@@ -10,8 +11,9 @@ const KEY_PATH: &str = "kafka:key";
 const HEADER_PREFIX: &str = "kafka:header:";
 
 /// In `{"name": "password", "value": "…"}`, the words for the member that names and for the one that is named.
-const LABEL_WORDS: [&str; 7] = ["name", "key", "k", "type", "field", "label", "header"];
-const LABELLED_WORDS: [&str; 4] = ["value", "values", "val", "v"];
+const LABEL_WORDS: [&str; 11] =
+    ["name", "key", "k", "type", "field", "label", "header", "column", "attribute", "property", "setting"];
+const LABELLED_WORDS: [&str; 8] = ["value", "values", "val", "v", "old", "new", "before", "after"];
 
 /// What a value's place says of it.
 #[derive(Clone, Copy, Default)]
@@ -64,10 +66,10 @@ pub struct Walker<'r> {
 }
 
 /// One walk, over one record or several.
-pub struct Walk<'a, F> {
+struct Walk<'a, F> {
     walker: &'a Walker<'a>,
     visit: F,
-    pub matched: Matched,
+    matched: Matched,
     /// By name, whether it is a secret's. Telling takes longer than all the rest of a visit.
     secret_names: foldhash::HashMap<&'a str, bool>,
 }
@@ -77,7 +79,7 @@ impl<'r> Walker<'r> {
         Self { rules, columns: ColumnNames::of(layout, &Part::Value) }
     }
 
-    /// `visit` gets a number that the caller gave for the record, and each of its values, containers too.
+    /// `visit` gets each value, containers too, with the index of its record. Returns the rules that named any.
     pub fn walk<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)>(
         &'a self,
         records: impl Iterator<Item = &'a Record<'a>>,
@@ -116,24 +118,37 @@ impl<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)> Walk<'a, F> {
             self.value(top(&record.key, root_of(rules, &Part::Key), KEY_PATH, false));
         }
         for (name, value) in &record.headers {
-            let mut spot = top(value, Reach::new(rules, HEADER_PREFIX).member(&[name]), name, self.is_secret(name));
+            let mut spot = top(
+                value,
+                Reach::new(rules, HEADER_PREFIX).member(&[name]),
+                name,
+                self.is_secret_member(name, value, false),
+            );
             spot.inherited.is_member = true;
             self.value(spot);
         }
         let reach = root_of(rules, &Part::Value);
         if let (Some(columns), Value::List(cells)) = (columns, &record.value) {
+            let is_labelled = has_secret_label((0..).map(|index| columns.name(index)).zip(cells));
             for (index, cell) in cells.iter().enumerate() {
                 let name = columns.name(index);
-                let spot = top(cell, columns.cell(&reach, index), name, self.is_secret(name));
-                self.value(spot);
+                let is_secret = self.is_secret_member(name, cell, is_labelled);
+                self.value(top(cell, columns.cell(&reach, index), name, is_secret));
             }
         } else {
             self.value(top(&record.value, reach, "", false));
         }
     }
 
-    fn is_secret(&mut self, name: &'a str) -> bool {
-        *self.secret_names.entry(name).or_insert_with(|| is_secret_name(name))
+    /// `is_labelled` says that a member beside it has a secret's name for its value.
+    fn is_secret_member(&mut self, name: &'a str, value: &Value<'_>, is_labelled: bool) -> bool {
+        let is_count = || {
+            text_of(value).is_some_and(|text| text.parse::<u32>().is_ok())
+                && words(name).iter().any(|word| word == "tokens")
+        };
+        let is_named = *self.secret_names.entry(name).or_insert_with(|| is_secret_name(name));
+        (is_named && !is_count())
+            || (is_labelled && words(name).iter().any(|word| LABELLED_WORDS.contains(&word.as_str())))
     }
 
     fn value(&mut self, spot: Spot<'a>) {
@@ -155,10 +170,9 @@ impl<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)> Walk<'a, F> {
         };
         match value {
             Value::Object(members) => {
-                let has_secret_label =
-                    members.iter().any(|(name, label)| is_label(label) && ends_in(name, &LABEL_WORDS));
+                let is_labelled = has_secret_label(members.iter().map(|(name, inner)| (&**name, inner)));
                 for (name, inner) in members {
-                    let is_secret = self.is_secret(name) || (has_secret_label && ends_in(name, &LABELLED_WORDS));
+                    let is_secret = self.is_secret_member(name, inner, is_labelled);
                     let inherited = Standing { name, is_member: true, ..standing };
                     self.value(within(inner, spot.reach.member(&[name]), inherited, is_secret, false));
                 }
@@ -202,6 +216,8 @@ fn is_label(value: &Value<'_>) -> bool {
     matches!(value.unwrapped(), Value::Text(text) if is_secret_label(text))
 }
 
-fn ends_in(name: &str, last_words: &[&str]) -> bool {
-    words(name).last().is_some_and(|word| last_words.contains(&word.as_str()))
+fn has_secret_label<'a>(mut members: impl Iterator<Item = (&'a str, &'a Value<'a>)>) -> bool {
+    members.any(|(name, value)| {
+        is_label(value) && words(name).last().is_some_and(|word| LABEL_WORDS.contains(&word.as_str()))
+    })
 }

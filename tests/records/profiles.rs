@@ -35,7 +35,7 @@ fn a_profile_stays_behind_however_often_it_occurs_and_compare_counts_it() {
         let twin = Twin::of(&visits(2000, |n| n % people, profile), &[]);
         let private = (0..people).flat_map(|user| [word(user), word(100 + user / 2), format!("\"{}\"", pay(user))]);
         twin.assert_shows_none_of(&Vec::from_iter(Vec::from_iter(private).iter().map(String::as_str)));
-        assert_eq!(twin.log.contains("`name` has values that are one source's own"), people < 20);
+        assert!(twin.log.contains("one source's own are made up in: ") && twin.log.contains("street"), "{}", twin.log);
 
         let leaks = |synthetic: &std::path::Path| {
             motifd(["compare", "--records", "--json"]).args([twin.real.path(), synthetic]).args(FIELDS).json()["leaks"]
@@ -110,4 +110,17 @@ fn fields_shows_offsets_and_the_tables_of_single_sources() {
     assert!((-84.0..-80.0).contains(&(offsets[0][0].as_f64().unwrap() / 31_557_600.0)), "{offsets}");
     let text = twin.command(&["fields"]).ok();
     assert!(text.contains("source number 1 by events: \"ios\"") && text.contains("offsets: -30"), "{text}");
+}
+
+#[test]
+fn a_choice_that_only_one_person_has_is_not_stored_with_them() {
+    let real = visits(3000, |n| if n % 4 == 0 { 0 } else { n % 97 }, |_, user| json!({"ill": user == 0}));
+    let nodes = field(&Twin::of(&real, &[]), "ill")["of_single_nodes"].clone();
+    assert!(nodes.as_array().unwrap().iter().all(|node| node["values"] == json!(["\"false\""])), "{nodes}");
+}
+
+#[test]
+fn a_field_that_a_few_of_many_sources_have_keeps_its_name() {
+    let more = |n: usize, user| if user < 3 { json!({"humidity": n % 3}) } else { json!({}) };
+    assert!(Twin::of(&visits(2000, |n| n % 40, more), &[]).generate(&[]).iter().any(|record| record["humidity"] == 1));
 }

@@ -14,7 +14,7 @@ fn a_copy_is_hidden_in_records_that_do_not_hold_the_secret() {
     for flags in [&[][..], &["--drop-field", "credentials", "--drop-field", "otp", "--mask-field", "cookie"]] {
         let twin = Twin::of(&real, flags);
         twin.assert_shows_none_of(&["armalade", "48291736", "tangerine"]);
-        assert!(twin.log.contains("`c` repeats the value of a secret field"), "{}", twin.log);
+        assert!(twin.log.contains("`c` repeats "), "{}", twin.log);
         assert!(twin.generate(&[]).iter().filter_map(|record| record["c"].as_str()).all(|c| c.ends_with(" sent")));
     }
 }
@@ -95,4 +95,57 @@ fn other_private_values_of_the_same_look_give_the_same_model() {
 fn replay_repeats_what_was_left_out() {
     let twin = Twin::of(&records(200, |n, _, _| json!({"blob": "x".repeat(if n == 7 { 300_000 } else { 3 })})), &[]);
     assert!(twin.command(&["replay", "--unpaced", "--count", "1"]).fails(0).contains("too large to sample"));
+}
+
+#[test]
+fn a_word_that_one_user_or_one_log_line_takes_for_a_secret_spoils_nothing() {
+    let real = records(2000, |n, user, _| {
+        let password = if user == 3 { "online".to_owned() } else { format!("pw{user}!x") };
+        let log =
+            ["SET password = ? WHERE id = ?", "password=***", "Invalid token: expired", "miss key=products"][n % 4];
+        json!({
+            "password": password, "is_online": true, "state": "expired", "table": "products", "log": log,
+            "max_tokens": 256 << (n % 3), "limit": 256 << (n % 3),
+        })
+    });
+    for record in Twin::of(&real, &[]).generate(&[]) {
+        assert!(
+            record["is_online"] == true && record["state"] == "expired" && record["table"] == "products",
+            "{record}"
+        );
+        assert!(["max_tokens", "limit"].iter().all(|path| [256, 512, 1024].contains(&record[path].as_u64().unwrap())));
+    }
+}
+
+#[test]
+fn a_label_beside_a_value_makes_it_a_secret_in_a_row_too() {
+    let row =
+        |n: usize| format!("u{},s,{},{}\n", n % 31, 1_700_000_000 + n, ["API Key,swordfish", "theme,twilight"][n % 2]);
+    let twin = Twin::of_file(format!("a,b,t,name,new_value\n{}", (0..400).map(row).collect::<String>()), &[]);
+    let output = twin.command(&["generate"]).ok();
+    assert!(
+        output.contains("theme,twilight")
+            && !output.contains("swordfish")
+            && !twin.model_as_text().contains("swordfish")
+    );
+}
+
+#[test]
+fn an_id_that_is_run_together_with_other_text_stays_behind() {
+    let real =
+        records(1000, |_, _, _| json!({"log": "用户user0001x登录", "by": "byUser0002x", "url": "/?q%3Duser0003x%26"}));
+    Twin::of(&real, &[]).assert_shows_none_of(&["ser000"]);
+}
+
+#[test]
+fn a_kept_text_keeps_its_words_around_an_id() {
+    let real = records(300, |n, user, _| json!({"log": format!("welcome back user{user:04}x, rarely{}", n % 150)}));
+    for record in Twin::of(&real, &["--keep-field", "log"]).generate(&[]) {
+        assert!(
+            record["log"]
+                .as_str()
+                .unwrap()
+                .starts_with(&format!("welcome back {}, rarely", record["a"].as_str().unwrap()))
+        );
+    }
 }

@@ -47,7 +47,7 @@ impl Field {
     pub fn new(path: u32, real: &Columns, Dictionary { paths, cells, .. }: &Dictionary, threshold: Threshold) -> Self {
         let (name, all) = (paths[path].clone(), real.values(path));
         let uses = counts(all.iter().map(|&(_, cell)| cell));
-        let usages = judged(all, real, threshold);
+        let usages = judged(all, real, cells, threshold);
         let is_id = is_id_name(&name) && uses.len() > FEW_VALUES;
         let is_public = |cell: &u32| !is_id && usages[cell].is_public;
         let is_near = |(cell, time): (Option<u32>, &Option<f64>)| {
@@ -195,13 +195,15 @@ impl Field {
 }
 
 /// By cell, what the privacy rule says of each of a field's values. Each comes with the number of its record.
-fn judged(values: &[(u32, u32)], real: &Columns, threshold: Threshold) -> HashMap<u32, Usage> {
+fn judged(values: &[(u32, u32)], real: &Columns, cells: &Numbered<Cell>, threshold: Threshold) -> HashMap<u32, Usage> {
     let (mut numbers, mut uses) = (HashMap::<u32, u32>::default(), Vec::new());
     for &(record, cell) in values {
         let next = numbers.len() as u32;
         uses.push(Use { record, source: real.sources[record as usize], value: *numbers.entry(cell).or_insert(next) });
     }
-    let usages = threshold.judge(numbers.len(), uses.iter().copied());
+    let mut texts = vec![""; numbers.len()];
+    numbers.iter().for_each(|(&cell, &number)| texts[number as usize] = cells[cell].text());
+    let usages = threshold.judge_texts(&texts, uses.iter().copied());
     numbers.into_iter().map(|(cell, number)| (cell, usages[number as usize])).collect()
 }
 

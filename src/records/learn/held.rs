@@ -27,13 +27,18 @@ pub fn cleared<'a>(columns: &'a Columns<'a>) -> Cleared<'a> {
 }
 
 /// Returns a note for each field that keeps a value of one that a flag hides.
-pub fn audit_recipe(recipe: &Recipe, audit: &Audit<'_>) -> Result<Vec<String>, Refusal> {
+pub fn audit_recipe(recipe: &Recipe, columns: &Columns<'_>, audit: &Audit<'_>) -> Result<Vec<String>, Refusal> {
     let (mut texts, mut notes) = (Vec::new(), Vec::new());
-    for field in &recipe.fields {
+    for (field, column) in
+        recipe.fields.iter().zip(&columns.all).filter(|(_, column)| column.treatment != Treatment::Keep)
+    {
+        // A kept entry of a map is held in parts if it quotes an id.
+        let kept: Vec<_> = column.values.iter().filter(|value| value.treatment == Treatment::Keep).collect();
+        let is_kept =
+            |text: &str| audit.cleared.kept.contains(text) || kept.iter().any(|value| value.text.contains(text));
         let pieces = field.forms.iter().map(|form| &form.pieces).chain(field.words.iter().map(|(pieces, _)| pieces));
         let own = pieces.flatten().filter_map(|piece| if let Piece::Text(text) = piece { Some(text) } else { None });
-        let own: Vec<_> =
-            own.filter(|text| !audit.cleared.kept.contains(text.as_str())).map(|text| without_fillers(text)).collect();
+        let own: Vec<_> = own.filter(|text| !is_kept(text)).map(|text| without_fillers(text)).collect();
         if own.iter().any(|text| audit.policy.repeats_a_flagged_value(text)) {
             notes.push(format!(
                 "`{}` keeps a common value that a masked or dropped field has too; if it is as private there, mask it",

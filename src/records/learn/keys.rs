@@ -9,7 +9,7 @@ use crate::layout::Value;
 use crate::privacy::Policy;
 use crate::privacy::rules::Treatment;
 use crate::privacy::sensitive;
-use crate::privacy::threshold::{FEW_VALUES, KeyCounts, Usage};
+use crate::privacy::threshold::{FEW_VALUES, KeysAtPlace, Usage};
 use crate::privacy::vocabulary::is_of_common_words;
 use crate::records::look::runs;
 
@@ -64,9 +64,10 @@ impl<'a> Keys<'a> {
         };
         let with_ids = keys.iter().filter(|one| id_in(one.key).is_some()).count();
         let is_map_of_nodes = with_ids > 1 && with_ids * 2 > keys.len();
+        let place =
+            KeysAtPlace { different_keys: keys.len(), has_usual_key: keys.iter().any(|one| one.objects * 2 > objects) };
         let is_name = |&KeyUse { key, objects: count, treatment }| {
-            let counts = KeyCounts { objects_with_it: count, objects, different_keys: keys.len() };
-            let is_usual = self.usage.get(key).is_some_and(|usage| policy.threshold.is_public_key(usage, &counts))
+            let is_usual = self.usage.get(key).is_some_and(|usage| policy.threshold.is_public_key(usage, &place))
                 || count == self.rows;
             let is_open = treatment != Treatment::Mask || sensitive::is_secret_name(key);
             // A node may happen to be called by a word of a field's name, such as `url`.

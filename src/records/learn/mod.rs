@@ -12,6 +12,7 @@ mod frames;
 mod held;
 mod item_numbers;
 mod keys;
+mod notes;
 mod numbers;
 mod owners;
 mod parents;
@@ -73,6 +74,7 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Learned> {
     let policy = Policy::new(rows.all.iter().map(rows::Row::for_policy).collect(), material.layout, material.rules)?;
     let mut columns = Columns::of(&rows, material, &policy);
     notes.append(&mut columns.notes);
+    notes.extend(notes::of_privacy(&columns));
     let mut fields =
         Learner::new(material, &columns, material.events as f64 * extras.records_per_event).learn_all(&mut notes);
     let root = |pieces: &[Piece]| if let [Piece::Text(number)] = pieces { number.parse().ok() } else { None };
@@ -94,7 +96,7 @@ pub fn learn(material: &Material<'_>) -> anyhow::Result<Learned> {
     ensure!(recipe.is_sound(material.population.len()), "the records are too large or too deeply nested");
     let audit =
         Audit { policy: &policy, cleared: held::cleared(&columns), is_node_id: &|id| material.population.has(id) };
-    let mut notes = held::audit_recipe(&recipe, &audit)?;
+    let mut notes = held::audit_recipe(&recipe, &columns, &audit)?;
     recipe.notes.append(&mut notes);
     let layout = held::public_layout(material.layout, &columns, &audit);
     Ok(Learned { recipe, layout, matched_rules: policy.matched_rules().clone() })

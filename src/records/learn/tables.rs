@@ -12,8 +12,8 @@ use crate::records::recipe::{Field, Parent, Table};
 /// A table of several conditions needs so many records, or it would tell of single ones.
 const LEAST_RECORDS: u32 = 5;
 
-/// The field must have its forms and its parents.
-pub fn tables(field: &Field, cases: &[Case], threshold: Threshold) -> Vec<Table> {
+/// The field must have its forms and its parents. `are_public` is by form.
+pub fn tables(field: &Field, cases: &[Case], are_public: &[bool], threshold: Threshold) -> Vec<Table> {
     let form = |number: u32| &field.forms[number as usize];
     let mut counts = BTreeMap::<&[u16], BTreeMap<u32, u32>>::new();
     for case in threshold.without_spikes(cases, |number| form(number).is_range()) {
@@ -33,7 +33,7 @@ pub fn tables(field: &Field, cases: &[Case], threshold: Threshold) -> Vec<Table>
         let mut weights: Vec<(u32, u32)> = weights.iter().map(|(&form, &weight)| (form, weight)).collect();
         let all = total(&weights);
         if singling.contains(given) {
-            weights.retain(|&(number, _)| form(number).is_public());
+            weights.retain(|&(number, _)| are_public[number as usize]);
         }
         // Without most of its cases, a table is further from them than the one of fewer conditions.
         if total(&weights) * 2 > all {

@@ -66,15 +66,15 @@ pub fn tokens<'a>(text: &'a str, quotes: &Quotes, naming: Naming<'_>, policy: &P
     marked.sort_by_key(|(span, _)| span.start);
     let (mut tokens, mut at) = (Vec::new(), 0);
     for (span, token) in marked {
-        add_plain(&text[at..span.start], naming, &mut tokens);
+        add_plain(&text[at..span.start], naming, policy, &mut tokens);
         tokens.push(token);
         at = span.end;
     }
-    add_plain(&text[at..], naming, &mut tokens);
+    add_plain(&text[at..], naming, policy, &mut tokens);
     tokens
 }
 
-fn add_plain<'a>(mut rest: &'a str, naming: Naming<'_>, tokens: &mut Vec<Token<'a>>) {
+fn add_plain<'a>(mut rest: &'a str, naming: Naming<'_>, policy: &Policy<'_>, tokens: &mut Vec<Token<'a>>) {
     while let Some(run) = runs(rest).next() {
         let ends = runs(rest)
             .take(naming.population.most_runs)
@@ -82,7 +82,7 @@ fn add_plain<'a>(mut rest: &'a str, naming: Naming<'_>, tokens: &mut Vec<Token<'
         let id = ends.filter_map(|end| Some((naming.node(&rest[..end])?, &rest[..end]))).last();
         let token = match id {
             Some(((role, node), text)) => Token::Quote(Piece::Node(role, node), text),
-            None if naming.may_be_unknown_node(run) => Token::Secret(run),
+            None if naming.may_be_unknown_node(run) || policy.has_id_within(run) => Token::Secret(run),
             None if is_in_word(run.as_bytes()[0]) => Token::Word(run),
             None => Token::Marks(run),
         };
@@ -197,6 +197,14 @@ fn is_prose(tokens: &[Token<'_>]) -> bool {
     let blanks =
         tokens.iter().filter(|token| matches!(token, Token::Marks(marks) if marks.contains(char::is_whitespace)));
     tokens.len() > MAX_TOKENS || blanks.count() >= 2
+}
+
+/// Keeps all but the quotations, which follow what they quote.
+pub fn keep(token: &Token<'_>, pieces: &mut Vec<Piece>) {
+    match token {
+        Token::Quote(piece, _) => pieces.push(piece.clone()),
+        _ => push_text(pieces, token.text()),
+    }
 }
 
 /// Keeps the marks and the quotations.

@@ -53,6 +53,10 @@ pub struct Column<'a> {
     /// In the order of their instances.
     pub cells: Vec<Cell>,
     pub values: Vec<Distinct<'a>>,
+    /// Some of its values are masked only because they repeat a secret.
+    pub has_copies: bool,
+    /// It is an enum or a boolean, whose values are all kept.
+    pub has_choices: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -55,7 +55,12 @@ impl Learner<'_> {
         let source = |place: usize| self.columns.row(column.cells[place]).sender();
         let case = |&place: &usize| Some(Case { given: given(place), form: forms[place]?, source: source(place) });
         let cases: Vec<_> = counted.iter().filter_map(case).collect();
-        draft.field.tables = tables(&draft.field, &cases, self.columns.policy.threshold);
+        let mut are_public: Vec<bool> = draft.field.forms.iter().map(Form::is_public).collect();
+        // A schema shows that an enum has some value, but not who has it.
+        for (&cell, form) in column.cells.iter().zip(forms).filter(|_| column.has_choices) {
+            form.iter().for_each(|&form| are_public[form as usize] &= column.value(cell).usage.is_public);
+        }
+        draft.field.tables = tables(&draft.field, &cases, &are_public, self.columns.policy.threshold);
         if let Some(belonging) = draft.belonging.take() {
             let paired: HashSet<usize> = pairs(&belonging.keys).into_iter().map(|(cell, _)| cell).collect();
             let cases = counted.iter().zip(&cases).filter(|(place, _)| paired.contains(place)).map(|(_, case)| case);

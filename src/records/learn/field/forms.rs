@@ -10,11 +10,10 @@ use crate::records::hex::{are_hex, narrow_to_hex};
 use crate::records::learn::columns::{Column, Holds};
 use crate::records::learn::numbers::{Decimal, ranges};
 use crate::records::learn::owners::{self, Belonging};
-use crate::records::learn::text::{Token, Words, hide};
+use crate::records::learn::text::{Token, Words, hide, keep};
 use crate::records::learn::{counters, times};
 use crate::records::look::{mask_date, mask_hex, push_text};
 use crate::records::recipe::{Alphabet, Counted, Form, Key, Leaf, Owner, Piece, Range};
-use crate::text::printable;
 
 fn cell(pieces: Vec<Piece>, is_hidden: bool) -> DraftCell {
     DraftCell { form: Some(Form { pieces, ..Form::default() }), is_hidden }
@@ -27,7 +26,7 @@ fn kept(text: &str) -> DraftCell {
 }
 
 impl<'a> Learner<'a> {
-    pub(super) fn draft(&mut self, index: usize) -> Draft {
+    pub(super) fn draft(&self, index: usize) -> Draft {
         let column = &self.columns.all[index];
         let mut draft = Draft::default();
         draft.field.path = column.path.clone();
@@ -42,7 +41,7 @@ impl<'a> Learner<'a> {
         draft
     }
 
-    fn draft_values(&mut self, index: usize, mut draft: Draft) -> Draft {
+    fn draft_values(&self, index: usize, mut draft: Draft) -> Draft {
         let (column, tokens) = (&self.columns.all[index], &self.tokens[index]);
         let is_quote = |tokens: &[Token<'_>]| matches!(tokens, [only] if only.quotes_own_record());
         let is_copy = tokens.iter().all(|tokens| is_quote(tokens));
@@ -105,18 +104,6 @@ impl<'a> Learner<'a> {
         if !is_enumeration {
             self.hide_cells(index, &unsettled, is_numeric, &mut draft);
         }
-        // Among many sources, nobody expects a profile to be kept.
-        let is_own = |&place: &usize| {
-            let value = column.value(column.cells[place]);
-            value.usage.is_own && value.treatment == Treatment::ByRule && tokens[place].iter().all(Token::is_plain)
-        };
-        if !self.columns.policy.threshold.has_many_sources() && unsettled.iter().any(is_own) {
-            self.notes.insert(format!(
-                "`{}` has values that are one source's own, which are made up; if they tell of no person, name it with \
-                 --keep-field",
-                printable(&column.path, 80)
-            ));
-        }
         draft
     }
 
@@ -139,6 +126,7 @@ impl<'a> Learner<'a> {
             let (mut pieces, text) = (Vec::new(), column.text(column.cells[place]));
             match (number(place), column.holds, value(place).treatment) {
                 (Some(number), ..) => pieces.push(Piece::Number(ranges[&number])),
+                (.., Treatment::Keep) => tokens[place].iter().for_each(|token| keep(token, &mut pieces)),
                 (_, Holds::Value(Leaf::Bytes), _) => mask_hex(text, &mut pieces),
                 _ if let Some(date) = mask_date(text) => pieces = date,
                 (.., Treatment::Mask) if matches!(tokens[place][..], [Token::Marks(_)]) && text.len() > 3 => {

@@ -11,7 +11,6 @@ use crate::privacy::threshold::Usage;
 use crate::records::dice::{combine, hash, scaled};
 use crate::records::learn::columns::{Cell, Column, Distinct, Holds};
 use crate::records::recipe::Leaf;
-use crate::text::printable;
 
 /// A cell, before its column's values are numbered.
 pub struct Entry<'a> {
@@ -51,9 +50,18 @@ impl<'a> Cutter<'a> {
         let (cells, values) = self.number_values(entries);
         let is_uniform = values.iter().all(|value| value.treatment == values[0].treatment);
         let treatment = values.first().filter(|_| is_uniform).map_or(Treatment::ByRule, |value| value.treatment);
-        let column =
-            Column { path: place.path.clone(), holds, scope: place.scope, treatment, greatest, stated, cells, values };
-        self.note_secrets(&column, has_copies);
+        let column = Column {
+            path: place.path.clone(),
+            holds,
+            scope: place.scope,
+            treatment,
+            greatest,
+            stated,
+            cells,
+            values,
+            has_copies,
+            has_choices: !choices.is_empty(),
+        };
         self.columns.all.push(column);
         self.columns.all.len() as u32 - 1
     }
@@ -71,28 +79,10 @@ impl<'a> Cutter<'a> {
         };
         let cells: Vec<Cell> = entries.into_iter().map(cell).collect();
         let uses = cells.iter().map(|&cell| self.columns.use_of(cell));
-        let usages = self.columns.policy.threshold.judge(values.len(), uses);
+        let texts: Vec<&str> = values.iter().map(|value| &*value.text).collect();
+        let usages = self.columns.policy.threshold.judge_texts(&texts, uses);
         values.iter_mut().zip(usages).for_each(|(value, usage)| value.usage = usage);
         (cells, values)
-    }
-
-    /// Says what the user could not guess, where it costs the twin a common value or leaves a secret in a schema.
-    fn note_secrets(&mut self, column: &Column<'_>, has_copies: bool) {
-        let (policy, path) = (self.columns.policy, printable(&column.path, 80));
-        let with = |treatment| column.values.iter().filter(move |value| value.treatment == treatment);
-        let is_text = column.holds == Holds::Value(Leaf::Text) && column.role().is_none();
-        let is_common_copy = |value: &Distinct<'_>| value.usage.is_public && policy.repeats_a_secret(&value.text);
-        if has_copies || (is_text && with(Treatment::ByRule).any(is_common_copy)) {
-            self.notes.insert(format!(
-                "`{path}` repeats the value of a secret field, which is made up there too; if that is no secret, name \
-                 its field with --keep-field"
-            ));
-        }
-        let is_spelt_out =
-            |value: &Distinct<'_>| policy.is_declared(&value.text) && policy.repeats_a_secret(&value.text);
-        if is_text && with(Treatment::Mask).any(is_spelt_out) {
-            self.notes.insert(format!("the schema, which the model holds whole, spells out a value of `{path}`"));
-        }
     }
 }
 
