@@ -344,3 +344,23 @@ def test_a_share_group_is_named(cluster, watching, wait_for):
         report = replay_beside(watching(topic, "--count 5 --max-lag 1m --drain-timeout 1s"))
     assert report.code == 1 and "is a share group" in report.verdict["doubts"][0], report.log
     assert report.log.index("is a share group") < report.log.index("will have") and "no members" not in report.log
+
+
+def test_dead_letters_need_read_if_named_and_are_otherwise_counted_by_offsets(cluster, motifd, run, events_file):
+    user, topic = unique(), new_topic(cluster)
+    letters = f"{topic}.DLT"
+    send(cluster, letters, ["from before the run"] * 7)
+    cluster.allow(user, "WRITE", "topic", topic)
+    replay = ["replay", "--fit", events_file, "--kafka-config", cluster.oauth_file(user), "--topic", topic, "--json"]
+    assert json.loads(run(*replay, "--count", 1).stdout)["dead_letters"] is None
+    cluster.allow(user, "DESCRIBE", "topic", letters)
+    refused = run(*replay, "--count", 1, "--dead-letter-topic", letters, code=1)
+    assert f'denied Read on topic "{letters}"' in refused.stderr and not refused.stdout
+
+    command = [motifd, *replay, "--rate", "20", "--steady", "--duration", "5s"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as running:
+        assert any("will have" in line for line in iter(running.stderr.readline, ""))
+        time.sleep(1)
+        send(cluster, letters, ["no price"] * 30)
+        [counted] = json.loads(running.communicate(timeout=60)[0])["dead_letters"]["topics"]
+    assert (counted["records"], counted["is_counted_by_offsets"]) == (30, True)
