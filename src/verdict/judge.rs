@@ -220,6 +220,18 @@ impl Verdict {
         if lag.max <= limit && figures.drain_seconds.is_none() && self.doubts.is_empty() {
             self.doubt(Cause::Unobserved, figures.why_undrained());
         }
+        let longest_excused = limit + figures.commit_interval_seconds.unwrap_or(0.0);
+        if let Some(hold) =
+            figures.silent_hold.as_ref().filter(|hold| lag.max <= limit && hold.seconds > longest_excused)
+        {
+            let sentence = format!(
+                "group {name:?} committed nothing for {} behind {}, so a stall would not have shown; run again with \
+                 no transaction open for longer than {MAX_LAG}",
+                format_seconds(hold.seconds),
+                hold.transaction
+            );
+            self.doubt(Cause::Unobserved, sentence);
+        }
     }
 
     fn judge_outputs(&mut self, outputs: &EndToEnd, ending: &Ending) {

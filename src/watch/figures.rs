@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::POLL_SECONDS;
-use super::group::{GroupWatch, Row};
+use super::group::{GroupWatch, Row, SilentHold};
 use super::hot_keys::{HotKey, KeyCounts};
 use super::partition::{NO_LAG, State};
 use crate::numbers::{interpolate, quantile};
@@ -33,6 +33,8 @@ pub struct GroupFigures {
     /// The lag cannot have been above this, whenever the commits came.
     #[serde(skip)]
     pub greatest_age: f64,
+    #[serde(skip)]
+    pub silent_hold: Option<SilentHold>,
     /// Its commits came often enough to show a lag under load.
     #[serde(skip)]
     pub is_resolved: bool,
@@ -126,6 +128,7 @@ impl GroupWatch {
             obstacle: self.obstacle(),
             blindness: self.blindness.clone(),
             greatest_age: self.partitions.values().map(|one| f64::from(one.worst.age)).fold(0.0, f64::max),
+            silent_hold: self.silent_hold.clone(),
             is_abandoned: self.is_abandoned(),
             is_resolved: self.has_committed_under_load
                 && self.interval.is_credible()

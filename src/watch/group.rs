@@ -80,6 +80,14 @@ struct Hold {
     since: f64,
 }
 
+/// A wait behind an open transaction, in which a group that reads uncommitted records would look the same if it stalled.
+#[derive(Clone)]
+pub struct SilentHold {
+    pub seconds: f64,
+    /// In words.
+    pub transaction: String,
+}
+
 #[derive(Clone, PartialEq)]
 pub struct Members {
     /// Sorted.
@@ -118,6 +126,8 @@ pub struct GroupWatch {
     reads_uncommitted: bool,
     /// By partition.
     holds: BTreeMap<u32, Hold>,
+    /// The longest that it has committed nothing at all during one.
+    pub(super) silent_hold: Option<SilentHold>,
     has_noted_hold: bool,
     has_noted_guess: bool,
 }
@@ -148,6 +158,7 @@ impl GroupWatch {
             is_stalled: false,
             reads_uncommitted: false,
             holds: BTreeMap::new(),
+            silent_hold: None,
             has_noted_hold: false,
             has_noted_guess: false,
         }
@@ -226,6 +237,12 @@ impl GroupWatch {
                 let same = before.get(&number).copied().filter(|hold| hold.first_offset == open.first_offset);
                 self.holds
                     .insert(number, same.unwrap_or(Hold { first_offset: open.first_offset, since: self.read_at }));
+            }
+        }
+        for (&number, hold) in &self.holds {
+            let seconds = self.read_at - hold.since.max(self.committed_at.unwrap_or(0.0)).max(self.warm_up);
+            if seconds > self.silent_hold.as_ref().map_or(0.0, |longest| longest.seconds) {
+                self.silent_hold = Some(SilentHold { seconds, transaction: hold.in_words(number) });
             }
         }
         let long_hold = self.holds.iter().find(|(_, hold)| self.read_at - hold.since > LONG_TRANSACTION);

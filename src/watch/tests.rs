@@ -195,6 +195,7 @@ fn the_wait_for_an_open_transaction_is_named_and_is_not_the_groups_lag() {
     assert_near(closed.finished_at, 10.0, 0.15);
     assert!(matches!(&closed.notes[..], [note] if note.contains("open transaction (partition 0, offset 200)")));
     assert!(closed.drain_seconds.is_some() && closed.obstacle.is_none());
+    assert_near(closed.silent_hold.map(|hold| hold.seconds), 14.0, 0.3);
 
     let open = beside_transaction(f64::INFINITY, false, 1e6);
     assert!(open.drain_seconds.is_none() && open.obstacle.unwrap().contains("open transaction"));

@@ -72,6 +72,19 @@ def test_an_open_transaction_is_named_and_the_consumers_are_not_blamed(replay, b
     assert "open transaction (partition 0" in report.verdict["doubts"][0] and "may have died" not in report.log
 
 
+def test_a_stall_that_an_open_transaction_could_hide_is_a_doubt(replay, brokers, wide_topic):
+    other = transactional_producer(brokers)
+
+    def hold():
+        begin_with_records(other, wide_topic, 0)
+        time.sleep(9)
+        other.commit_transaction(60)
+
+    with consuming(brokers, wide_topic):
+        report = replay("--duration 12s --max-lag 3s", meanwhile=hold)
+    assert report.code == 1 and "a stall would not have shown" in report.verdict["doubts"][0], report.log
+
+
 def test_an_open_transaction_with_none_of_our_records_behind_it_is_not_waited_for(replay, brokers, wide_topic):
     other = transactional_producer(brokers)
     other.begin_transaction()
