@@ -28,6 +28,7 @@ pub(super) struct OldGroup {
     pub group: String,
     pub lag_seconds: Option<Percentiles>,
     pub resolution_seconds: Option<f64>,
+    drain_seconds: Option<f64>,
 }
 
 #[derive(Deserialize)]
@@ -136,6 +137,8 @@ impl OldReport {
             Some("its search found no limit".to_owned())
         } else if let Some(doubt) = self.verdict.doubts.first() {
             Some(format!("its figures are in doubt ({})", printable(doubt, 300)))
+        } else if let Some(group) = self.groups().iter().find(|group| group.drain_seconds.is_none()) {
+            Some(format!("its group {:?} did not drain", group.group))
         } else if broken.any(|check| check.flag == super::judge::MAX_REJECTED) {
             Some("its consumers rejected too many records".to_owned())
         } else if self.limit.is_none() && !has_lag && !has_latency {
@@ -145,6 +148,10 @@ impl OldReport {
         } else {
             None
         }
+    }
+
+    pub fn is_ramp(&self) -> bool {
+        self.load.as_ref().is_some_and(|load| load.flags.contains_key("--ramp-to"))
     }
 
     pub fn groups(&self) -> &[OldGroup] {

@@ -27,40 +27,49 @@ struct Case {
     lines: Vec<String>,
 }
 
-impl Findings {
-    pub fn junit(&self) -> String {
-        let mut cases = self.cases();
-        for case in &mut cases {
-            // XML has no way to write most control characters.
-            for text in case.lines.iter_mut().chain([&mut case.name]) {
-                *text = printable(text, LONGEST_TEXT);
-            }
+/// It stands in the file until the run has ended, so that a run that stops early leaves no earlier pass behind.
+pub fn junit_of_unfinished_run() -> String {
+    let lines = vec!["the run stopped before it had a verdict; its standard error says why".to_owned()];
+    document(vec![Case { name: "the run ends".to_owned(), status: Status::Error, lines }], 0.0)
+}
+
+fn document(mut cases: Vec<Case>, seconds: f64) -> String {
+    for case in &mut cases {
+        // XML has no way to write most control characters.
+        for text in case.lines.iter_mut().chain([&mut case.name]) {
+            *text = printable(text, LONGEST_TEXT);
         }
-        let count = |status| cases.iter().filter(|case| case.status == status).count();
-        let [failures, errors, skipped] = [Status::Failure, Status::Error, Status::Skipped].map(count);
-        let time = format!("{:.3}", self.run.elapsed_seconds);
-        let document = html! {
-            (PreEscaped("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"))
-            testsuites name=(SUITE) tests=(cases.len()) failures=(failures) errors=(errors) time=(time) {
-                testsuite name=(SUITE) tests=(cases.len()) failures=(failures) errors=(errors) skipped=(skipped) time=(time) {
-                    @for Case { name, status, lines } in &cases {
-                        "\n"
-                        testcase name=(name) classname="motifd.replay" time="0" {
-                            @let (message, text) = (&lines[0], lines.join("\n"));
-                            @match status {
-                                Status::Passed => system-out { (text) },
-                                Status::Failure => failure message=(message) { (text) },
-                                Status::Error => error message=(message) { (text) },
-                                Status::Skipped => skipped message=(message) {},
-                            }
+    }
+    let count = |status| cases.iter().filter(|case| case.status == status).count();
+    let [failures, errors, skipped] = [Status::Failure, Status::Error, Status::Skipped].map(count);
+    let time = format!("{seconds:.3}");
+    let document = html! {
+        (PreEscaped("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"))
+        testsuites name=(SUITE) tests=(cases.len()) failures=(failures) errors=(errors) time=(time) {
+            testsuite name=(SUITE) tests=(cases.len()) failures=(failures) errors=(errors) skipped=(skipped) time=(time) {
+                @for Case { name, status, lines } in &cases {
+                    "\n"
+                    testcase name=(name) classname="motifd.replay" time="0" {
+                        @let (message, text) = (&lines[0], lines.join("\n"));
+                        @match status {
+                            Status::Passed => system-out { (text) },
+                            Status::Failure => failure message=(message) { (text) },
+                            Status::Error => error message=(message) { (text) },
+                            Status::Skipped => skipped message=(message) {},
                         }
                     }
-                    "\n"
                 }
+                "\n"
             }
-            "\n"
-        };
-        document.into()
+        }
+        "\n"
+    };
+    document.into()
+}
+
+impl Findings {
+    pub fn junit(&self) -> String {
+        document(self.cases(), self.run.elapsed_seconds)
     }
 
     fn cases(&self) -> Vec<Case> {

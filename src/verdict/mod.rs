@@ -18,6 +18,7 @@ use serde::Serialize;
 
 pub use self::baseline::{Baseline, Watched};
 pub use self::judge::{Ending, Outcome, Thresholds, Verdict};
+pub use self::junit::junit_of_unfinished_run;
 pub use self::load::{Load, ModelIdentity};
 use self::regression::Comparison;
 pub use self::rejections::MOST_REJECTED;
@@ -96,8 +97,8 @@ impl Findings {
 
     pub fn set_verdict(&mut self, verdict: Verdict) {
         self.passed = verdict.outcome.map(|outcome| outcome == Outcome::Passed);
-        let caveat = self.lack_of_evidence().filter(|_| self.passed == Some(true));
-        self.verdict = Verdict { caveat, ..verdict };
+        self.verdict = verdict;
+        self.verdict.caveat = self.lack_of_evidence().filter(|_| self.passed == Some(true));
     }
 }
 

@@ -219,6 +219,7 @@ impl Judge<'_> {
     fn compare_lags(&mut self) {
         let (report, groups) = (&self.baseline.report, self.findings.groups());
         let names: Vec<String> = groups.iter().map(|group| group.group.clone()).collect();
+        self.note_unwatched("--watch-group", &report.group_names(), &names);
         for (place, group) in groups.iter().enumerate() {
             let name = &group.group;
             let old = counterpart(&names, place, &report.group_names()).map(|old| &report.groups()[old]);
@@ -227,8 +228,8 @@ impl Judge<'_> {
                 continue;
             };
             let Some(lag) = group.lag_seconds else { continue };
-            // Either run may have missed a peak between two commits.
-            let interval = group.resolution_seconds.into_iter().chain(old.resolution_seconds).fold(0.0, f64::max);
+            // The baseline may have missed a peak between two commits. One that this run missed is no excuse.
+            let interval = old.resolution_seconds.unwrap_or(0.0);
             let compared = Compared {
                 figure: Figure::Lag,
                 of: Some(name.clone()),
@@ -253,6 +254,7 @@ impl Judge<'_> {
         let names: Vec<String> = outputs.iter().map(|output| output.topic.clone()).collect();
         let together = self.findings.end_to_end.as_ref().and_then(|outputs| outputs.together.as_ref());
         let old_together = report.end_to_end.as_ref().and_then(|outputs| outputs.together.as_ref());
+        self.note_unwatched("--watch-topic", &report.topic_names(), &names);
         for (place, output) in outputs.iter().enumerate() {
             let old = counterpart(&names, place, &report.topic_names()).map(|old| &report.topics()[old]);
             let Some((old, old_latency)) = old.and_then(|old| Some((old, old.latency_seconds?))) else {
@@ -270,7 +272,7 @@ impl Judge<'_> {
                     of: Some(output.topic.clone()),
                     baseline: (percentile.of)(old_latency),
                     measured: (percentile.of)(latency),
-                    resolution: percentile.resolution(output, self.findings),
+                    resolution: percentile.resolution(output, self.findings, report.is_ramp()),
                     regressed: None,
                 };
                 self.add(compared, self.judges_delays);
@@ -294,6 +296,15 @@ impl Judge<'_> {
         }
     }
 
+    fn note_unwatched(&mut self, flag: &str, old: &[String], new: &[String]) {
+        for place in (0..old.len()).filter(|&place| counterpart(old, place, new).is_none()) {
+            self.note(format!(
+                "the baseline had {flag} {:?} and this run has not, so that is not compared",
+                old[place]
+            ));
+        }
+    }
+
     fn note(&mut self, note: String) {
         self.comparison.notes.push(note);
     }
@@ -309,14 +320,14 @@ const MEDIAN: Percentile = Percentile { figure: Figure::LatencyP50, share: 0.5, 
 const TAIL: Percentile = Percentile { figure: Figure::LatencyP99, share: 0.99, of: |all| all.p99 };
 
 impl Percentile {
-    /// The part of a latency that is not the system's, and the part that may be luck.
-    fn resolution(&self, output: &OutputFigures, findings: &Findings) -> f64 {
+    /// The part of a latency that is not the system's, and the part that may be luck. The worst part of a ramp is no luck.
+    fn resolution(&self, output: &OutputFigures, findings: &Findings, is_ramp: bool) -> f64 {
         let run = &findings.run;
         let own_delay: f64 = run.schedule_lag_seconds.into_iter().chain(run.ack_latency_seconds).map(self.of).sum();
         let mut points: Vec<_> = output.latencies.iter().filter(|point| point.0 >= findings.warm_up_seconds).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let latencies: Vec<f64> = points.into_iter().map(|point| point.1).collect();
-        FINEST_LATENCY + own_delay + self.owed_to_worst_parts(&latencies).unwrap_or(0.0)
+        FINEST_LATENCY + own_delay + self.owed_to_worst_parts(&latencies).filter(|_| !is_ramp).unwrap_or(0.0)
     }
 
     /// `latencies` are in the order in which their records were due.

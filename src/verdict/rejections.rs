@@ -4,7 +4,7 @@ use super::Findings;
 use super::judge::{Cause, Check, MAX_REJECTED, Verdict};
 use crate::draw::percent;
 use crate::units::format_count;
-use crate::watch::{DeadLetterFigures, DeadLetterTopic};
+use crate::watch::{DeadLetterFigures, DeadLetterTopic, OutputFigures};
 
 /// The default of `--max-rejected`, and the most that a discovered topic may get without a doubt.
 pub const MOST_REJECTED: f64 = 0.01;
@@ -49,10 +49,21 @@ impl Findings {
     /// Why a pass does not show that the records were accepted.
     pub(super) fn lack_of_evidence(&self) -> Option<&'static str> {
         let mut letter_topics = self.dead_letters.iter().flat_map(|letters| &letters.topics);
-        if self.outputs().iter().any(|output| output.matched > 0) {
+        let together = self.end_to_end.iter().flat_map(|outputs| &outputs.together);
+        // With --max-loss, the user has said how many records give no output.
+        let has_all = |output: &OutputFigures| {
+            output.matched > 0
+                && (self.verdict.thresholds.loss.is_some() || output.loss.unwrap_or(0.0) <= MOST_REJECTED)
+        };
+        if self.outputs().iter().chain(together).any(has_all) {
             None
-        } else if !letter_topics.any(|topic| topic.blindness.is_none()) {
-            Some("nothing shows that the records were accepted; add --dead-letter-topic or --watch-topic")
+        } else if !letter_topics.any(|topic| topic.blindness.is_none() && !topic.is_discovered) {
+            // A topic that was found by its name may be one that these consumers never write to.
+            Some(if self.outputs().is_empty() {
+                "nothing shows that the records were accepted; add --dead-letter-topic or --watch-topic"
+            } else {
+                "nothing shows that the records missing from the output were accepted; add --max-loss or --dead-letter-topic"
+            })
         } else if self.consumers.is_none() {
             Some("nothing shows that the records were read, let alone accepted; add --watch-group or --watch-topic")
         } else {

@@ -43,7 +43,7 @@ pub struct Stage {
     /// The share of its records. `None` if no dead-letter topic was watched.
     pub rejected: Option<f64>,
     #[serde(skip)]
-    rejected_too_many: bool,
+    pub rejected_too_many: bool,
     #[serde(skip)]
     pub throughput: f64,
 }
@@ -163,6 +163,11 @@ impl Limit {
         };
         self.stages.iter().all(|stage| !stage.held)
             && rejecting().any(|slow| rejecting().any(|fast| is_no_better(slow, fast)))
+    }
+
+    /// Letters that come late are charged to a later stage, so the rate that held may have been rejected too.
+    pub fn may_rest_on_late_letters(&self) -> bool {
+        self.rate.is_some() && self.stages.iter().any(|stage| stage.rejected_too_many)
     }
 
     /// Why the stage that had these findings broke, if no threshold says so.

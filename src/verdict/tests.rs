@@ -100,6 +100,28 @@ fn an_empty_dead_letter_topic_is_no_evidence_if_nothing_shows_that_records_were_
 }
 
 #[test]
+fn neither_a_few_outputs_nor_a_topic_that_was_only_guessed_shows_acceptance() {
+    let caveat = |findings, loss| {
+        judged(findings, Thresholds { lag_seconds: Some(1.0), loss, ..Thresholds::default() }).verdict.caveat
+    };
+    let few = || with_latency(|record| (record % 100 == 0).then_some(0.1));
+    assert!(caveat(few(), None).unwrap().contains("missing from the output"));
+    assert_eq!([caveat(few(), Some(0.995)), caveat(with_latency(|_| Some(0.1)), None)], [None; 2]);
+    assert!(caveat(with_letters("dlt", 0, None), None).unwrap().contains("were accepted"));
+}
+
+#[test]
+fn the_end_of_a_ramp_is_not_excused_as_a_pause_and_a_topic_that_is_not_watched_is_named() {
+    let mut report = report_of(&with_latency(|_| Some(0.1)));
+    report["load"]["flags"]["--ramp-to"] = json!("900");
+    let mut new = with_latency(|record| Some(if record > 900 { 0.6 } else { 0.1 }));
+    baseline(&report, 0.1).unwrap().judge(&mut new);
+    assert_eq!(regressed(&new), [Figure::LatencyP99]);
+    let unwatched = against(&with_latency(|_| Some(0.1)), sent(), 0.1).baseline.unwrap();
+    assert!(unwatched.notes[0].contains("--watch-topic \"out\" and this run has not"));
+}
+
+#[test]
 fn a_search_gives_up_on_rejections_only_if_a_lower_rate_does_not_lessen_them() {
     let gives_up = |trials: &[(f64, u64)]| {
         let mut limit = Limit { rate: None, broke_at: None, limited_by: None, stages: Vec::new(), beyond: None };
@@ -173,6 +195,8 @@ fn a_report_whose_figures_mean_nothing_is_no_baseline() {
     assert!(refusal(|report| report["verdict"]["doubts"] = json!(["it was interrupted"])).contains("interrupted"));
     assert!(refusal(|report| report["limit"]["rate"] = Value::Null).contains("found no limit"));
     assert!(refusal(|report| report["limit"] = Value::Null).contains("no limit, lag or latency"));
+    let undrained = |report: &mut Value| report["consumers"] = json!({"groups": [{"group": "billing"}]});
+    assert!(refusal(undrained).contains("did not drain"));
     let rejecting =
         |report: &mut Value| report["verdict"]["checks"] = json!([{"flag": "--max-rejected", "held": false}]);
     assert!(refusal(rejecting).contains("rejected"));

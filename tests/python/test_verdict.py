@@ -343,6 +343,23 @@ def test_a_pass_says_when_nothing_shows_acceptance_and_a_misspelt_topic_never_pa
     assert misspelt.code == 1 and "does not exist" in misspelt.verdict["doubts"][0]
 
 
+def test_a_trickle_of_others_letters_is_not_waited_for(launch, consumer, brokers, wide_topic, dead_letters):
+    consumer()
+    watching = f"--watch-group {wide_topic} --dead-letter-topic {dead_letters} --max-rejected 10%"
+    running, producer = (
+        launch(f"--rate 100 --steady --duration 5s {watching}"),
+        Producer({"bootstrap.servers": brokers}),
+    )
+    for _ in range(120):
+        producer.produce(dead_letters, "another service's")
+        producer.flush(60)
+        time.sleep(0.5)
+        if running.poll() is not None:
+            break
+    report = ended(running)
+    assert report.code == 0 and report.dead_letters["records"] > 0, report.log
+
+
 def test_a_slower_consumer_fails_against_its_baseline_which_is_then_kept(
     replay, consumer, other_topic, tmp_path, browse
 ):
@@ -410,6 +427,9 @@ def test_a_baseline_of_another_model_or_load_is_refused_before_anything_is_sent(
     ]:
         code, log = attempt(flags, file)
         assert code == 2 and words in log, log
+    junit = tmp_path / "report.xml"
+    assert attempt(f"--model {model} {load} --scale 2 --junit {junit}")[0] == 2
+    assert [status for _, status in junit_cases(junit)] == ["error"]
     assert f"new-{wide_topic}" not in AdminClient({"bootstrap.servers": brokers}).list_topics(timeout=30).topics
 
 

@@ -20,7 +20,7 @@ pub struct BaselineArgs {
     baseline: Option<PathBuf>,
 
     /// Fail if one of them is worse by more than this share, and by more than the run's resolution [default: 10%]
-    #[arg(long, value_name = "SHARE", requires = "baseline", value_parser = parse_allowance)]
+    #[arg(long, value_name = "SHARE", requires = "baseline", value_parser = parse_regression)]
     max_regression: Option<f64>,
 }
 
@@ -34,7 +34,6 @@ impl BaselineArgs {
         let file = path.display().to_string();
         let json = std::fs::read(path)
             .with_context(|| format!("cannot read the baseline {file}, which a first run writes with --report"))?;
-        args.reports.check_spares(path)?;
         let baseline = Baseline::parse(file, &json, self.max_regression.unwrap_or(MOST_REGRESSION)).map_err(usage)?;
         let watched = Watched {
             groups: &args.watch.watch_group,
@@ -44,4 +43,12 @@ impl BaselineArgs {
         baseline.check_watched(&watched).map_err(usage)?;
         Ok(Some(baseline))
     }
+}
+
+/// A latency may be allowed to double and more, which takes the percent sign.
+fn parse_regression(text: &str) -> Result<f64, String> {
+    let percent = text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
+    percent
+        .filter(|percent| percent.is_finite() && *percent > 100.0)
+        .map_or_else(|| parse_allowance(text), |percent| Ok(percent / 100.0))
 }

@@ -10,7 +10,7 @@ use anyhow::{Context, anyhow};
 use super::runner::Ended;
 use crate::cli::output::{is_standard, print_json, write_to};
 use crate::usage::usage;
-use crate::verdict::{Outcome, ThresholdBroken};
+use crate::verdict::{Outcome, ThresholdBroken, junit_of_unfinished_run};
 
 #[derive(clap::Args)]
 pub struct ReportArgs {
@@ -42,11 +42,26 @@ pub struct Conclusion<'a> {
 impl ReportArgs {
     /// Better now than after a run of hours.
     pub fn check_writable(&self) -> anyhow::Result<()> {
-        for path in self.report.iter().chain(&self.html).chain(&self.junit).filter(|path| !is_standard(path)) {
+        let paths: Vec<_> =
+            self.report.iter().chain(&self.html).chain(&self.junit).filter(|path| !is_standard(path)).collect();
+        for (place, path) in paths.iter().enumerate() {
             let file = File::options().create(true).append(true).open(path);
             file.with_context(|| format!("cannot write {}", path.display()))?;
+            if path.is_file() && paths[..place].iter().any(|earlier| is_same_file(earlier, path)) {
+                return Err(usage(format!(
+                    "two reports would be written to {}; give each its own file",
+                    path.display()
+                )));
+            }
         }
         Ok(())
+    }
+
+    /// A pipe cannot be written twice, and holds no earlier pass.
+    pub fn mark_unfinished(&self) -> anyhow::Result<()> {
+        let is_file = |path: &&PathBuf| !is_standard(path) && (path.is_file() || !path.exists());
+        let Some(junit) = self.junit.as_ref().filter(is_file) else { return Ok(()) };
+        write_to(junit, |out| Ok(out.write_all(junit_of_unfinished_run().as_bytes())?))
     }
 
     /// Only a report can take the baseline's place.

@@ -139,11 +139,11 @@ pub struct WatchArgs {
     pub watch_group: Vec<String>,
 
     /// Read the system's output from this topic, for end-to-end latency and missing records; may be repeated
-    #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_name)]
+    #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_topic)]
     pub watch_topic: Vec<String>,
 
     /// Count what arrives in this topic as rejected; may be repeated [default: those with a usual name, as TOPIC.DLT]
-    #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_name)]
+    #[arg(long, value_name = "NAME", requires = "topic", value_parser = parse_topic)]
     pub dead_letter_topic: Vec<String>,
 
     /// The unique field by which the output is matched, and its name there if that differs
@@ -217,6 +217,14 @@ pub fn parse_allowance(text: &str) -> Result<f64, String> {
 
 fn parse_name(text: &str) -> Result<String, &'static str> {
     (!text.is_empty()).then(|| text.to_owned()).ok_or("the name is empty")
+}
+
+fn parse_topic(text: &str) -> Result<String, &'static str> {
+    if text.contains([',', ' ']) {
+        Err("a topic's name has no comma or blank; repeat the flag for each")
+    } else {
+        parse_name(text)
+    }
 }
 
 fn parse_match(text: &str) -> Result<MatchBy, &'static str> {

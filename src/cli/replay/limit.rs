@@ -77,6 +77,31 @@ impl Trials<'_> {
         Ok(ended)
     }
 
+    /// Plays the stage that held once more. If letters come then, there is no limit, and this returns why.
+    fn doubt_of_rejections(&mut self, trial: Trial, limit: &mut Limit) -> anyhow::Result<Option<String>> {
+        if trial.seconds() > self.time_left().saturating_sub(LAST_MOMENT).as_secs_f64() {
+            let doubt = "there was no time to check that the dead letters were not late ones; raise --duration";
+            return Ok(Some(doubt.to_owned()));
+        }
+        let Ended { findings, result } = self.play(trial, "check")?;
+        result?;
+        if self.runner.progress.is_interrupted() {
+            return Ok(Some("the search was interrupted".to_owned()));
+        }
+        let stage = Stage::new(trial, &findings, &limit.stages);
+        if !stage.rejected_too_many {
+            return Ok(None);
+        }
+        limit.stages.push(stage);
+        limit.rate = None;
+        limit.limited_by = None;
+        Ok(Some(format!(
+            "{} a second held once and had dead letters the next time, so they may come too late to be charged to \
+             their stage; give --dead-letter-topic the first retry topic, or try one rate for longer",
+            format_rate(trial.rate)
+        )))
+    }
+
     fn stage_seconds(&self, findings: &Findings) -> f64 {
         let intervals = findings.groups().iter().filter_map(|group| group.commit_interval_seconds);
         let by_commits = intervals.map(|interval| COMMITS_PER_STAGE * interval).fold(SHORTEST_STAGE_SECONDS, f64::max);
@@ -94,6 +119,7 @@ pub fn find(runner: &mut Runner<TopicSink>, whole: Feed, plan: &Plan, args: &Arg
     let mut limit = Limit { rate: None, broke_at: None, limited_by: None, stages: Vec::new(), beyond: None };
     // The findings of the fastest stage that held, and of the latest trial.
     let (mut best, mut last) = (None, None);
+    let mut best_trial = None;
     let mut stopped_by = None;
     let mut result = Ok(());
     let mut is_repeat = false;
@@ -139,6 +165,7 @@ pub fn find(runner: &mut Runner<TopicSink>, whole: Feed, plan: &Plan, args: &Arg
         } else if stage.held {
             limit.rate = Some(trial.rate);
             best = Some(findings);
+            best_trial = Some(trial);
         } else {
             limit.broke_at = Some(trial.rate);
             limit.beyond = Some(findings.into());
@@ -148,6 +175,9 @@ pub fn find(runner: &mut Runner<TopicSink>, whole: Feed, plan: &Plan, args: &Arg
             break;
         }
         search.record(stage.held, stage.throughput, stage_seconds);
+    }
+    if let Some(trial) = best_trial.filter(|_| stopped_by.is_none() && limit.may_rest_on_late_letters()) {
+        stopped_by = trials.doubt_of_rejections(trial, &mut limit)?;
     }
     if stopped_by.is_none() {
         limit.limited_by.get_or_insert(Limiter::MaxRate);

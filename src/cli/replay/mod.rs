@@ -116,6 +116,12 @@ pub fn run(mut args: Args) -> anyhow::Result<()> {
     }
     let plan = args.schedule.plan()?;
     args.watch.check_topics(args.kafka.topic.as_deref())?;
+    if let Some(baseline) = args.baseline.path() {
+        args.reports.check_spares(baseline)?;
+    }
+    if !args.dry_run {
+        args.reports.mark_unfinished()?;
+    }
     let baseline = args.baseline.read(&args)?;
     args.layout.key = args.key;
     let wants_kafka = args.kafka.topic.is_some() || args.kafka.brokers.is_some();

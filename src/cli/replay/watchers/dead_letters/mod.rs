@@ -15,14 +15,12 @@ use crate::cli::replay::flags::WatchArgs;
 use crate::kafka::{Connection, Offsets, Probe, Where};
 use crate::replay::Report;
 use crate::units::format_count;
+use crate::verdict::MOST_REJECTED;
 use crate::watch::{DeadLetterFigures, DeadLetterWatch};
 
 /// A consumer may commit before its letter is sent, or try a record again first. So once the groups have drained,
 /// letters are waited for until there has been no more than a trickle for this long.
 const QUIET_SECONDS: f64 = 5.0;
-
-/// Of the run's records. Others' letters may never stop.
-const TRICKLE: f64 = 0.001;
 
 /// Many a dead-letter topic is created by its first letter, which a very short run would not wait for.
 const SECONDS_TO_APPEAR: f64 = 3.0;
@@ -62,6 +60,8 @@ pub struct DeadLetters {
     state: Shared<State>,
     clock: Stopwatch,
     is_judged: bool,
+    /// The share that may be rejected. Others' letters may never stop, so at that share of the rate they are a trickle.
+    allowed_share: f64,
     first_start: Option<f64>,
     shards: Option<Shards>,
     /// When the count last rose by more than a trickle in this drain, and to what.
@@ -91,7 +91,17 @@ impl DeadLetters {
             let topic = Probe::seeing_uncommitted(subject.connection, subject.topic)?;
             shards = Some(Shards { own_share: subject.own_share, first_ends: ends(&topic)?, topic });
         }
-        Ok(Self { state, clock, is_judged: subject.is_judged, first_start: None, shards, rose_at: None, rose_to: 0 })
+        let allowed_share = args.thresholds().rejected.unwrap_or(MOST_REJECTED);
+        Ok(Self {
+            state,
+            clock,
+            is_judged: subject.is_judged,
+            allowed_share,
+            first_start: None,
+            shards,
+            rose_at: None,
+            rose_to: 0,
+        })
     }
 
     pub fn begin_run(&mut self, start: f64, warm_up: f64) {
@@ -113,7 +123,8 @@ impl DeadLetters {
         if watch.topics.is_empty() {
             return self.first_start.is_some_and(|start| now - start < SECONDS_TO_APPEAR);
         }
-        if (watch.records() - self.rose_to) as f64 > TRICKLE * run.sent as f64 {
+        let trickle = self.allowed_share * run.sent as f64 * QUIET_SECONDS / run.elapsed_seconds.max(QUIET_SECONDS);
+        if (watch.records() - self.rose_to) as f64 > trickle {
             self.rose_at = Some(now);
             self.rose_to = watch.records();
         }
