@@ -132,6 +132,11 @@ impl<'r> Reach<'r> {
         }
     }
 
+    /// No rule names this place or any within it.
+    pub fn is_empty(&self) -> bool {
+        self.rests.is_empty()
+    }
+
     /// Within a member, which answers to any of these names.
     pub fn member(&self, names: &[&str]) -> Self {
         let mut rests = Vec::new();
@@ -144,7 +149,7 @@ impl<'r> Reach<'r> {
 
     /// Within an item of a list. A path may give its index, or leave it out to mean every item.
     pub fn item(&self, index: usize) -> Self {
-        if self.rests.is_empty() {
+        if self.is_empty() {
             return self.clone();
         }
         let mut reach = self.member(&[&index.to_string()]);

@@ -21,7 +21,8 @@ pub fn values(text: &str) -> Vec<Range<usize>> {
 
 /// The value, if a secret's name ends with `word`. Marks alone, as in `password=***`, are none.
 pub fn value_after(text: &str, word: Range<usize>) -> Option<Range<usize>> {
-    if word.is_empty() {
+    // Every time of day has digits before a colon.
+    if !text.as_bytes()[word.clone()].iter().any(u8::is_ascii_alphabetic) {
         return None;
     }
     let value = of_url(text, word.end)
@@ -145,6 +146,23 @@ mod tests {
             "Cookie: let me in\r\nHost: a",
         ] {
             assert_eq!(found(text), ["let me in"], "{text}");
+        }
+    }
+
+    #[test]
+    fn any_text_gives_spans_that_are_in_order_and_cut_no_character() {
+        let long = "é".repeat(63);
+        let parts = [
+            "password", "Cookie", "Bearer", "basic", "a", "7", "://", "@", "--", "<", ">", "=", ":", ";", " ", "\"",
+            "'", "\\", "%3D", "]", "é", "用", &long,
+        ];
+        for seed in 0..20_000 {
+            let part = |nth: u64| parts[crate::mix::mix(16 * seed + nth) as usize % parts.len()];
+            let text: String = (0..seed % 16).map(part).collect();
+            for spans in [values(&text), crate::privacy::sensitive::spans(&text)] {
+                assert!(spans.iter().all(|span| text.get(span.clone()).is_some_and(|part| !part.is_empty())), "{text}");
+                assert!(spans.is_sorted_by(|a, b| a.end <= b.start), "{text}");
+            }
         }
     }
 

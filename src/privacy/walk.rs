@@ -1,5 +1,7 @@
 //! Visits every value of a record with the treatment that its place gives it, whatever the format and the container.
 
+use foldhash::HashMap;
+
 use super::marks::text_of;
 use super::rules::{Matched, Reach, Rules, Treatment};
 use super::sensitive::{is_secret_label, is_secret_name};
@@ -29,6 +31,28 @@ pub struct Standing<'a> {
     pub is_member: bool,
 }
 
+/// What a member's name says of its value.
+#[derive(Clone, Copy)]
+struct Name {
+    is_secret: bool,
+    /// As `max_tokens` does, where it holds a number.
+    counts_tokens: bool,
+    is_label: bool,
+    is_labelled: bool,
+}
+
+impl Name {
+    fn of(name: &str) -> Self {
+        let words = words(name);
+        Self {
+            is_secret: is_secret_name(name),
+            counts_tokens: words.iter().any(|word| word == "tokens"),
+            is_label: words.last().is_some_and(|word| LABEL_WORDS.contains(&word.as_str())),
+            is_labelled: words.iter().any(|word| LABELLED_WORDS.contains(&word.as_str())),
+        }
+    }
+}
+
 /// Where the paths of the rules stand at the top of one part of a record.
 pub fn root_of<'r>(rules: &'r Rules, part: &Part) -> Reach<'r> {
     match part {
@@ -56,6 +80,9 @@ impl ColumnNames {
 
     /// A cell goes by its name, or by its number from 1.
     pub fn cell<'r>(&self, row: &Reach<'r>, index: usize) -> Reach<'r> {
+        if row.is_empty() {
+            return row.clone();
+        }
         row.member(&[self.name(index), self.name(index).trim(), &(index + 1).to_string()])
     }
 }
@@ -70,8 +97,8 @@ struct Walk<'a, F> {
     walker: &'a Walker<'a>,
     visit: F,
     matched: Matched,
-    /// By name, whether it is a secret's. Telling takes longer than all the rest of a visit.
-    secret_names: foldhash::HashMap<&'a str, bool>,
+    /// Telling what a name is takes longer than all the rest of a visit.
+    names: HashMap<&'a str, Name>,
 }
 
 impl<'r> Walker<'r> {
@@ -85,7 +112,7 @@ impl<'r> Walker<'r> {
         records: impl Iterator<Item = &'a Record<'a>>,
         visit: F,
     ) -> Matched {
-        let mut walk = Walk { walker: self, visit, matched: Matched::new(), secret_names: Default::default() };
+        let mut walk = Walk { walker: self, visit, matched: Matched::new(), names: HashMap::default() };
         records.enumerate().for_each(|(number, record)| walk.record(number, record));
         walk.matched
     }
@@ -129,10 +156,10 @@ impl<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)> Walk<'a, F> {
         }
         let reach = root_of(rules, &Part::Value);
         if let (Some(columns), Value::List(cells)) = (columns, &record.value) {
-            let is_labelled = has_secret_label((0..).map(|index| columns.name(index)).zip(cells));
+            let has_label = self.has_secret_label((0..).map(|index| columns.name(index)).zip(cells));
             for (index, cell) in cells.iter().enumerate() {
                 let name = columns.name(index);
-                let is_secret = self.is_secret_member(name, cell, is_labelled);
+                let is_secret = self.is_secret_member(name, cell, has_label);
                 self.value(top(cell, columns.cell(&reach, index), name, is_secret));
             }
         } else {
@@ -140,15 +167,20 @@ impl<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)> Walk<'a, F> {
         }
     }
 
-    /// `is_labelled` says that a member beside it has a secret's name for its value.
-    fn is_secret_member(&mut self, name: &'a str, value: &Value<'_>, is_labelled: bool) -> bool {
-        let is_count = || {
-            text_of(value).is_some_and(|text| text.parse::<u32>().is_ok())
-                && words(name).iter().any(|word| word == "tokens")
-        };
-        let is_named = *self.secret_names.entry(name).or_insert_with(|| is_secret_name(name));
-        (is_named && !is_count())
-            || (is_labelled && words(name).iter().any(|word| LABELLED_WORDS.contains(&word.as_str())))
+    fn name(&mut self, name: &'a str) -> Name {
+        *self.names.entry(name).or_insert_with(|| Name::of(name))
+    }
+
+    /// `has_label` says that a member beside it has a secret's name for its value.
+    fn is_secret_member(&mut self, name: &'a str, value: &Value<'_>, has_label: bool) -> bool {
+        let name = self.name(name);
+        let is_count = name.counts_tokens && text_of(value).is_some_and(|text| text.parse::<u32>().is_ok());
+        (name.is_secret && !is_count) || (has_label && name.is_labelled)
+    }
+
+    fn has_secret_label(&mut self, mut members: impl Iterator<Item = (&'a str, &'a Value<'a>)> + Clone) -> bool {
+        members.clone().any(|(name, _)| self.name(name).is_labelled)
+            && members.any(|(name, value)| self.name(name).is_label && is_label(value))
     }
 
     fn value(&mut self, spot: Spot<'a>) {
@@ -170,9 +202,9 @@ impl<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)> Walk<'a, F> {
         };
         match value {
             Value::Object(members) => {
-                let is_labelled = has_secret_label(members.iter().map(|(name, inner)| (&**name, inner)));
+                let has_label = self.has_secret_label(members.iter().map(|(name, inner)| (&**name, inner)));
                 for (name, inner) in members {
-                    let is_secret = self.is_secret_member(name, inner, is_labelled);
+                    let is_secret = self.is_secret_member(name, inner, has_label);
                     let inherited = Standing { name, is_member: true, ..standing };
                     self.value(within(inner, spot.reach.member(&[name]), inherited, is_secret, false));
                 }
@@ -214,10 +246,4 @@ impl<'a> Spot<'a> {
 
 fn is_label(value: &Value<'_>) -> bool {
     matches!(value.unwrapped(), Value::Text(text) if is_secret_label(text))
-}
-
-fn has_secret_label<'a>(mut members: impl Iterator<Item = (&'a str, &'a Value<'a>)>) -> bool {
-    members.any(|(name, value)| {
-        is_label(value) && words(name).last().is_some_and(|word| LABEL_WORDS.contains(&word.as_str()))
-    })
 }
