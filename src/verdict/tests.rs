@@ -139,6 +139,16 @@ fn a_search_gives_up_on_rejections_only_if_a_lower_rate_does_not_lessen_them() {
 }
 
 #[test]
+fn a_limit_is_checked_again_only_if_some_stage_had_too_many_letters() {
+    let is_checked = |rate, letters| {
+        let stage = Stage::new(Trial::new(800.0, 10.0, false), &with_letters("dlt", letters, Some(MOST_REJECTED)), &[]);
+        Limit { rate, broke_at: Some(800.0), limited_by: None, stages: vec![stage], beyond: None }
+            .may_rest_on_late_letters()
+    };
+    assert_eq!([is_checked(Some(750.0), 90), is_checked(Some(750.0), 5), is_checked(None, 90)], [true, false, false]);
+}
+
+#[test]
 fn outputs_count_as_one_only_if_each_has_records_of_its_own() {
     let are_shared_out = |first: fn(u64) -> bool, second: fn(u64) -> bool| {
         let of = |has: &dyn Fn(u64) -> bool| output("out", |record| has(record).then_some(0.1));
