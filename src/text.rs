@@ -31,6 +31,12 @@ pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     }
 }
 
+/// Anything beyond ASCII counts as a letter.
+#[inline]
+pub fn is_in_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || !byte.is_ascii()
+}
+
 /// The words of a name in snake, kebab or camel case.
 pub fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();

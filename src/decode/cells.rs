@@ -170,3 +170,9 @@ pub fn row_length(text: &str, delimiter: u8, complete: bool) -> Option<usize> {
     }
     complete.then_some(bytes.len())
 }
+
+/// The names in a table's header, if it has one.
+pub fn header_names(table: &Table) -> Vec<String> {
+    let cells = table.header.iter().flat_map(|header| cells(header, table.delimiter).map_while(Result::ok));
+    cells.map(|cell| unquote(cell, table.delimiter).into_owned()).collect()
+}

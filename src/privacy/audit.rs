@@ -113,7 +113,7 @@ impl Audit<'_> {
     /// Passes each value and key of the sample, with its source and whether it is neither masked nor dropped.
     fn each_text(&self, mut visit: impl FnMut(Option<u32>, &str, bool)) {
         let Policy { sample, walker, .. } = self.policy;
-        walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
+        walker.walk(sample, |record, value, standing| {
             let source = sample[record].source;
             if standing.is_member {
                 visit(source, standing.name, standing.of_key < Treatment::Mask);

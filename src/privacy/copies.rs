@@ -6,7 +6,8 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD;
 use foldhash::HashMap;
 
-use crate::text::{percent_encoded, to_hex};
+use super::trimmed;
+use crate::text::{is_in_word, percent_encoded, to_hex};
 
 /// A shorter secret is too likely to stand in a text by chance.
 pub const TELLING_BYTES: usize = 6;
@@ -44,7 +45,7 @@ impl Copies {
     }
 
     pub fn add_spelling(&mut self, spelling: &str) {
-        let bytes = spelling.trim_matches(|c: char| !c.is_alphanumeric()).as_bytes();
+        let bytes = trimmed(spelling).as_bytes();
         let compared = bytes[..bytes.len().min(COMPARED_BYTES)].to_ascii_lowercase();
         let Some(&start) = compared.first_chunk() else { return };
         *self.lengths.entry(start).or_default() |= 1 << (compared.len() - 1);
@@ -58,15 +59,14 @@ impl Copies {
             return Vec::new();
         }
         let bytes = text.as_bytes().to_ascii_lowercase();
-        let is_in_word = |byte: &&u8| byte.is_ascii_alphanumeric() || !byte.is_ascii();
         let (mut spans, mut start) = (Vec::new(), 0);
         while start < bytes.len() {
             let Some(end) = self.end_of_secret(&bytes, start) else {
                 start += 1;
                 continue;
             };
-            let before = bytes[..start].iter().rev().take_while(is_in_word).count();
-            let after = bytes[end..].iter().take_while(is_in_word).count();
+            let before = bytes[..start].iter().rev().take_while(|&&byte| is_in_word(byte)).count();
+            let after = bytes[end..].iter().take_while(|&&byte| is_in_word(byte)).count();
             spans.push(start - before..end + after);
             start = end + after;
         }

@@ -9,7 +9,7 @@ use super::rules::{Matched, Treatment};
 use super::sensitive::{self, is_about_a_secret, is_secret_word, without_scheme};
 use super::vocabulary::is_of_common_words;
 use super::walk::{Standing, Walker};
-use super::{SampledRecord, settings, words_in};
+use super::{SampledRecord, settings, trimmed, words_in};
 use crate::layout::Value;
 
 /// What stands in a secret's place, and so is no secret elsewhere.
@@ -62,7 +62,7 @@ type AmbiguousSecrets<'a> = HashMap<usize, Vec<&'a str>>;
 impl Marks {
     pub fn of<'a>(sample: &[SampledRecord<'a>], walker: &'a Walker<'a>) -> Self {
         let (mut marks, mut secrets) = (Self::default(), Vec::new());
-        marks.matched = walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
+        marks.matched = walker.walk(sample, |record, value, standing| {
             let mark = Mark { value: standing.treatment, key: standing.of_key, is_copy: false };
             if mark != Mark::default() {
                 marks.by_value.insert(address(value), mark);
@@ -128,7 +128,7 @@ impl Marks {
         ambiguous: &AmbiguousSecrets<'a>,
     ) {
         let echoed = echoed(sample, walker, ambiguous);
-        walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing| {
+        walker.walk(sample, |record, value, standing| {
             if standing.treatment != Treatment::ByRule {
                 return;
             }
@@ -179,7 +179,7 @@ fn echoed<'a>(
         return HashSet::default();
     }
     let mut by_name = HashMap::<&str, Echoes<'a>>::default();
-    walker.walk(sample.iter().map(|sampled| sampled.record), |record, value, standing: Standing<'a>| {
+    walker.walk(sample, |record, value, standing: Standing<'a>| {
         let (Some(secrets), Some(text), Treatment::ByRule) =
             (ambiguous.get(&record), text_of(value), standing.treatment)
         else {
@@ -206,10 +206,6 @@ pub fn text_of<'a>(value: &'a Value<'a>) -> Option<&'a str> {
         std::borrow::Cow::Borrowed(text) => Some(text),
         std::borrow::Cow::Owned(_) => None,
     }
-}
-
-fn trimmed(text: &str) -> &str {
-    text.trim_matches(|c: char| !c.is_alphanumeric())
 }
 
 /// A secret field's text, and what may be copied without the rest: `b` of `Basic b`, or of the cookies `a=b; c=d`.

@@ -22,6 +22,7 @@ pub mod vocabulary;
 mod walk;
 
 pub use self::policy::{Policy, SampledRecord};
+use crate::text::is_in_word;
 
 /// Why no model may be written or served. It names a field, and never a value.
 #[derive(Debug, thiserror::Error)]
@@ -33,7 +34,12 @@ pub enum Refusal {
     Audit(String),
 }
 
-/// The runs of letters and digits in a text. Anything beyond ASCII counts as a letter.
+/// The runs of letters and digits in a text.
 fn words_in(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| c.is_ascii() && !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty())
+    text.split(|c: char| u8::try_from(c).is_ok_and(|byte| !is_in_word(byte))).filter(|word| !word.is_empty())
+}
+
+/// The text without the marks around it.
+fn trimmed(text: &str) -> &str {
+    text.trim_matches(|c: char| !c.is_alphanumeric())
 }

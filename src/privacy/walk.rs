@@ -2,10 +2,11 @@
 
 use foldhash::HashMap;
 
+use super::SampledRecord;
 use super::marks::text_of;
 use super::rules::{Matched, Reach, Rules, Treatment};
 use super::sensitive::{is_secret_label, is_secret_name};
-use crate::decode::cells::{cells, unquote};
+use crate::decode::cells::header_names;
 use crate::layout::{Format, Layout, Part, Record, Value};
 use crate::text::words;
 
@@ -70,8 +71,7 @@ impl ColumnNames {
     /// `None` unless that part is a table's row.
     pub fn of(layout: &Layout, part: &Part) -> Option<Self> {
         let (Format::Table(table), Part::Value) = (&layout.value.format, part) else { return None };
-        let names = table.header.iter().flat_map(|header| cells(header, table.delimiter).map_while(Result::ok));
-        Some(Self(names.map(|cell| unquote(cell, table.delimiter).into_owned()).collect()))
+        Some(Self(header_names(table)))
     }
 
     fn name(&self, index: usize) -> &str {
@@ -109,11 +109,11 @@ impl<'r> Walker<'r> {
     /// `visit` gets each value, containers too, with the index of its record. Returns the rules that named any.
     pub fn walk<'a, F: FnMut(usize, &'a Value<'a>, Standing<'a>)>(
         &'a self,
-        records: impl Iterator<Item = &'a Record<'a>>,
+        sample: &[SampledRecord<'a>],
         visit: F,
     ) -> Matched {
         let mut walk = Walk { walker: self, visit, matched: Matched::new(), names: HashMap::default() };
-        records.enumerate().for_each(|(number, record)| walk.record(number, record));
+        sample.iter().enumerate().for_each(|(number, sampled)| walk.record(number, sampled.record));
         walk.matched
     }
 }

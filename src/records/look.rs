@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use super::hex::{has_digit_before_letter, has_only_hex_digits, hex_of, may_be_hex_groups};
 use super::recipe::{Alphabet, Piece, Range};
 use crate::privacy::sensitive;
+use crate::text::is_in_word;
 
 /// Reserved, so that a system under test mails nobody.
 const DOMAIN: &str = "example.com";
@@ -16,12 +17,6 @@ const IPV4_MAPPED: &str = "::ffff:";
 const ZERO_RUN: &str = "00000000";
 
 const LONGEST_INTEGER: usize = u64::MAX.ilog10() as usize + 1;
-
-/// Anything beyond ASCII counts as a letter.
-#[inline]
-pub fn is_in_word(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || !byte.is_ascii()
-}
 
 /// The words and what stands between them, in turn.
 pub fn runs(text: &str) -> impl Iterator<Item = &str> {

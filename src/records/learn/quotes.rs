@@ -8,8 +8,9 @@ use foldhash::HashMap;
 use super::columns::{Cell, Column, Columns, Holds};
 use crate::layout::Role;
 use crate::records::Kind;
-use crate::records::look::{is_in_word, runs, split_id};
+use crate::records::look::{runs, split_id};
 use crate::records::recipe::{Leaf, Piece};
+use crate::text::is_in_word;
 
 /// Only so many values that begin alike are compared.
 const MAX_ALIKE: usize = 128;

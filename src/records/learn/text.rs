@@ -12,8 +12,9 @@ use super::quotes::Quotes;
 use crate::privacy::Policy;
 use crate::privacy::threshold::Sources;
 use crate::records::dice::{combine, hash};
-use crate::records::look::{is_in_word, mask, push_text, runs};
+use crate::records::look::{mask, push_text, runs};
 use crate::records::recipe::Piece;
+use crate::text::is_in_word;
 
 /// Only so many tokens of a text's beginning are kept, and a longer rest is prose.
 const MAX_TOKENS: usize = 96;

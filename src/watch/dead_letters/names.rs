@@ -26,6 +26,7 @@ impl UsualNames {
     }
 }
 
-fn letters(name: &str) -> String {
+/// The name without case or separators.
+pub(super) fn letters(name: &str) -> String {
     name.replace(['.', '-', '_'], "").to_lowercase()
 }

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::names::letters;
 use crate::layout::RawRecord;
 use crate::text::printable;
 
@@ -144,7 +145,7 @@ fn from_own_header(headers: &[(&str, &[u8])]) -> Option<String> {
 
 /// Lower is more telling. `None` if the name is not that of an error.
 fn rank_as_error(name: &str) -> Option<usize> {
-    let name = name.replace(['.', '-', '_'], "").to_lowercase();
+    let name = letters(name);
     ERROR_NAMES.iter().position(|ending| name.ends_with(ending))
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::add::Entry;
 use super::{Cutter, Holds, Instance, MAX_FIELDS, Place};
-use crate::decode::cells::{cells, unquote};
+use crate::decode::cells::header_names;
 use crate::layout::{Format, Part, Role, Step, Value};
 use crate::records::draw::position;
 use crate::records::recipe::{Items, Shape};
@@ -36,15 +36,8 @@ impl<'a> Cutter<'a> {
                 && ((is_fixed && lists.len() >= 20)
                     || (holds_roles(&|_| true) && lists.iter().all(|(_, items)| items.len() <= 4 * LONGEST_TUPLE))))
         {
-            let header = table.and_then(|table| Some((table.header.as_deref()?, table.delimiter)));
-            let names = header.map(|(header, delimiter)| {
-                cells(header, delimiter).map_while(Result::ok).map(|cell| unquote(cell, delimiter)).collect::<Vec<_>>()
-            });
-            let path = |index: usize| match names
-                .as_ref()
-                .and_then(|names| names.get(index))
-                .filter(|name| !name.is_empty())
-            {
+            let names = table.map(header_names).unwrap_or_default();
+            let path = |index: usize| match names.get(index).filter(|name| !name.is_empty()) {
                 Some(name) => name.to_string(),
                 None if table.is_some() => (index + 1).to_string(),
                 None => format!("{}[{index}]", place.path),
